@@ -1,0 +1,1 @@
+"""The worker: Faust agents, the commit order, metrics and health."""

@@ -1,0 +1,1 @@
+"""Windows, closing and revisions. No I/O, and no clock but the one it is given."""

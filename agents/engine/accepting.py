@@ -1,0 +1,198 @@
+"""Taking a resource's records in: versions, horizons, and which settled hours they disturb."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...schemas.records import (
+    RESOURCES,
+    RTD,
+    SAMPLE_KINDS,
+    IntervalKey,
+    Kind,
+    Record,
+    RegistrationKey,
+    Rtd,
+    supersedes,
+)
+from ...schemas.samples import VOID_MW, Samples
+from ...schemas.stored import SampleFrame
+from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, hour_of, time_text
+from ...tariff import telemetry
+from ...tariff.parameters import Rulebook
+from .horizons import LOOK_BACK_US, REBUILD, Refused, too_late
+from .resource import Resource
+
+
+def describe(kind: Kind, record: Record) -> str:
+    """A record as the cause of a revision."""
+    words = [kind.name]
+    words += [str(getattr(record, f)) for f in ("market", "ptid") if f in kind.identity_fields]
+    if time_us := getattr(record, kind.time_field):
+        words += [kind.time_field, time_text(time_us)]
+    if record.version:
+        words += ["version", str(record.version)]
+    return " ".join(words) + (" withdrawn" if record.void else "")
+
+
+def accept_registration(resource: Resource, record: RegistrationKey) -> None:
+    effective_us = record.effective or DAWN_US
+    if not supersedes(record, resource.registrations.get(effective_us)):
+        return
+    cursor = resource.cursor
+    first_us = max(effective_us, cursor.first_hour_us)
+    before = resource.registration_at(first_us)
+    resource.register(record)
+    resource.mark_dirty(effective_us, NEVER_US, describe(RESOURCES, record))
+
+    after = resource.registration_at(first_us)
+    same_hold = before and after and before.hold_seconds == after.hold_seconds
+    floor_us = max(cursor.record_floor_us, DAWN_US if same_hold else resource.sums_before_us)
+    if first_us < floor_us:
+        # Refusing it whole would leave every later hour wrong as well.
+        raise Refused(
+            "too_late",
+            f"too late for the hours of {resource.name} before {time_text(floor_us)}; "
+            f"it was applied from then on. {REBUILD}",
+        )
+
+
+def accept_hourly(resource: Resource, kind: Kind, record: Record) -> None:
+    cursor, hour_us = resource.cursor, hour_of(getattr(record, kind.time_field))
+    late = hour_us < cursor.record_floor_us
+    if not late or resource.holds(hour_us):
+        held = resource.hour(hour_us)
+        if not supersedes(record, held.standing(kind, record)):
+            return
+    if late:
+        raise too_late(f"{kind.name} records", resource.name, cursor.record_floor_us)
+
+    if kind is RTD:
+        assert isinstance(record, IntervalKey)
+        _accept_dispatch(resource, record)
+    else:
+        held.put(kind, record)
+        open_interval = isinstance(record, IntervalKey) and record.start > cursor.closed_start_us
+        if not open_interval and hour_us <= resource.last_started_hour_us:
+            resource.mark_dirty(hour_us, hour_us, describe(kind, record))
+
+
+def _accept_dispatch(resource: Resource, record: IntervalKey) -> None:
+    cursor, start_us = resource.cursor, int(record.start)
+    hour_us = hour_of(start_us)
+    if hour_of(resource.reach_back_us(start_us)) < resource.sums_before_us:
+        _check_sums_suffice(resource, record)
+    resource.hour(hour_us).put(RTD, record)
+    resource.spans_changed()
+    if isinstance(record, Rtd):
+        cursor.newest_rtd_us = max(cursor.newest_rtd_us, start_us)
+        cursor.crosses_hours |= record.planned_end_us > hour_us + HOUR_US
+    # Withdrawing the record that cut the last closed interval short makes that one longer.
+    on_time = start_us > cursor.closed_end_us if record.void else start_us >= cursor.closed_end_us
+    if not on_time or start_us <= cursor.closed_start_us or hour_us <= cursor.closed_hour_us:
+        resource.mark_dirty(resource.reach_back_us(start_us), start_us, describe(RTD, record))
+
+
+def _check_sums_suffice(resource: Resource, record: IntervalKey) -> None:
+    """Once samples have expired, an interval can be corrected but its bounds cannot move."""
+    hour_us = hour_of(record.start)
+    held = resource.hour(hour_us)
+    dispatches = [dispatch for dispatch in held.dispatches if dispatch.start != record.start]
+    if isinstance(record, Rtd):
+        dispatches = sorted([*dispatches, record], key=lambda dispatch: dispatch.start)
+    bounds = []
+    if hour_us < resource.sums_before_us:
+        bounds = [(held, span.start_us, span.end_us) for span in resource.spans(hour_us, dispatches)]
+    if resource.cursor.crosses_hours and resource.holds(hour_us - HOUR_US):
+        earlier = resource.hour(hour_us - HOUR_US)
+        for last in earlier.dispatches[-1:]:
+            end_us = min([last.planned_end_us, *(dispatch.start for dispatch in dispatches[:1])])
+            bounds.append((earlier, last.start, end_us))
+    for hour, start_us, end_us in bounds:
+        kept = hour.intervals.get(start_us)
+        if not (kept and kept.sums and kept.end_us == end_us):
+            floor_us = resource.sums_before_us
+            raise too_late("changes to where intervals start and end", resource.name, floor_us)
+
+
+class Run(NamedTuple):
+    """A batch's samples for one resource and hour, in time order."""
+
+    name: str
+    rows: slice
+    first_us: int
+    last_us: int
+    plain: bool  # no two share a time, and none is withdrawn
+
+
+def in_runs(samples: Samples) -> tuple[Samples, Iterator[Run]]:
+    """Sorted by resource and time. Samples of one identity keep the order that they came in."""
+    # Batches are mostly in time order already, and a stable sort of small keys is a radix sort.
+    small = np.uint16 if len(samples.names) <= 2**16 else np.int64
+    ordered = samples.take(np.argsort(samples.name_index.astype(small), kind="stable"))
+    same_name = ordered.name_index[1:] == ordered.name_index[:-1]
+    if (same_name & (np.diff(ordered.time_us) < 0)).any():
+        ordered = ordered.take(np.lexsort((ordered.time_us, ordered.name_index)))
+
+    time_us, hour = ordered.time_us, ordered.time_us // HOUR_US
+    continues = np.append(False, same_name & (hour[1:] == hour[:-1]))
+    starts = np.flatnonzero(~continues)
+    stops = np.append(starts[1:], len(ordered))
+    repeats = continues & np.append(False, time_us[1:] == time_us[:-1])
+    plain = ~np.logical_or.reduceat(repeats | (ordered.micro_mw == VOID_MW), starts)
+    return ordered, map(
+        Run,
+        map(ordered.names.__getitem__, ordered.name_index[starts].tolist()),
+        map(slice, starts.tolist(), stops.tolist()),
+        time_us[starts].tolist(),
+        time_us[stops - 1].tolist(),
+        plain.tolist(),
+    )
+
+
+def accept_run(
+    resource: Resource, series: int, samples: Samples, run: Run, versioned: bool, rulebook: Rulebook
+) -> slice | None:
+    """Returns the rows that were too late, if any were."""
+    cursor, rows, first_us, late = resource.cursor, run.rows, run.first_us, None
+    if first_us < cursor.sample_floor_us:
+        in_time = rows.start + int(np.searchsorted(samples.time_us[rows], cursor.sample_floor_us))
+        late, rows = slice(rows.start, in_time), slice(in_time, rows.stop)
+        if in_time == rows.stop:
+            return late
+        first_us = int(samples.time_us[in_time])
+
+    held = resource.hour(hour_of(first_us))
+    columns = samples.time_us[rows], samples.micro_mw[rows]
+    if run.plain and held.series[series].can_extend(first_us):
+        versions = samples.version[rows].tobytes() if versioned else b""
+        held.extend(SampleFrame(series, columns[0].tobytes(), columns[1].tobytes(), versions))
+        changed_us, newest_us = [first_us, run.last_us], run.last_us
+    else:
+        changed_us = []
+        for sample in zip(*(c.tolist() for c in (*columns, samples.version[rows])), strict=True):
+            stands, changes_value = held.series[series].put(*sample)
+            held.rewrite_samples |= stands
+            if changes_value:
+                changed_us.append(sample[0])
+        newest_us = max(held.series[series].times_us[-1:], default=DAWN_US)
+    if newest_us > cursor.newest_sample_us[series]:
+        cursor.newest_sample_us[series] = newest_us
+    if changed_us and changed_us[0] < cursor.closed_end_us:
+        _mark_late_samples(resource, series, changed_us[0], changed_us[-1], rulebook)
+    return late
+
+
+def _mark_late_samples(
+    resource: Resource, series: int, first_us: int, last_us: int, rulebook: Rulebook
+) -> None:
+    cursor = resource.cursor
+    rules = rulebook.nearest(cursor.closed_start_us)
+    if first_us > telemetry.last_tick_us(cursor.closed_end_us, rules):
+        return
+    cause = f"{SAMPLE_KINDS[series].name} time {time_text(first_us)}"
+    if last_us != first_us:
+        cause += f" to {time_text(last_us)}"
+    until_us = last_us + resource.longest_hold_us + LOOK_BACK_US
+    resource.mark_dirty(resource.reach_back_us(first_us), until_us, cause)

@@ -1,0 +1,68 @@
+"""How long a resource's records can be corrected, and when they are let go."""
+
+from dataclasses import dataclass
+
+from ...schemas.outputs import RejectionCode
+from ...schemas.settings import Settings
+from ...schemas.times import DAWN_US, DAY_US, HOUR_US, SECOND_US, hour_of, time_text
+from ...tariff.parameters import LONGEST_CHECK_SECONDS
+from .resource import Resource
+
+# Beyond a sample's hold, an interval looks back by one check and at most one tick.
+LOOK_BACK_US = 2 * LONGEST_CHECK_SECONDS * SECOND_US
+REBUILD = "To settle it, run `gridsettle rebuild`"
+
+
+@dataclass(frozen=True)
+class Horizons:
+    samples_us: int
+    records_us: int
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Horizons":
+        return cls(settings.sample_horizon_hours * HOUR_US, settings.record_horizon_days * DAY_US)
+
+
+class Refused(Exception):
+    """A well-formed record that was not used, or not for all of the time that it covers."""
+
+    def __init__(self, code: RejectionCode, reason: str) -> None:
+        super().__init__(reason)
+        self.code: RejectionCode = code
+
+
+def too_late(what: str, resource: str, floor_us: int) -> Refused:
+    return Refused(
+        "too_late",
+        f"too late: {resource} takes {what} only from {time_text(floor_us)} on. {REBUILD}",
+    )
+
+
+def expire(resource: Resource, horizons: Horizons, limit_reset_us: int) -> None:
+    """Move the floors up behind the resource's settled data, and drop what nothing can need."""
+    cursor, clock_us = resource.cursor, _clock_us(resource, horizons)
+    if clock_us <= DAWN_US:
+        return
+    cursor.sample_floor_us = max(cursor.sample_floor_us, clock_us - horizons.samples_us)
+    cursor.record_floor_us = max(cursor.record_floor_us, hour_of(clock_us - horizons.records_us))
+    samples_us = hour_of(resource.sums_before_us - resource.longest_hold_us - LOOK_BACK_US)
+    if samples_us > cursor.samples_from_us:
+        resource.drop_samples_before(samples_us)
+    # The oldest hour that can change still needs the penalty limit of the interval before it.
+    hours_us = min(hour_of(cursor.record_floor_us - limit_reset_us) - 2 * HOUR_US, samples_us)
+    if resource.hours_us and resource.hours_us[0] < hours_us:
+        resource.drop_hours_before(hours_us)
+
+
+def _clock_us(resource: Resource, horizons: Horizons) -> int:
+    """How far both dispatch and telemetry have come: one feed alone cannot make another late."""
+    cursor = resource.cursor
+    clock_us, furthest_us = sorted((cursor.closed_end_us, max(cursor.newest_sample_us)))
+    if furthest_us - clock_us > horizons.records_us:
+        # One feed has stopped. Hours are counted, so that a single stray stamp moves nothing.
+        closed = resource.hours_between(clock_us, min(furthest_us, cursor.closed_hour_us))
+        most_hours = horizons.records_us // HOUR_US
+        if len(closed) > most_hours:
+            clock_us = closed[-most_hours]
+    span = resource.first_open_span()
+    return min(clock_us, span.start_us) if span else clock_us

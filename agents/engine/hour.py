@@ -1,0 +1,180 @@
+"""Everything held for one resource and clock hour, and its two stored blocks."""
+
+from typing import Any
+
+import msgspec
+
+from ...schemas import stored
+from ...schemas.records import (
+    BIDS,
+    DAY_AHEAD,
+    ISO_VALUES,
+    REVENUE_METER,
+    RTD,
+    IsoValues,
+    Kind,
+    Record,
+    RevenueMeter,
+    Rtd,
+)
+from ...schemas.stored import (
+    Changes,
+    HourFrame,
+    SampleFrame,
+    StoredInterval,
+    StoredLine,
+    StoredPeriod,
+)
+from ...tariff.facts import Offers
+from .series import Series
+
+LineKey = tuple[int, str, str]  # start, charge, participant
+
+_decode_hour = msgspec.msgpack.Decoder(HourFrame).decode
+_decode_samples = msgspec.msgpack.Decoder(list[SampleFrame]).decode
+
+
+def records_key(resource: str, hour_us: int) -> str:
+    return f"h:{hour_us // 1_000_000}:{resource}"
+
+
+def samples_key(resource: str, hour_us: int) -> str:
+    return f"s:{hour_us // 1_000_000}:{resource}"
+
+
+def _slot(record: Any) -> int | str:
+    """What tells a record from others of its kind in the same hour."""
+    slot: int | str = getattr(record, "start", None) or getattr(record, "market", "")
+    return slot
+
+
+class HeldHour:
+    __slots__ = (
+        "_dispatches",
+        "_new",
+        "_new_samples",
+        "_offers",
+        "intervals",
+        "lines",
+        "period",
+        "records",
+        "resource",
+        "rewrite_records",
+        "rewrite_samples",
+        "series",
+        "start_us",
+    )
+
+    def __init__(self, resource: str, start_us: int) -> None:
+        self.resource = resource
+        self.start_us = start_us
+        self.records: dict[tuple[Kind, int | str], Record] = {}
+        self.series = (Series(), Series())
+        # What was last published.
+        self.intervals: dict[int, StoredInterval] = {}
+        self.lines: dict[LineKey, StoredLine] = {}
+        self.period: StoredPeriod | None = None
+
+        self.rewrite_records = self.rewrite_samples = False
+        self._new: HourFrame | None = None
+        self._new_samples: list[SampleFrame] = []
+        self._dispatches: list[Rtd] | None = None
+        self._offers: Offers | None = None
+
+    @property
+    def dispatches(self) -> list[Rtd]:
+        if self._dispatches is None:
+            live = (record for record in self.records.values() if isinstance(record, Rtd))
+            self._dispatches = sorted(live, key=lambda dispatch: dispatch.start)
+        return self._dispatches
+
+    @property
+    def offers(self) -> Offers:
+        if self._offers is None:
+            self._offers = Offers(
+                self._live(DAY_AHEAD, ""),
+                self._live(BIDS, "day_ahead"),
+                self._live(BIDS, "real_time"),
+            )
+        return self._offers
+
+    @property
+    def reading(self) -> RevenueMeter | None:
+        reading: RevenueMeter | None = self._live(REVENUE_METER, "")
+        return reading
+
+    def iso_values(self, start_us: int) -> IsoValues | None:
+        values: IsoValues | None = self._live(ISO_VALUES, start_us)
+        return values
+
+    def _live(self, kind: Kind, slot: int | str) -> Any:
+        record = self.records.get((kind, slot))
+        return None if record is None or record.void else record
+
+    def standing(self, kind: Kind, record: Record) -> Record | None:
+        """The record held under the same identity."""
+        return self.records.get((kind, _slot(record)))
+
+    def put(self, kind: Kind, record: Record) -> None:
+        self.records[kind, _slot(record)] = record
+        self._unsaved().records.append(stored.store_record(kind, record))
+        if kind is RTD:
+            self._dispatches = None
+        else:
+            self._offers = None
+
+    def extend(self, frame: SampleFrame) -> None:
+        self.series[frame.series].extend(frame)
+        self._new_samples.append(frame)
+
+    def note_interval(self, interval: StoredInterval) -> None:
+        self.intervals[interval.start_us] = interval
+        self._unsaved().intervals.append(interval)
+
+    def note_line(self, line: StoredLine) -> None:
+        self.lines[line.start_us, line.charge, line.participant] = line
+        self._unsaved().lines.append(line)
+
+    def note_period(self, period: StoredPeriod) -> None:
+        self.period = self._unsaved().period = period
+
+    def _unsaved(self) -> HourFrame:
+        if self._new is None:
+            self._new = HourFrame()
+        return self._new
+
+    def restore(self, records_block: bytes, samples_block: bytes = b"") -> None:
+        for part in map(_decode_hour, stored.frames(records_block)):
+            for kind, record in map(stored.restore_record, part.records):
+                self.records[kind, _slot(record)] = record
+            self.intervals.update((interval.start_us, interval) for interval in part.intervals)
+            self.lines.update(((x.start_us, x.charge, x.participant), x) for x in part.lines)
+            self.period = part.period or self.period
+        for parts in map(_decode_samples, stored.frames(samples_block)):
+            for frame in parts:
+                self.series[frame.series].extend(frame)
+
+    def save(self, changes: Changes, *, closed: bool) -> None:
+        """An open hour appends what is new. A closed one is written whole, and compressed."""
+        if self._new or self.rewrite_records:
+            key = records_key(self.resource, self.start_us)
+            if closed or self.rewrite_records:
+                changes.writes[key] = self._whole_records()
+            else:
+                changes.appends[key] = stored.frame(self._new)
+        if self._new_samples or self.rewrite_samples:
+            key = samples_key(self.resource, self.start_us)
+            if closed or self.rewrite_samples:
+                whole = [series.whole(i) for i, series in enumerate(self.series) if len(series)]
+                changes.writes[key] = stored.frame(whole, compress=True) if whole else b""
+            else:
+                changes.appends[key] = stored.frame(self._new_samples)
+        self._new, self._new_samples = None, []
+        self.rewrite_records = self.rewrite_samples = False
+
+    def _whole_records(self) -> bytes:
+        if not (self.records or self.intervals or self.lines or self.period):
+            return b""
+        records = [stored.store_record(kind, record) for (kind, _), record in self.records.items()]
+        intervals, lines = list(self.intervals.values()), list(self.lines.values())
+        return stored.frame(HourFrame(records, intervals, lines, self.period), compress=True)

@@ -1,0 +1,166 @@
+"""Settling one interval: gather its facts, ask each formula, and hand the answers to the issuer."""
+
+from ...schemas.numbers import MICRO, ZERO, Exact, decimal_text, rounded
+from ...schemas.outputs import IntervalResult
+from ...schemas.records import IsoValues, Registration
+from ...schemas.stored import StoredInterval, Sums
+from ...schemas.times import HOUR_US, SECOND_US, hour_of, time_text
+from ...tariff import deviation, regulation, telemetry
+from ...tariff.charges import INTERVAL_CHARGES
+from ...tariff.facts import Interval
+from ...tariff.outcomes import NO_REGISTRATION, NO_RULES, Due, Pending
+from ...tariff.parameters import Parameters, Rulebook
+from .hour import HeldHour
+from .issuing import Issuer, make_id
+from .prices import CAPACITY, MOVEMENT, PriceBook, series_name
+from .resource import Resource, Span
+from .series import AGC_SERIES, METER_SERIES
+
+NO_SAMPLES = "the samples have expired"
+DAY_AHEAD_REGULATION = series_name("day_ahead", None)
+REAL_TIME_REGULATION = series_name("real_time", None)
+
+
+def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
+    """From the samples, or once they have expired from the sums that the interval kept."""
+    hour_us = hour_of(span.start_us)
+    if hour_us < resource.sums_before_us:
+        kept = resource.hour(hour_us).intervals.get(span.start_us)
+        return kept.sums if kept and kept.end_us == span.end_us else None
+    registration, rules = resource.registration_at(span.start_us), rulebook.at(hour_us)
+    if registration is None or rules is None:
+        return None
+    hold_us = registration.hold_seconds * SECOND_US
+    ticks = telemetry.ticks_us(span.start_us, span.end_us, rules)
+    meter, meter_from_us = resource.values_at(METER_SERIES, ticks, hold_us)
+    agc, agc_from_us = resource.values_at(AGC_SERIES, telemetry.agc_ticks_us(ticks, rules), hold_us)
+    sums = telemetry.measure(span.start_us, ticks, meter, agc, rules)
+    sums.held_over = (meter_from_us < hour_us) + (agc_from_us < hour_us)
+    return sums
+
+
+def settled_before(resource: Resource, time_us: int, rulebook: Rulebook) -> StoredInterval | None:
+    """The last interval to start before `time_us`, as far back as its penalty limit matters."""
+    first_us = time_us - rulebook.longest_reset_seconds * SECOND_US - 2 * HOUR_US
+    for hour_us in reversed(resource.hours_between(first_us, time_us - 1)):
+        intervals = resource.hour(hour_us).intervals
+        for start_us in sorted(intervals, reverse=True):
+            if start_us < time_us and not intervals[start_us].withdrawn:
+                return intervals[start_us]
+    return None
+
+
+def settle_interval(
+    resource: Resource,
+    span: Span,
+    sums: Sums | None,
+    previous: StoredInterval | None,
+    revenue_mw: Exact | None,
+    prices: PriceBook,
+    rules: Parameters | None,
+    issuer: Issuer,
+) -> StoredInterval:
+    start_us, end_us, dispatch = span
+    registration = resource.registration_at(start_us)
+    result = blank_result(resource.name, start_us, end_us)
+    result.base_point_mw = decimal_text(dispatch.base_point_mw)
+    result.participant = registration.owner if registration else None
+    kept = StoredInterval(start_us, end_us, 0, b"", sums)
+
+    if registration is None or rules is None or sums is None:
+        lacks = NO_RULES if not rules else NO_SAMPLES if registration else NO_REGISTRATION
+        kept.missing, kept.pending = (lacks,), tuple(charge.name for charge in INTERVAL_CHARGES)
+        for name in kept.pending:
+            issuer.pending(start_us, name, kept.missing)
+    else:
+        held = resource.hour(hour_of(start_us))
+        interval = _facts(registration, held, span, sums, prices)
+        interval.revenue_mw = revenue_mw
+        interval.penalty_limit_mw = deviation.penalty_limit_mw(
+            interval, _previous_limit_mw(previous, start_us, rules), rules
+        )
+        if interval.regulating:
+            interval.movement_mw = regulation.movement_mw(sums)
+            interval.performance_index = regulation.performance_index(interval, sums, rules)
+        gap = ("telemetry_gap",) if telemetry.has_gap(sums, interval.regulating) else ()
+        kept.flags = gap + _use_iso_values(interval, held.iso_values(start_us))
+        kept.limit_micro_mw = rounded(interval.penalty_limit_mw, MICRO)
+
+        for charge in INTERVAL_CHARGES:
+            outcome = charge.settle(interval, rules)
+            if isinstance(outcome, Due):
+                issuer.due((start_us, charge.name, registration.owner), end_us, outcome, gap)
+            elif isinstance(outcome, Pending):
+                missing = tuple(dict.fromkeys(outcome.missing))
+                issuer.pending(start_us, charge.name, missing)
+                kept.missing = tuple(sorted({*kept.missing, *missing}))
+                kept.pending += (charge.name,)
+        _report(result, interval, rules)
+
+    result.missing, result.pending = list(kept.missing), list(kept.pending)
+    result.flags = list(kept.flags)
+    issuer.interval(result, kept)
+    return kept
+
+
+def blank_result(resource: str, start_us: int, end_us: int) -> IntervalResult:
+    start = time_text(start_us)
+    return IntervalResult(
+        id=make_id(resource, start), resource=resource, start=start, end=time_text(end_us)
+    )
+
+
+def _facts(
+    registration: Registration, held: HeldHour, span: Span, sums: Sums, prices: PriceBook
+) -> Interval:
+    start_us, end_us, dispatch = span
+    capacity_price: Exact | None = ZERO
+    movement_price: Exact | None = ZERO
+    if not regulation.suspended(dispatch):
+        capacity_price = prices.mean(REAL_TIME_REGULATION, start_us, end_us, CAPACITY)
+        movement_price = prices.mean(REAL_TIME_REGULATION, start_us, end_us, MOVEMENT)
+    return Interval(
+        resource=registration,
+        dispatch=dispatch,
+        offers=held.offers,
+        seconds=Exact(end_us - start_us, SECOND_US),
+        actual_mw=telemetry.mean_mw(sums.meter_total, sums.meter_ticks),
+        agc_mw=telemetry.mean_mw(sums.agc_total, sums.agc_ticks),
+        lbmp=prices.mean(series_name("real_time", registration.ptid), start_us, end_us),
+        day_ahead_capacity_price=prices.mean(
+            DAY_AHEAD_REGULATION, held.start_us, held.start_us + HOUR_US
+        ),
+        capacity_price=capacity_price,
+        movement_price=movement_price,
+        regulation_mw=regulation.scheduled_mw(dispatch),
+    )
+
+
+def _previous_limit_mw(previous: StoredInterval | None, start_us: int, rules: Parameters) -> Exact:
+    if previous is None or start_us - previous.end_us > rules.limit_reset_seconds * SECOND_US:
+        return ZERO
+    return Exact(previous.limit_micro_mw or 0, MICRO)
+
+
+def _use_iso_values(interval: Interval, values: IsoValues | None) -> tuple[str, ...]:
+    """Replace our figures with the ISO's, and return a flag for each."""
+    flags: tuple[str, ...] = ()
+    for name in ("penalty_limit_mw", "movement_mw", "performance_index") if values else ():
+        if (value := getattr(values, name)) is not None:
+            setattr(interval, name, value)
+            flags += (f"iso_{name}",)
+    return flags
+
+
+def _report(result: IntervalResult, interval: Interval, rules: Parameters) -> None:
+    result.regulation_mw = decimal_text(interval.regulation_mw)
+    result.actual_mw = _text(interval.actual_mw)
+    result.agc_mw = _text(interval.agc_mw)
+    result.penalty_limit_mw = decimal_text(interval.penalty_limit_mw)
+    result.performance_index = _text(interval.performance_index)
+    result.movement_mw = _text(interval.movement_mw)
+    result.exemption = deviation.exemption(interval, rules)
+
+
+def _text(value: Exact | None) -> str | None:
+    return None if value is None else decimal_text(value)

@@ -1,0 +1,161 @@
+"""A partition's copy of the prices, in blocks of one series and UTC day."""
+
+from bisect import bisect_left, bisect_right
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+
+import msgspec
+
+from ...schemas import limits, stored
+from ...schemas.numbers import MICRO, Exact, rounded
+from ...schemas.records import Lbmp, LbmpKey, Market, PriceKey, RegulationPrice
+from ...schemas.stored import Changes, LoadBlocks, PriceRow
+from ...schemas.times import DAY_US, SECOND_US
+
+PRICES_HEAD = "prices:"
+CAPACITY, MOVEMENT = 0, 1  # the columns of a regulation price; an LBMP comes first in its row
+
+_LONGEST_US = limits.PRICE_PERIOD_SECONDS * SECOND_US
+_REMEMBERED_PERIODS = 4096
+_decode_rows = msgspec.msgpack.Decoder(list[PriceRow]).decode
+
+
+def series_name(market: Market, ptid: int | None) -> str:
+    """A location's LBMPs, or with no `ptid` the regulation prices."""
+    return f"{market}:{'regulation' if ptid is None else ptid}"
+
+
+def ptid_of(record: PriceKey) -> int | None:
+    return record.ptid if isinstance(record, LbmpKey) else None
+
+
+def _row(record: PriceKey) -> PriceRow:
+    values: tuple[Exact, ...]
+    if isinstance(record, Lbmp):
+        values = record.lbmp, record.losses, record.congestion
+    elif isinstance(record, RegulationPrice):
+        values = record.capacity, record.movement
+    else:
+        return PriceRow(int(record.end), record.end - 1, record.version, ())
+    micro = tuple(rounded(value, MICRO) for value in values)
+    return PriceRow(int(record.end), int(record.start), record.version, micro)
+
+
+def _end_us(row: PriceRow) -> int:
+    return row.end_us
+
+
+def _key(series: str, day: int) -> str:
+    return f"p:{day}:{series}"
+
+
+class PriceBook:
+    def __init__(self, heads: dict[str, bytes], load: LoadBlocks) -> None:
+        self._load = load
+        # For each series, the days that it has and when each was last written, on the wall clock.
+        self._days: dict[str, dict[int, int]] = {
+            name.removeprefix(PRICES_HEAD): msgspec.msgpack.decode(head, type=dict[int, int])
+            for name, head in heads.items()
+            if name.startswith(PRICES_HEAD)
+        }
+        self._blocks: OrderedDict[tuple[str, int], list[PriceRow]] = OrderedDict()
+        self._means: dict[tuple[str, int, int], tuple[Exact, ...] | None] = {}
+        self._counts: dict[tuple[str, int, int], int] = {}
+        self._new: dict[tuple[str, int], list[PriceRow]] = {}
+        self._dropped: list[tuple[str, int]] = []
+
+    def _block(self, series: str, day: int) -> list[PriceRow]:
+        if (series, day) not in self._blocks:
+            rows = {}
+            if day in self._days.get(series, ()):
+                for payload in stored.frames(self._load([_key(series, day)])[0]):
+                    rows.update((row.end_us, row) for row in _decode_rows(payload))
+            self._blocks[series, day] = sorted(rows.values(), key=_end_us)
+        self._blocks.move_to_end((series, day))
+        return self._blocks[series, day]
+
+    def _rows_ending_after(self, series: str, time_us: int, until_us: int) -> Iterator[PriceRow]:
+        """In order of their ends, as far as any that could start before `until_us`."""
+        days = self._days.get(series, ())
+        for day in range(time_us // DAY_US, (until_us + _LONGEST_US) // DAY_US + 1):
+            if day in days:
+                rows = self._block(series, day)
+                for at in range(bisect_right(rows, time_us, key=_end_us), len(rows)):
+                    yield rows[at]
+
+    def put(self, record: PriceKey, now_us: int) -> int | None:
+        """Returns the time from which prices may now differ, up to the record's end, if any do."""
+        series, row = series_name(record.market, ptid_of(record)), _row(record)
+        day = row.end_us // DAY_US
+        rows = self._block(series, day)
+        at = bisect_left(rows, row.end_us, key=_end_us)
+        old = rows[at] if at < len(rows) and rows[at].end_us == row.end_us else None
+        if old and (row.version < old.version or row == old):
+            return None
+        rows[at : at + 1 if old else at] = [row]
+        self._new.setdefault((series, day), []).append(row)
+        self._days.setdefault(series, {})[day] = now_us
+        self._means.clear()
+        self._counts.clear()
+        # The next record starts no earlier than this one ends, so it may gain or lose ground.
+        later = (r for r in self._rows_ending_after(series, row.end_us, row.end_us) if r.micro)
+        return min(r.start_us for r in (row, old, next(later, None)) if r)
+
+    def mean(self, series: str, start_us: int, end_us: int, column: int = 0) -> Exact | None:
+        """Weighted by time. None unless the records cover the period whole."""
+        key = (series, start_us, end_us)
+        if key not in self._means:
+            if len(self._means) > _REMEMBERED_PERIODS:
+                self._means.clear()
+            self._means[key] = self._weigh(*key)
+        means = self._means[key]
+        return None if means is None else means[column]
+
+    def _weigh(self, series: str, start_us: int, end_us: int) -> tuple[Exact, ...] | None:
+        parts, covered_us = [], start_us
+        for row in self._rows_ending_after(series, start_us, end_us):
+            if not row.micro:
+                continue
+            if row.start_us > covered_us:
+                break
+            length_us = min(row.end_us, end_us) - covered_us
+            parts.append([micro * length_us for micro in row.micro])
+            covered_us = row.end_us
+            if covered_us >= end_us:
+                scale = (end_us - start_us) * MICRO
+                return tuple(Exact(sum(column), scale) for column in zip(*parts, strict=True))
+        return None
+
+    def count(self, series: str, start_us: int, end_us: int) -> int:
+        """The records that bear on a period, withdrawn ones too."""
+        key = (series, start_us, end_us)
+        if key not in self._counts:
+            if len(self._counts) > _REMEMBERED_PERIODS:
+                self._counts.clear()
+            self._counts[key] = 0
+            for row in self._rows_ending_after(*key):
+                if row.start_us >= end_us:
+                    break
+                self._counts[key] += 1
+        return self._counts[key]
+
+    def drop(self, is_spent: Callable[[int, int], bool]) -> None:
+        """Drop the blocks for which `is_spent(the day's start, when it was last written)`."""
+        for series, days in self._days.items():
+            for day, written_us in list(days.items()):
+                if (series, day) not in self._new and is_spent(day * DAY_US, written_us):
+                    del days[day]
+                    self._blocks.pop((series, day), None)
+                    self._dropped.append((series, day))
+        self._means.clear()
+        self._counts.clear()
+
+    def save(self, changes: Changes) -> None:
+        for (series, day), rows in self._new.items():
+            changes.appends[_key(series, day)] = stored.frame(rows)
+        changes.deletes += [_key(series, day) for series, day in self._dropped]
+        for series in {series for series, _ in (*self._new, *self._dropped)}:
+            changes.heads[PRICES_HEAD + series] = stored.pack(self._days[series])
+        self._new, self._dropped = {}, []
+        while len(self._blocks) > 3 * len(self._days):
+            self._blocks.popitem(last=False)

@@ -1,0 +1,268 @@
+"""One resource: its registrations, its cursor, and the way to its hours."""
+
+from array import array
+from bisect import bisect_left, bisect_right, insort
+from collections import OrderedDict
+from functools import lru_cache
+from typing import NamedTuple
+
+import msgspec
+
+from ...schemas import stored
+from ...schemas.records import RESOURCES, Registration, RegistrationKey, Rtd
+from ...schemas.samples import NULL_MW
+from ...schemas.stored import Changes, Cursor, LoadBlocks, Profile
+from ...schemas.times import DAWN_US, HOUR_US, SECOND_US, hour_of
+from ...tariff.telemetry import Values
+from .hour import HeldHour, records_key, samples_key
+
+CURSOR_HEAD, PROFILE_HEAD = "cursor:", "profile:"
+MOST_CAUSES = 5
+OTHER_CAUSES = "and others"
+
+
+class Span(NamedTuple):
+    """An interval, ended by its own record or by the next one's start."""
+
+    start_us: int
+    end_us: int
+    dispatch: Rtd
+
+
+class HourCache:
+    """The hours in memory, least recently used first."""
+
+    def __init__(self, load: LoadBlocks) -> None:
+        self.load = load
+        self.hours: OrderedDict[tuple[str, int], HeldHour] = OrderedDict()
+
+    def trim(self, most_hours: int) -> None:
+        while len(self.hours) > most_hours:
+            self.hours.popitem(last=False)
+
+
+class Resource:
+    def __init__(self, name: str, cache: HourCache, now_us: int) -> None:
+        self.name = name
+        self.cursor = Cursor()
+        self.hours_us = array("q")
+        self.registrations: dict[int, RegistrationKey] = {}  # by effective time
+        self.longest_hold_us = 0
+        # When something last came, on the wall clock. A new owner starts counting afresh.
+        self.heard_us = self.heard_rtd_us = now_us
+        self.heard_samples_us = [now_us, now_us]
+
+        self._cache = cache
+        self._live: list[tuple[int, Registration]] = []  # newest first
+        self._used: dict[int, HeldHour] = {}  # since the last save
+        self._dropped: list[str] = []
+        self._saved_cursor = b""
+        self._profile_changed = False
+        self._open: Span | None = None
+        self._open_known = False
+
+    # Registrations
+
+    @property
+    def registered(self) -> bool:
+        return bool(self._live)
+
+    @property
+    def ptids(self) -> set[int]:
+        return {registration.ptid for _, registration in self._live}
+
+    def registration_at(self, time_us: int) -> Registration | None:
+        for effective_us, registration in self._live:
+            if effective_us <= time_us:
+                return registration
+        return None
+
+    def register(self, record: RegistrationKey) -> None:
+        self.registrations[record.effective or DAWN_US] = record
+        self._live = [
+            (effective_us, registration)
+            for effective_us, registration in sorted(self.registrations.items(), reverse=True)
+            if isinstance(registration, Registration)
+        ]
+        holds_seconds = (registration.hold_seconds for _, registration in self._live)
+        self.longest_hold_us = max(holds_seconds, default=0) * SECOND_US
+        self._profile_changed = True
+
+    # Hours
+
+    def holds(self, hour_us: int) -> bool:
+        at = bisect_left(self.hours_us, hour_us)
+        return at < len(self.hours_us) and self.hours_us[at] == hour_us
+
+    def hours_between(self, first_us: int, last_us: int) -> "array[int]":
+        """The held hours that start from `first_us` to `last_us`."""
+        hours_us = self.hours_us
+        return hours_us[bisect_left(hours_us, first_us) : bisect_right(hours_us, last_us)]
+
+    def hour(self, hour_us: int) -> HeldHour:
+        """From memory, else from the store, else new."""
+        if held := self._used.get(hour_us):
+            return held
+        key = (self.name, hour_us)
+        if held := self._cache.hours.get(key):
+            self._cache.hours.move_to_end(key)
+        else:
+            held = self._cache.hours[key] = self._load_or_create(hour_us)
+        self._used[hour_us] = held
+        return held
+
+    def _load_or_create(self, hour_us: int) -> HeldHour:
+        held = HeldHour(self.name, hour_us)
+        has_samples = hour_us >= self.cursor.samples_from_us
+        if self.holds(hour_us):
+            keys = [records_key(self.name, hour_us), samples_key(self.name, hour_us)]
+            held.restore(*self._cache.load(keys if has_samples else keys[:1]))
+        else:
+            # Both blocks exist from the start, even if empty, so a lost one is always noticed.
+            held.rewrite_records, held.rewrite_samples = True, has_samples
+            insort(self.hours_us, hour_us)
+            self.cursor.first_hour_us = min(self.cursor.first_hour_us, hour_us)
+            self._profile_changed = True
+        return held
+
+    def drop_samples_before(self, hour_us: int) -> None:
+        for old_us in self.hours_between(self.cursor.samples_from_us, hour_us - 1):
+            self._dropped.append(samples_key(self.name, old_us))
+            self._cache.hours.pop((self.name, old_us), None)
+        self.cursor.samples_from_us = max(self.cursor.samples_from_us, hour_us)
+
+    def drop_hours_before(self, hour_us: int) -> None:
+        self.drop_samples_before(hour_us)
+        for old_us in self.hours_between(DAWN_US, hour_us - 1):
+            self._dropped.append(records_key(self.name, old_us))
+            self._cache.hours.pop((self.name, old_us), None)
+            del self.hours_us[0]
+            self._profile_changed = True
+
+    # Intervals
+
+    def spans(self, hour_us: int, dispatches: list[Rtd] | None = None) -> list[Span]:
+        if dispatches is None:
+            dispatches = self.hour(hour_us).dispatches
+        return [self._span(hour_us, dispatches, at) for at in range(len(dispatches))]
+
+    def _span(self, hour_us: int, dispatches: list[Rtd], at: int) -> Span:
+        dispatch = dispatches[at]
+        end_us, next_hour_us = dispatch.planned_end_us, hour_us + HOUR_US
+        following = dispatches[at + 1 : at + 2]
+        if not following and end_us > next_hour_us and self.holds(next_hour_us):
+            following = self.hour(next_hour_us).dispatches[:1]
+        if following:
+            end_us = min(end_us, int(following[0].start))
+        return Span(int(dispatch.start), end_us, dispatch)
+
+    def first_open_span(self) -> Span | None:
+        if not self._open_known:
+            self._open, self._open_known = self._find_open_span(), True
+        return self._open
+
+    def _find_open_span(self) -> Span | None:
+        closed_us, newest_us = self.cursor.closed_start_us, self.cursor.newest_rtd_us
+        if newest_us > closed_us:
+            for hour_us in self.hours_between(hour_of(closed_us), newest_us):
+                dispatches = self.hour(hour_us).dispatches
+                at = bisect_right(dispatches, closed_us, key=lambda dispatch: dispatch.start)
+                if at < len(dispatches):
+                    return self._span(hour_us, dispatches, at)
+        return None
+
+    def spans_changed(self) -> None:
+        self._open_known = False
+
+    def first_open_hour_us(self) -> int | None:
+        at = bisect_right(self.hours_us, self.cursor.closed_hour_us)
+        return self.hours_us[at] if at < len(self.hours_us) else None
+
+    @property
+    def last_started_hour_us(self) -> int:
+        """Lines may have been issued for this hour and those before it, and for no other."""
+        return max(self.cursor.closed_hour_us, hour_of(self.cursor.closed_start_us))
+
+    @property
+    def sums_before_us(self) -> int:
+        """Hours before this are worked out from their intervals' sums, not from samples."""
+        return hour_of(self.cursor.sample_floor_us) - HOUR_US
+
+    def mark_dirty(self, from_us: int, to_us: int, cause: str | None) -> None:
+        """Ask for the started hours that touch `from_us` to `to_us` to be worked out again."""
+        first_us = max(hour_of(from_us), self.cursor.record_floor_us)
+        for hour_us in self.hours_between(first_us, min(to_us, self.last_started_hour_us)):
+            causes = self.cursor.dirty.setdefault(hour_us, [])
+            if cause and cause not in causes and len(causes) <= MOST_CAUSES:
+                causes.append(cause if len(causes) < MOST_CAUSES else OTHER_CAUSES)
+
+    def reach_back_us(self, time_us: int) -> int:
+        """The earliest that an interval holding `time_us` could have its hour."""
+        return time_us - HOUR_US if self.cursor.crosses_hours else time_us
+
+    # Samples
+
+    def values_at(self, series: int, ticks: range, hold_us: int) -> tuple[Values, int]:
+        """The series' value at each tick, and the time of the earliest sample that was read."""
+        times_us, micro_mw = self._samples_for(series, ticks[0], ticks[-1], hold_us)
+        if not times_us:
+            return [None] * len(ticks), ticks[-1]
+        if times_us == _as_column(ticks) and NULL_MW not in (on_ticks := micro_mw.tolist()):
+            return on_ticks, times_us[0]
+        values: list[int | None] = []
+        for tick_us in ticks:
+            at = bisect_right(times_us, tick_us) - 1
+            held = at >= 0 and tick_us - times_us[at] <= hold_us and micro_mw[at] != NULL_MW
+            values.append(micro_mw[at] if held else None)
+        return values, times_us[0]
+
+    def _samples_for(
+        self, series: int, first_us: int, last_us: int, hold_us: int
+    ) -> tuple["array[int]", "array[int]"]:
+        """The samples up to `last_us`, from the one that may hold at `first_us`."""
+        times_us, micro_mw = array("q"), array("q")
+        oldest_us = first_us - hold_us
+        if self.cursor.newest_sample_us[series] < oldest_us:
+            return times_us, micro_mw
+        from_hour_us = max(hour_of(oldest_us), self.cursor.samples_from_us)
+        for hour_us in reversed(self.hours_between(from_hour_us, last_us)):
+            held = self.hour(hour_us).series[series]
+            after_first = bisect_right(held.times_us, first_us)
+            part = slice(max(after_first - 1, 0), bisect_right(held.times_us, last_us))
+            times_us, micro_mw = held.times_us[part] + times_us, held.micro_mw[part] + micro_mw
+            if after_first:
+                break
+        return times_us, micro_mw
+
+    # Storage
+
+    @property
+    def has_unsaved(self) -> bool:
+        return bool(self._used)
+
+    def restore(self, cursor: bytes, profile: bytes) -> None:
+        self.cursor, self._saved_cursor = msgspec.msgpack.decode(cursor, type=Cursor), cursor
+        restored = msgspec.msgpack.decode(profile, type=Profile)
+        self.hours_us.frombytes(restored.hours_us)
+        for _, record in map(stored.restore_record, restored.registrations):
+            assert isinstance(record, RegistrationKey)
+            self.register(record)
+        self._profile_changed = False
+
+    def save(self, changes: Changes) -> None:
+        for hour_us, held in self._used.items():
+            held.save(changes, closed=hour_us <= self.cursor.closed_hour_us)
+        changes.deletes += self._dropped
+        self._used, self._dropped = {}, []
+        if self._profile_changed or not self._saved_cursor:
+            records = [stored.store_record(RESOURCES, r) for r in self.registrations.values()]
+            profile = Profile(records, self.hours_us.tobytes())
+            changes.heads[PROFILE_HEAD + self.name] = stored.pack(profile)
+            self._profile_changed = False
+        if (cursor := stored.pack(self.cursor)) != self._saved_cursor:
+            changes.heads[CURSOR_HEAD + self.name] = self._saved_cursor = cursor
+
+
+@lru_cache(maxsize=256)
+def _as_column(ticks: range) -> "array[int]":
+    return array("q", ticks)

@@ -1,0 +1,1 @@
+"""The records in and out, their stored forms, and the settings."""

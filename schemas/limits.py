@@ -1,0 +1,17 @@
+"""Bounds on input, far above real use. Anything beyond one is refused."""
+
+MESSAGE_BYTES = 256 * 1024
+NESTING_DEPTH = 32
+NAME_CHARACTERS = 200
+MAGNITUDE = 1_000_000  # of any MW, MWh or price
+CURVE_STEPS = 12
+INTERVAL_SECONDS = 3600
+PRICE_PERIOD_SECONDS = 25 * 3600
+HOLD_SECONDS = 31 * 24 * 3600
+FIRST_YEAR = 1990
+LAST_YEAR = 2199
+REJECTED_PAYLOAD_BYTES = 64 * 1024
+
+# What may wait for a registration, in one partition.
+UNREGISTERED_HOURS = 72
+UNREGISTERED_RESOURCES = 10_000

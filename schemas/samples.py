@@ -1,0 +1,167 @@
+"""Samples in bulk, as columns. They are nearly all of the traffic, so none becomes an object."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeVar
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from . import limits, wire
+from .errors import BadRecord
+from .numbers import MICRO, Exact, decimal_text, rounded
+from .records import METER, Record, Sample, SampleKey, Version
+from .times import DAWN_US, parse_time, time_text
+
+# In a column of millionths of a MW, these stand for a null sample and a withdrawn one.
+NULL_MW = -(2**63) + 1
+VOID_MW = -(2**63)
+
+Column = NDArray[np.int64]
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class Samples:
+    names: list[str]
+    name_index: Column
+    time_us: Column
+    micro_mw: Column
+    version: Column
+    position: Column  # where each row came from, for messages about it
+
+    def __len__(self) -> int:
+        return len(self.time_us)
+
+    def take(self, rows: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Samples":
+        return Samples(self.names, *(column[rows] for column in self._columns()))
+
+    def _columns(self) -> tuple[Column, ...]:
+        return self.name_index, self.time_us, self.micro_mw, self.version, self.position
+
+    def messages(self) -> Iterator[tuple[str, bytes]]:
+        """Each row's resource and JSON message."""
+        heads = [msgspec.json.encode(name).decode() for name in self.names]
+        rows = zip(*(column.tolist() for column in self._columns()[:4]), strict=True)
+        for index, time_us, micro_mw, version in rows:
+            if micro_mw == VOID_MW:
+                tail = '"void":true'
+            else:
+                mw = "null" if micro_mw == NULL_MW else decimal_text(Exact(micro_mw, MICRO))
+                tail = f'"mw":{mw}'
+            if version:
+                tail += f',"version":{version}'
+            text = f'{{"resource":{heads[index]},"time":"{time_text(time_us)}",{tail}}}'
+            yield self.names[index], text.encode()
+
+
+def join_samples(parts: Sequence[Samples]) -> Samples:
+    index_of: dict[str, int] = {}
+    columns: list[list[Column]] = [[np.empty(0, np.int64)] for _ in range(5)]
+    for part in parts:
+        joined = [index_of.setdefault(name, len(index_of)) for name in part.names]
+        name_index = np.array(joined, np.int64)[part.name_index]
+        for column, values in zip(columns, (name_index, *part._columns()[1:]), strict=True):
+            column.append(values)
+    return Samples(list(index_of), *map(np.concatenate, columns))
+
+
+class PlainSample(msgspec.Struct, gc=False):
+    """The usual shape of a sample, which can be read in bulk."""
+
+    resource: str
+    time: str
+    mw: float | None = None
+    version: Version = 0
+    void: bool = False
+
+
+UNUSUAL = PlainSample("", "")  # stands in for a row that must be read by itself
+_decode_plain = msgspec.json.Decoder(PlainSample).decode
+
+
+def decode_samples(messages: Sequence[bytes]) -> tuple[Samples, dict[int, BadRecord]]:
+    """JSON messages as columns, and what is wrong with those left out, by position."""
+    rows = None
+    joined = b"".join(messages)
+    flat = joined.count(b"{") + joined.count(b"[") == len(messages)
+    if flat and max(map(len, messages), default=0) <= limits.MESSAGE_BYTES:
+        with suppress(ValueError, RecursionError):
+            rows = list(map(_decode_plain, messages))
+    if rows is None:
+        rows = list(map(_plain_or_unusual, messages))
+    return to_columns(rows, lambda position: wire.decode(METER, messages[position]))
+
+
+def _plain_or_unusual(message: bytes) -> PlainSample:
+    try:
+        wire.check_size(message)
+        return _decode_plain(message)
+    except (BadRecord, ValueError):
+        return UNUSUAL
+
+
+def to_columns(
+    rows: Sequence[PlainSample], read_alone: Callable[[int], Record]
+) -> tuple[Samples, dict[int, BadRecord]]:
+    """Convert the plain rows together. Any in doubt goes to `read_alone`, which has the say."""
+    index_of: dict[str, int] = {}
+
+    def index_name(name: str) -> int:
+        usable = 0 < len(name) <= limits.NAME_CHARACTERS and name.isprintable()
+        return index_of.setdefault(name, len(index_of)) if usable else -1
+
+    name_index = _map_distinct(index_name, [row.resource for row in rows])
+    time_us = _map_distinct(_time_or_dawn, [row.time for row in rows])
+    micro_mw, in_doubt = _to_micro(np.array([row.mw for row in rows], np.float64))
+    version = np.array([row.version for row in rows], np.int64)
+    in_doubt |= (name_index < 0) | (time_us == DAWN_US)
+    in_doubt |= np.array([row.void for row in rows], np.bool_)
+
+    bad: dict[int, BadRecord] = {}
+    for position in np.flatnonzero(in_doubt).tolist():
+        try:
+            record = read_alone(position)
+        except BadRecord as error:
+            bad[position] = error.with_traceback(None)
+            continue
+        assert isinstance(record, SampleKey)
+        name_index[position] = index_name(record.resource)
+        time_us[position] = int(record.time)
+        micro_mw[position] = _micro_of(record)
+        version[position] = record.version
+    samples = Samples(list(index_of), name_index, time_us, micro_mw, version, np.arange(len(rows)))
+    return (samples.take(~np.isin(samples.position, list(bad))) if bad else samples), bad
+
+
+def _map_distinct(convert: Callable[[T], int], values: list[T]) -> Column:
+    table = {value: convert(value) for value in dict.fromkeys(values)}
+    return np.fromiter(map(table.__getitem__, values), np.int64, len(values))
+
+
+def _time_or_dawn(text: str) -> int:
+    try:
+        return int(parse_time(text))
+    except ValueError:
+        return DAWN_US
+
+
+def _to_micro(mw: NDArray[np.float64]) -> tuple[Column, NDArray[np.bool_]]:
+    """Millionths, and the rows where a float could round differently from the written number.
+
+    Below the magnitude limit a float is within 0.001 millionths of what was written.
+    """
+    null = np.isnan(mw)
+    at_limit = np.abs(mw) >= limits.MAGNITUDE
+    scaled = np.where(null | at_limit, 0, mw) * MICRO
+    nearest = np.rint(scaled)
+    in_doubt = at_limit | (np.abs(scaled - nearest) > 0.49)
+    return np.where(null, NULL_MW, nearest.astype(np.int64)), in_doubt
+
+
+def _micro_of(record: SampleKey) -> int:
+    if not isinstance(record, Sample):
+        return VOID_MW
+    return NULL_MW if record.mw is None else rounded(record.mw, MICRO)

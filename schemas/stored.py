@@ -1,0 +1,207 @@
+"""The stored formats. docs/storage.md describes them; a change here needs a migration.
+
+A block is a run of frames, so that a commit can append what is new. A struct that is stored as
+an array may gain fields only at its end, and only with defaults.
+"""
+
+import struct
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import msgspec
+
+from .curves import Curve
+from .numbers import MICRO, Exact, rounded
+from .records import KINDS, Kind, Record
+from .times import DAWN_US, NEVER_US, Instant
+
+FORMAT_VERSION = 1
+
+_FRAME = struct.Struct("<?I")  # compressed, length
+pack: Callable[[object], bytes] = msgspec.msgpack.Encoder().encode
+
+
+class Sums(msgspec.Struct, array_like=True, gc=False):
+    """What an interval keeps of its samples. MW figures are in millionths."""
+
+    ticks: int = 0
+    meter_ticks: int = 0
+    meter_total: int = 0
+    agc_ticks: int = 0
+    agc_total: int = 0
+    movement: int = 0
+    errors: int = 0
+    checks: int = 0
+    held_over: int = 0  # series that drew on a sample from an earlier hour
+
+
+class StoredInterval(msgspec.Struct, array_like=True, gc=False):
+    start_us: int
+    end_us: int
+    revision: int
+    digest: bytes  # of what was last published for it
+    sums: Sums | None = None
+    limit_micro_mw: int | None = None
+    missing: tuple[str, ...] = ()
+    pending: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+    withdrawn: bool = False
+
+
+class StoredLine(msgspec.Struct, array_like=True, gc=False):
+    start_us: int
+    charge: str
+    participant: str
+    end_us: int
+    revision: int
+    cents: int
+    flags: tuple[str, ...]
+
+
+class StoredPeriod(msgspec.Struct, array_like=True, gc=False):
+    revision: int
+    digest: bytes
+    inputs: dict[str, int]
+
+
+class StoredRecord(msgspec.Struct, array_like=True, gc=False):
+    kind: str
+    void: bool
+    fields: msgspec.Raw
+
+
+class HourFrame(msgspec.Struct, omit_defaults=True, gc=False):
+    """Part of a resource's hour. An entry replaces any earlier one of the same identity."""
+
+    records: list[StoredRecord] = []
+    intervals: list[StoredInterval] = []
+    lines: list[StoredLine] = []
+    period: StoredPeriod | None = None
+
+
+class SampleFrame(msgspec.Struct, array_like=True, gc=False):
+    """Samples that follow those of the frames before. Columns are little-endian int64."""
+
+    series: int
+    times_us: bytes
+    micro_mw: bytes
+    versions: bytes = b""  # empty if all are 0
+    withdrawn: dict[int, int] = {}  # time to version
+    differenced: bool = False  # each column as differences, its bytes grouped by significance
+
+
+class PriceRow(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    end_us: int
+    start_us: int
+    version: int
+    micro: tuple[int, ...]  # empty if withdrawn
+
+
+class Profile(msgspec.Struct, gc=False):
+    """The part of a resource that seldom changes."""
+
+    registrations: list[StoredRecord]
+    hours_us: bytes  # the hours that have blocks, as a column
+
+
+class Cursor(msgspec.Struct, array_like=True, gc=False):
+    """How far a resource has come."""
+
+    newest_sample_us: list[int] = msgspec.field(default_factory=lambda: [DAWN_US, DAWN_US])
+    newest_rtd_us: int = DAWN_US
+    closed_start_us: int = DAWN_US  # an interval is closed if it starts at or before this
+    closed_end_us: int = DAWN_US
+    closed_hour_us: int = DAWN_US
+    first_hour_us: int = NEVER_US
+    sample_floor_us: int = DAWN_US  # a sample before this is too late
+    record_floor_us: int = DAWN_US  # so is any other record
+    samples_from_us: int = DAWN_US  # earlier hours have lost their samples
+    crosses_hours: bool = False  # some interval has run past the end of its hour
+    dirty: dict[int, list[str]] = {}  # the hours to work out again, with the causes
+
+
+class Outgoing(msgspec.Struct, array_like=True, gc=False):
+    """A message in its final bytes."""
+
+    topic: str  # without the prefix
+    partition: int
+    key: bytes | None
+    value: bytes
+    forwarded_from: bytes | None = None
+
+
+class Position(msgspec.Struct, gc=False):
+    """How far a partition's state has read. Both maps are by topic, then by partition."""
+
+    partition_count: int
+    offsets: dict[str, dict[int, int]] = {}  # the next offset to read
+    forwarded: dict[str, dict[int, int]] = {}  # the last source offset that was passed on to it
+    unsettled: bool = False  # something is still open, or waits to be worked out again
+
+
+@dataclass
+class Changes:
+    """What one commit does to a partition's heads and blocks."""
+
+    heads: dict[str, bytes] = field(default_factory=dict)
+    writes: dict[str, bytes] = field(default_factory=dict)
+    appends: dict[str, bytes] = field(default_factory=dict)
+    deletes: list[str] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.heads or self.writes or self.appends or self.deletes)
+
+
+# Returns the named blocks, or raises: a block that should exist is never read as empty.
+LoadBlocks = Callable[[Sequence[str]], list[bytes]]
+
+
+def frame(content: object, *, compress: bool = False) -> bytes:
+    payload = zlib.compress(pack(content), 1) if compress else pack(content)
+    return _FRAME.pack(compress, len(payload)) + payload
+
+
+def frames(block: bytes) -> Iterator[bytes]:
+    at = 0
+    while at < len(block):
+        compressed, length = _FRAME.unpack_from(block, at)
+        at += _FRAME.size + length
+        payload = block[at - length : at]
+        yield zlib.decompress(payload) if compressed else payload
+
+
+def _to_stored(value: object) -> object:
+    if isinstance(value, Instant):
+        return int(value)
+    if isinstance(value, Curve):
+        return value.steps
+    if isinstance(value, Exact):
+        return rounded(value, MICRO)
+    raise NotImplementedError(type(value))
+
+
+def _from_stored(wanted: type, value: Any) -> object:
+    if wanted is Curve:
+        return Curve(tuple((Exact(mw, MICRO), Exact(price, MICRO)) for mw, price in value))
+    return Instant(value) if wanted is Instant else Exact(value, MICRO)
+
+
+_pack_record = msgspec.msgpack.Encoder(enc_hook=_to_stored).encode
+
+
+@cache
+def _record_decoder(record_type: type[Record]) -> msgspec.msgpack.Decoder[Record]:
+    return msgspec.msgpack.Decoder(record_type, dec_hook=_from_stored)
+
+
+def store_record(kind: Kind, record: Record) -> StoredRecord:
+    return StoredRecord(kind.name, record.void, msgspec.Raw(_pack_record(record)))
+
+
+def restore_record(stored: StoredRecord) -> tuple[Kind, Record]:
+    kind = KINDS[stored.kind]
+    decoder = _record_decoder(kind.key_type if stored.void else kind.record_type)
+    return kind, decoder.decode(stored.fields)

@@ -1,0 +1,87 @@
+"""Instants as whole microseconds since 1970 UTC, and New York's market days."""
+
+import re
+from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from . import limits
+from .errors import quoted
+
+SECOND_US = 1_000_000
+MINUTE_US = 60 * SECOND_US
+HOUR_US = 60 * MINUTE_US
+DAY_US = 24 * HOUR_US
+DAWN_US = -(2**62)  # before any record
+NEVER_US = 2**62  # after any record
+EASTERN = ZoneInfo("America/New_York")
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_STAMP = re.compile(
+    r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,12})?)?(?P<offset>Z|[+-]\d\d(?::?\d\d)?)?"
+)
+
+
+class Instant(int):
+    """Marks a field that is RFC 3339 text on the wire."""
+
+    __slots__ = ()
+
+
+def from_datetime(moment: datetime) -> Instant:
+    return Instant((moment - _EPOCH) // _MICROSECOND)
+
+
+def to_datetime(time_us: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=time_us)
+
+
+def parse_time(value: object) -> Instant:
+    if not isinstance(value, str) or len(value) > 64:
+        raise ValueError(_not_a_time(value))
+    return _parse_time(value)
+
+
+@lru_cache(maxsize=16384)
+def _parse_time(text: str) -> Instant:
+    shape = _STAMP.fullmatch(text.upper())
+    if not shape:
+        raise ValueError(_not_a_time(text))
+    if not shape["offset"]:
+        raise ValueError(f"{quoted(text)} has no offset: add one, such as Z or -04:00")
+    try:
+        moment = datetime.fromisoformat(shape[0])
+    except ValueError as error:
+        raise ValueError(f"{quoted(text)} is not a time: {error}") from None
+    if not limits.FIRST_YEAR <= moment.year <= limits.LAST_YEAR:
+        raise ValueError(
+            f"{quoted(text)} is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}"
+        )
+    return from_datetime(moment)
+
+
+def _not_a_time(value: object) -> str:
+    return f"{quoted(value)} is not an RFC 3339 time, such as 2024-04-13T13:05:00-04:00"
+
+
+@lru_cache(maxsize=4096)
+def time_text(time_us: int) -> str:
+    return to_datetime(time_us).isoformat().replace("+00:00", "Z")
+
+
+def eastern_text(time_us: int) -> str:
+    return to_datetime(time_us).astimezone(EASTERN).strftime("%Y-%m-%d %H:%M %Z")
+
+
+def hour_of(time_us: int) -> int:
+    """The start of the clock hour. New York's offsets are whole hours, so UTC's will do."""
+    return time_us - time_us % HOUR_US
+
+
+def market_day(time_us: int) -> date:
+    return to_datetime(time_us).astimezone(EASTERN).date()
+
+
+def day_start_us(day: date) -> int:
+    return from_datetime(datetime(day.year, day.month, day.day, tzinfo=EASTERN))

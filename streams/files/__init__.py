@@ -1,0 +1,1 @@
+"""Records from files, and lines to files."""

@@ -1,0 +1,78 @@
+"""Every charge. A new one is a function and a row here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from . import deviation, energy, regulation, revenue_adjustment
+from .facts import Hour, Interval
+from .outcomes import Outcome
+from .parameters import Parameters
+
+Facts = TypeVar("Facts", Interval, Hour)
+
+
+@dataclass(frozen=True, slots=True)
+class Charge(Generic[Facts]):
+    name: str
+    section: str
+    settle: Callable[[Facts, Parameters], Outcome]
+    formula: str  # the amount, in the names of the line's determinants
+
+
+INTERVAL_CHARGES: tuple[Charge[Interval], ...] = (
+    Charge("energy_balancing", "4.5.2.1", energy.energy_balancing, energy.BALANCING_FORMULA),
+    Charge("undergeneration", "15.3A.1", deviation.undergeneration, deviation.FORMULA),
+    Charge("overgeneration", "15.3A.1.1", deviation.overgeneration, deviation.FORMULA),
+    Charge("over_withdrawal", "15.3A.1.2", deviation.over_withdrawal, deviation.FORMULA),
+    Charge(
+        "regulation_balancing",
+        "15.3.5.2",
+        regulation.regulation_balancing,
+        regulation.BALANCING_FORMULA,
+    ),
+    Charge(
+        "regulation_movement",
+        "15.3.5.2",
+        regulation.regulation_movement,
+        regulation.MOVEMENT_FORMULA,
+    ),
+    Charge(
+        "regulation_performance",
+        "15.3.5.4.2",
+        regulation.regulation_performance,
+        regulation.PERFORMANCE_FORMULA,
+    ),
+    Charge(
+        "regulation_revenue_adjustment",
+        "15.3.6.2",
+        revenue_adjustment.regulation_revenue_adjustment,
+        revenue_adjustment.FORMULA,
+    ),
+)
+
+# Known before the hour starts, so issued with its first interval.
+AWARD_CHARGES: tuple[Charge[Hour], ...] = (
+    Charge("energy_day_ahead", "4.5.2.1", energy.energy_day_ahead, energy.DAY_AHEAD_FORMULA),
+    Charge(
+        "regulation_day_ahead",
+        "15.3.4.1",
+        regulation.regulation_day_ahead,
+        regulation.DAY_AHEAD_FORMULA,
+    ),
+)
+
+# Issued once the hour has ended.
+HOUR_END_CHARGES: tuple[Charge[Hour], ...] = (
+    Charge(
+        "limited_storage_energy",
+        "15.3.6.1",
+        energy.limited_storage_energy,
+        energy.LIMITED_STORAGE_FORMULA,
+    ),
+)
+
+CHARGES: dict[str, Charge[Interval] | Charge[Hour]] = {
+    **{charge.name: charge for charge in INTERVAL_CHARGES},
+    **{charge.name: charge for charge in AWARD_CHARGES + HOUR_END_CHARGES},
+}

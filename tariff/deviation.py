@@ -1,0 +1,159 @@
+"""15.3A: charges on suppliers that are not regulating and stray from their base point."""
+
+from ..schemas.numbers import MICRO, ZERO, Exact, rounded
+from .facts import Interval
+from .outcomes import (
+    NO_DAY_AHEAD_REGULATION_PRICE,
+    NO_METER,
+    NO_REGULATION_PRICE,
+    Due,
+    NotDue,
+    Outcome,
+    pending,
+)
+from .parameters import Parameters
+
+_OUTSIDE_SCHEDULE = NotDue("15.3A does not apply while regulating, or to this kind of resource")
+_WITHIN_TOLERANCE = NotDue("within tolerance")
+_OTHER_SIDE = NotDue("the base point is on the other side of zero")
+_NOT_CURTAILED = NotDue("not an intermittent resource under an output limit")
+
+_EXEMPT_STATUS = {
+    "start_up": "15.3A.2.7 start_up",
+    "shut_down": "15.3A.2.7 shut_down",
+    "testing": "15.3A.2.8 testing",
+}
+_EXEMPT_UNLESS_FLEXIBLE = {
+    "legacy_contract": "15.3A.2.1 legacy_contract",
+    "district_steam": "15.3A.2.2 district_steam",
+    "run_of_river": "15.3A.2.3 run_of_river",
+    "landfill_gas": "15.3A.2.4 landfill_gas",
+}
+
+
+def penalty_limit_mw(interval: Interval, previous_mw: Exact, rules: Parameters) -> Exact:
+    """The output below which a resource is charged. It falls at once and rises slowly.
+
+    15.3A.1 gives the band and the time constant. How they combine is unconfirmed.
+    """
+    withdrawing = interval.base_point_mw < 0
+    share = rules.over_withdrawal_tolerance if withdrawing else rules.undergeneration_tolerance
+    target_mw = interval.base_point_mw - share * interval.operating_limit_mw
+    lag_seconds, seconds = rules.time_constant_seconds, interval.seconds
+    lagged_mw = (lag_seconds * previous_mw + seconds * target_mw) / (lag_seconds + seconds)
+    limit_mw = min(target_mw, lagged_mw)
+    if not interval.resource.max_withdrawal_mw:
+        limit_mw = max(limit_mw, ZERO)
+    return Exact(rounded(limit_mw, MICRO), MICRO)
+
+
+def exemption(interval: Interval, rules: Parameters) -> str | None:
+    """The clause of 15.3A.1 or 15.3A.2 that excuses undergeneration, if one does."""
+    resource, actual_mw = interval.resource, interval.actual_mw
+    if resource.kind in ("wind", "solar"):
+        return f"15.3A.2.5 {resource.kind}"
+    if interval.dispatch.status != "normal":
+        return _EXEMPT_STATUS[interval.dispatch.status]
+    unless_flexible = _EXEMPT_UNLESS_FLEXIBLE
+    clause = unless_flexible.get(resource.exemption) or unless_flexible.get(resource.kind)
+    if clause and not interval.offers.flexible:
+        return clause
+    if actual_mw is None:
+        return None
+    if resource.fixed_block and actual_mw >= rules.fixed_block_share * resource.upper_limit_mw:
+        return "15.3A.1 fixed_block"
+    limited = resource.exemption == "energy_limited" or (
+        resource.exemption == "capacity_limited" and rules.capacity_limited_exempt
+    )
+    if limited and actual_mw >= _bid_in_limit_mw(interval):
+        return f"15.3A.2.6 {resource.exemption}"
+    return None
+
+
+def _bid_in_limit_mw(interval: Interval) -> Exact:
+    for bid in (interval.offers.real_time_bid, interval.offers.day_ahead_bid):
+        if bid and bid.upper_limit_mw is not None:
+            return bid.upper_limit_mw
+    return interval.resource.upper_limit_mw
+
+
+def _outside_schedule(interval: Interval) -> bool:
+    return interval.regulating or interval.resource.kind in ("limited_storage", "demand_side")
+
+
+def undergeneration(interval: Interval, rules: Parameters) -> Outcome:
+    """15.3A.1: a supplier pays for staying below its base point."""
+    if _outside_schedule(interval):
+        return _OUTSIDE_SCHEDULE
+    if interval.base_point_mw < 0:
+        return _OTHER_SIDE
+    if clause := exemption(interval, rules):
+        return NotDue(f"exempt under {clause}")
+    return _shortfall(interval, rules)
+
+
+def over_withdrawal(interval: Interval, rules: Parameters) -> Outcome:
+    """15.3A.1.2: storage pays for drawing more than its base point."""
+    if interval.regulating or interval.resource.kind not in ("storage", "der_aggregation"):
+        return _OUTSIDE_SCHEDULE
+    if interval.base_point_mw >= 0:
+        return _OTHER_SIDE
+    return _shortfall(interval, rules)
+
+
+def _shortfall(interval: Interval, rules: Parameters) -> Outcome:
+    limit_mw, output_mw = interval.penalty_limit_mw, interval.actual_mw
+    from_mw = interval.base_point_mw if rules.deviation_basis == "base_point" else limit_mw
+    if not interval.resource.max_withdrawal_mw:
+        # Station service is not undergeneration, so no output counts as less than zero.
+        if limit_mw <= 0 or from_mw <= 0:
+            return _WITHIN_TOLERANCE
+        if output_mw is not None:
+            output_mw = max(output_mw, ZERO)
+    if output_mw is not None and (output_mw >= limit_mw or output_mw >= from_mw):
+        return _WITHIN_TOLERANCE
+    difference_mw = None if output_mw is None else from_mw - output_mw
+    return _charge(interval, difference_mw, penalty_limit_mw=limit_mw, basis=rules.deviation_basis)
+
+
+def overgeneration(interval: Interval, rules: Parameters) -> Outcome:
+    """15.3A.1.1: a curtailed plant pays for running above its base point."""
+    resource, actual_mw = interval.resource, interval.actual_mw
+    intermittent = resource.kind in ("wind", "solar", "landfill_gas") or (
+        resource.kind == "run_of_river" and resource.co_located
+    )
+    if not (intermittent and interval.dispatch.output_limited):
+        return _NOT_CURTAILED
+    if _outside_schedule(interval):
+        return _OUTSIDE_SCHEDULE
+    band_mw = rules.overgeneration_tolerance * interval.operating_limit_mw
+    excess_mw = None if actual_mw is None else actual_mw - interval.base_point_mw
+    if excess_mw is not None and excess_mw <= band_mw:
+        return _WITHIN_TOLERANCE
+    return _charge(interval, excess_mw, band_mw=band_mw)
+
+
+def _charge(interval: Interval, difference_mw: Exact | None, **tolerance: Exact | str) -> Outcome:
+    actual_mw = interval.actual_mw
+    real_time, day_ahead = interval.capacity_price, interval.day_ahead_capacity_price
+    if actual_mw is None or difference_mw is None or real_time is None or day_ahead is None:
+        return pending(
+            (actual_mw, NO_METER),
+            (real_time, NO_REGULATION_PRICE),
+            (day_ahead, NO_DAY_AHEAD_REGULATION_PRICE),
+        )
+    return Due(
+        -difference_mw * max(day_ahead, real_time) * interval.hours,
+        {
+            "base_point_mw": interval.base_point_mw,
+            "actual_mw": actual_mw,
+            **tolerance,
+            "difference_mw": difference_mw,
+            "day_ahead_capacity_price": day_ahead,
+            "capacity_price": real_time,
+            "seconds": interval.seconds,
+        },
+    )
+
+
+FORMULA = "-difference_mw * max(day_ahead_capacity_price, capacity_price) * seconds / 3600"

@@ -1,0 +1,78 @@
+"""What a formula is given. None always means "not known", never zero."""
+
+from collections.abc import Sequence
+
+import msgspec
+
+from ..schemas.numbers import ZERO, Exact
+from ..schemas.records import Bid, DayAhead, Registration, RevenueMeter, Rtd
+
+
+class Offers(msgspec.Struct, gc=False):
+    """A resource's awards and bids for one hour."""
+
+    award: DayAhead | None = None
+    day_ahead_bid: Bid | None = None
+    real_time_bid: Bid | None = None
+
+    @property
+    def flexible(self) -> bool:
+        bids = (self.day_ahead_bid, self.real_time_bid)
+        return any(bid and bid.mode in ("iso_flexible", "self_flexible") for bid in bids)
+
+
+class Interval(msgspec.Struct, kw_only=True, gc=False):
+    resource: Registration
+    dispatch: Rtd
+    offers: Offers
+    seconds: Exact
+    actual_mw: Exact | None  # M: the mean of the meter
+    agc_mw: Exact | None  # A: the mean of the AGC base points
+    lbmp: Exact | None
+    day_ahead_capacity_price: Exact | None  # Pda
+    capacity_price: Exact | None  # Prt
+    movement_price: Exact | None
+    regulation_mw: Exact  # R
+    penalty_limit_mw: Exact = ZERO  # L
+    movement_mw: Exact | None = None
+    performance_index: Exact | None = None
+    revenue_mw: Exact | None = None  # M scaled to the revenue meter, once that is read
+
+    @property
+    def hours(self) -> Exact:
+        return self.seconds / 3600
+
+    @property
+    def base_point_mw(self) -> Exact:
+        return self.dispatch.base_point_mw
+
+    @property
+    def regulating(self) -> bool:
+        return bool(self.regulation_mw)
+
+    @property
+    def upper_limit_mw(self) -> Exact:
+        given_mw = self.dispatch.upper_limit_mw
+        return self.resource.upper_limit_mw if given_mw is None else given_mw
+
+    @property
+    def operating_limit_mw(self) -> Exact:
+        """The size of the limit on the side of zero to which the resource is dispatched."""
+        return self.resource.max_withdrawal_mw if self.base_point_mw < 0 else self.upper_limit_mw
+
+
+class Metered(msgspec.Struct, gc=False):
+    """One interval's part of an hour's energy."""
+
+    seconds: Exact
+    actual_mw: Exact | None
+
+
+class Hour(msgspec.Struct, kw_only=True, gc=False):
+    resource: Registration
+    offers: Offers
+    day_ahead_lbmp: Exact | None
+    day_ahead_capacity_price: Exact | None
+    lbmp: Exact | None  # real-time, weighted by time over the whole hour
+    limited_storage: Sequence[Metered] = ()  # the intervals run as limited storage
+    revenue_reading: RevenueMeter | None = None  # given only where it applies

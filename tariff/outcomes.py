@@ -1,0 +1,57 @@
+"""What a formula answers: an amount, what it lacks, or why nothing is due."""
+
+from typing import Any
+
+import msgspec
+
+from ..schemas.numbers import ZERO, Exact
+from .facts import Offers
+from .parameters import Parameters
+
+NO_AGC = "no agc"
+NO_BID_CURVE = "no real-time bid curve"
+NO_DAY_AHEAD = "no day-ahead record"
+NO_DAY_AHEAD_LBMP = "no day-ahead lbmp"
+NO_DAY_AHEAD_REGULATION_PRICE = "no day-ahead regulation price"
+NO_LBMP = "no real-time lbmp"
+NO_METER = "no meter"
+NO_REGISTRATION = "no registration"
+NO_REGULATION_PRICE = "no real-time regulation price"
+NO_RTD = "no rtd"
+NO_RULES = "no rules for a market day before 2013-06-26"
+
+
+class Due(msgspec.Struct, gc=False):
+    dollars: Exact
+    determinants: dict[str, Exact | str]
+    flags: tuple[str, ...] = ()
+
+
+class Pending(msgspec.Struct, frozen=True, gc=False):
+    missing: tuple[str, ...]
+
+
+class NotDue(msgspec.Struct, frozen=True, gc=False):
+    reason: str
+
+
+Outcome = Due | Pending | NotDue
+
+ZERO_PRICE = NotDue("the price is zero")
+
+
+def pending(*needs: tuple[Any, str]) -> Pending:
+    """Pending on those of the (value, name) pairs that have no value."""
+    return Pending(tuple(name for value, name in needs if value is None))
+
+
+def awarded_mw(offers: Offers, product: str, rules: Parameters) -> Exact | None:
+    """The day-ahead `energy_mw` or `regulation_mw`, or its stand-in."""
+    if offers.award:
+        mw: Exact = getattr(offers.award, product)
+        return mw
+    return ZERO if rules.missing_day_ahead == "no_award" else None
+
+
+def award_flags(offers: Offers) -> tuple[str, ...]:
+    return () if offers.award else ("no_day_ahead",)

@@ -1,0 +1,113 @@
+"""The tariff's constants by market day, with a user's overrides."""
+
+import hashlib
+import tomllib
+from collections.abc import Mapping
+from datetime import date
+from importlib.resources import files
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta
+
+from ..schemas.errors import CannotRun
+from ..schemas.numbers import Exact, parse_exact
+from ..schemas.times import day_start_us
+
+FIRST_DAY = date(2013, 6, 26)  # regulation was paid differently before it
+LONGEST_CHECK_SECONDS = 300
+LONGEST_RESET_SECONDS = 24 * 3600
+
+
+class Parameters(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """One market day's values. parameters.toml says what each is and where it comes from."""
+
+    undergeneration_tolerance: Exact
+    over_withdrawal_tolerance: Exact
+    overgeneration_tolerance: Exact
+    compensable_overgeneration: Exact
+    time_constant_seconds: Annotated[int, Meta(ge=0)]
+    limit_reset_seconds: Annotated[int, Meta(ge=0, le=LONGEST_RESET_SECONDS)]
+    fixed_block_share: Exact
+    capacity_limited_exempt: bool
+    tick_seconds: Annotated[int, Meta(ge=1)]
+    performance_check_seconds: Annotated[int, Meta(ge=1, le=LONGEST_CHECK_SECONDS)]
+    performance_allowance: Exact
+    regulation_ramp_minutes: Exact
+    payment_scaling_factor: Exact
+    performance_charge_factor: Exact
+    reference_margin: Exact
+    deviation_basis: Literal["base_point", "penalty_limit"]
+    performance_errors: Literal["sum", "mean"]
+    missing_day_ahead: Literal["no_award", "pending"]
+    day_ahead_curve_fallback: bool
+
+    def __post_init__(self) -> None:
+        if self.payment_scaling_factor >= 1:
+            raise ValueError("payment_scaling_factor must be less than 1")
+        if not self.regulation_ramp_minutes:
+            raise ValueError("regulation_ramp_minutes must be more than 0")
+        if self.performance_check_seconds % self.tick_seconds:
+            raise ValueError("performance_check_seconds must be a multiple of tick_seconds")
+
+
+class DatedValue(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    first_day: date = msgspec.field(name="from")
+    value: Any
+    source: str = "set by the user"
+
+
+def _shipped() -> dict[str, list[DatedValue]]:
+    text = files(__package__).joinpath("parameters.toml").read_text(encoding="utf-8")
+    return msgspec.convert(tomllib.loads(text), dict[str, list[DatedValue]])
+
+
+def _parse_constant(_: type, value: object) -> Exact:
+    number = parse_exact(value)
+    if number < 0:
+        raise ValueError("must not be negative")
+    return number
+
+
+class Rulebook:
+    """An override is a value for every day, or a list of {from, value} that holds from then on."""
+
+    def __init__(self, overrides: Mapping[str, Any] | None = None) -> None:
+        self.history = _shipped()
+        try:
+            for name, override in (overrides or {}).items():
+                self._override(name, override)
+            days = {entry.first_day for entries in self.history.values() for entry in entries}
+            days = {max(day, FIRST_DAY) for day in days}
+            self._eras = [(int(day_start_us(day)), self._resolve(day)) for day in sorted(days)[::-1]]
+        except msgspec.ValidationError as error:
+            raise CannotRun(f"bad tariff parameter: {str(error).replace('$.', '')}") from None
+        self.longest_reset_seconds = max(rules.limit_reset_seconds for _, rules in self._eras)
+        self.fingerprint = hashlib.sha256(repr(self._eras).encode()).hexdigest()[:16]
+
+    def _override(self, name: str, override: Any) -> None:
+        if name not in self.history:
+            known = ", ".join(self.history)
+            raise CannotRun(f"there is no tariff parameter {name!r}. There are: {known}")
+        if not isinstance(override, list):
+            override = [{"from": FIRST_DAY, "value": override}]
+        entries = sorted(msgspec.convert(override, list[DatedValue]), key=lambda e: e.first_day)
+        kept = [e for e in self.history[name] if not entries or e.first_day < entries[0].first_day]
+        self.history[name] = kept + entries
+
+    def _resolve(self, day: date) -> Parameters:
+        values = {
+            name: [entry.value for entry in entries if entry.first_day <= day][-1]
+            for name, entries in self.history.items()
+        }
+        return msgspec.convert(values, Parameters, strict=False, dec_hook=_parse_constant)
+
+    def at(self, time_us: int) -> Parameters | None:
+        """None on a market day that these formulas do not settle."""
+        for first_us, rules in self._eras:
+            if first_us <= time_us:
+                return rules
+        return None
+
+    def nearest(self, time_us: int) -> Parameters:
+        return self.at(time_us) or self._eras[-1][1]

@@ -1,0 +1,91 @@
+"""15.3.6.2: RRAP and RRAC, which make a regulating unit whole against its energy bid."""
+
+from itertools import pairwise
+
+from ..schemas.curves import Curve
+from ..schemas.numbers import ZERO, Exact
+from ..schemas.records import Bid
+from .facts import Interval, Offers
+from .outcomes import NO_AGC, NO_BID_CURVE, NO_LBMP, NO_METER, Due, NotDue, Outcome, pending
+from .parameters import Parameters
+from .regulation import NOT_REGULATING
+
+_NOTHING_TO_INTEGRATE = NotDue("the resource did not follow AGC away from its RTD base point")
+
+
+def regulation_revenue_adjustment(interval: Interval, rules: Parameters) -> Outcome:
+    """Positive is a payment (RRAP) and negative a charge (RRAC)."""
+    if not interval.regulating:
+        return NOT_REGULATING
+    if interval.resource.kind in ("limited_storage", "demand_side"):
+        return NotDue("15.3.6.2 does not apply to this kind of resource")
+    base_mw, agc_mw, actual_mw = interval.base_point_mw, interval.agc_mw, interval.actual_mw
+    if base_mw in (agc_mw, actual_mw):
+        return _NOTHING_TO_INTEGRATE
+    bid, lbmp = _bid(interval.offers, rules), interval.lbmp
+    curve = bid.curve if bid else None
+    needs = (agc_mw, NO_AGC), (actual_mw, NO_METER), (lbmp, NO_LBMP), (curve, NO_BID_CURVE)
+    if agc_mw is None or actual_mw is None:
+        return pending(*needs)
+
+    if agc_mw > base_mw:
+        followed_mw = max(base_mw, min(agc_mw, actual_mw))
+    else:
+        followed_mw = min(base_mw, max(agc_mw, actual_mw))
+    if followed_mw == base_mw:
+        return _NOTHING_TO_INTEGRATE
+    if bid is None or curve is None or lbmp is None:
+        return pending(*needs)
+
+    reference = bid.reference_curve
+    bid_cost = _bid_cost(curve, reference, base_mw, followed_mw, lbmp, rules.reference_margin)
+    determinants: dict[str, Exact | str] = {
+        "base_point_mw": base_mw,
+        "agc_mw": agc_mw,
+        "actual_mw": actual_mw,
+        "followed_mw": followed_mw,
+        "curve": curve.text,
+        "bid_cost_per_hour": bid_cost,
+        "lbmp": lbmp,
+        "seconds": interval.seconds,
+    }
+    flags = ["day_ahead_curve"] if bid.market == "day_ahead" else []
+    if reference:
+        determinants["reference_curve"] = reference.text
+        determinants["reference_margin"] = rules.reference_margin
+    else:
+        flags.append("no_reference_curve")
+    dollars = (bid_cost - (followed_mw - base_mw) * lbmp) * interval.hours
+    return Due(dollars, determinants, tuple(flags))
+
+
+FORMULA = "(bid_cost_per_hour - (followed_mw - base_point_mw) * lbmp) * seconds / 3600"
+
+
+def _bid(offers: Offers, rules: Parameters) -> Bid | None:
+    real_time = offers.real_time_bid
+    if rules.day_ahead_curve_fallback and not (real_time and real_time.curve):
+        return offers.day_ahead_bid
+    return real_time
+
+
+def _bid_cost(
+    curve: Curve, reference: Curve | None, from_mw: Exact, to_mw: Exact, lbmp: Exact, margin: Exact
+) -> Exact:
+    """The integral of the bid from `from_mw` to `to_mw`: negative when moving down.
+
+    A bid that would earn the supplier a payment is held to within `margin` of its reference.
+    """
+    raising = to_mw > from_mw
+    low_mw, high_mw = sorted((from_mw, to_mw))
+    steps = curve.steps + reference.steps if reference else curve.steps
+    breaks_mw = sorted({low_mw, high_mw, *(mw for mw, _ in steps if low_mw < mw < high_mw)})
+    cost = ZERO
+    for left_mw, right_mw in pairwise(breaks_mw):
+        price = curve.price_up_to(right_mw)
+        if reference and raising and price > lbmp:
+            price = min(price, reference.price_up_to(right_mw) + margin)
+        elif reference and not raising and price < lbmp:
+            price = max(price, reference.price_up_to(right_mw) - margin)
+        cost += (right_mw - left_mw) * price
+    return cost if raising else -cost

@@ -1,0 +1,62 @@
+"""Means, movement and control errors of the two 6-second series (15.3.3; method unconfirmed)."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from ..schemas.numbers import MICRO, Exact
+from ..schemas.stored import Sums
+from ..schemas.times import SECOND_US
+from .parameters import Parameters
+
+Values = Sequence[int | None]  # millionths of a MW at each tick; None where there is no value
+
+
+def last_tick_us(end_us: int, rules: Parameters) -> int:
+    return (end_us - 1) - (end_us - 1) % (rules.tick_seconds * SECOND_US)
+
+
+def ticks_us(start_us: int, end_us: int, rules: Parameters) -> range:
+    """An interval's ticks. One too short to hold any borrows the tick before it."""
+    step_us = rules.tick_seconds * SECOND_US
+    last_us = last_tick_us(end_us, rules)
+    return range(min(start_us + -start_us % step_us, last_us), last_us + step_us, step_us)
+
+
+def agc_ticks_us(ticks: range, rules: Parameters) -> range:
+    """The same ticks after a lead-in: the first check looks back at earlier base points."""
+    return range(ticks.start - rules.performance_check_seconds * SECOND_US, ticks.stop, ticks.step)
+
+
+def measure(start_us: int, ticks: range, meter: Values, agc: Values, rules: Parameters) -> Sums:
+    """`meter` is read at `ticks`, and `agc` at `agc_ticks_us`."""
+    lead = len(agc) - len(ticks)
+    meter_known, agc_known = _known(meter), _known(agc[lead:])
+    sums = Sums(len(ticks), len(meter_known), sum(meter_known), len(agc_known), sum(agc_known))
+    # Measured even when not regulating: a correction may say otherwise once samples have expired.
+    if agc_known and ticks.start >= start_us:
+        sums.movement = sum(
+            abs(now - before)
+            for before, now in pairwise(agc[lead - 1 :])
+            if before is not None and now is not None
+        )
+        first_check = -ticks.start % (rules.performance_check_seconds * SECOND_US) // ticks.step
+        for check in range(first_check, len(ticks), lead):
+            output, signal = meter[check], _known(agc[check : check + lead + 1])
+            if output is not None and signal:
+                sums.checks += 1
+                sums.errors += max(min(signal) - output, output - max(signal), 0)
+    return sums
+
+
+def _known(values: Values) -> list[int]:
+    return [value for value in values if value is not None]
+
+
+def mean_mw(total: int, count: int) -> Exact | None:
+    return Exact(total, count * MICRO) if count else None
+
+
+def has_gap(sums: Sums, regulating: bool) -> bool:
+    """A resource that is not regulating may send no AGC at all; that is not a gap."""
+    sends_agc = regulating or sums.agc_ticks > 0
+    return sums.meter_ticks < sums.ticks or (sends_agc and sums.agc_ticks < sums.ticks)
