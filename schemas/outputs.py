@@ -44,6 +44,8 @@ class IntervalResult(msgspec.Struct, kw_only=True, gc=False):
     regulation_mw: str | None = None
     actual_mw: str | None = None
     agc_mw: str | None = None
+    meter_ticks: int = 0  # how many ticks each mean rests on
+    agc_ticks: int = 0
     penalty_limit_mw: str | None = None
     performance_index: str | None = None
     movement_mw: str | None = None

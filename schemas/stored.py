@@ -134,11 +134,11 @@ class Outgoing(msgspec.Struct, array_like=True, gc=False):
 
 
 class Position(msgspec.Struct, gc=False):
-    """How far a partition's state has read. Both maps are by topic, then by partition."""
+    """How far a partition's state has read."""
 
-    partition_count: int
-    offsets: dict[str, dict[int, int]] = {}  # the next offset to read
-    forwarded: dict[str, dict[int, int]] = {}  # the last source offset that was passed on to it
+    offsets: dict[str, dict[int, int]] = {}  # the next to read, by topic and partition
+    # The last offset that each other partition passed on, by "topic:partition count".
+    forwarded: dict[str, dict[int, int]] = {}
     unsettled: bool = False  # something is still open, or waits to be worked out again
 
 

@@ -79,7 +79,9 @@ class Rulebook:
                 self._override(name, override)
             days = {entry.first_day for entries in self.history.values() for entry in entries}
             days = {max(day, FIRST_DAY) for day in days}
-            self._eras = [(int(day_start_us(day)), self._resolve(day)) for day in sorted(days)[::-1]]
+            self._eras = [
+                (int(day_start_us(day)), self._resolve(day)) for day in sorted(days)[::-1]
+            ]
         except msgspec.ValidationError as error:
             raise CannotRun(f"bad tariff parameter: {str(error).replace('$.', '')}") from None
         self.longest_reset_seconds = max(rules.limit_reset_seconds for _, rules in self._eras)

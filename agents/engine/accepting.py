@@ -103,7 +103,9 @@ def _check_sums_suffice(resource: Resource, record: IntervalKey) -> None:
         dispatches = sorted([*dispatches, record], key=lambda dispatch: dispatch.start)
     bounds = []
     if hour_us < resource.sums_before_us:
-        bounds = [(held, span.start_us, span.end_us) for span in resource.spans(hour_us, dispatches)]
+        bounds = [
+            (held, span.start_us, span.end_us) for span in resource.spans(hour_us, dispatches)
+        ]
     if resource.cursor.crosses_hours and resource.holds(hour_us - HOUR_US):
         earlier = resource.hour(hour_us - HOUR_US)
         for last in earlier.dispatches[-1:]:

@@ -146,7 +146,9 @@ class Engine:
                 full = len(self._unregistered) >= limits.UNREGISTERED_RESOURCES
                 held = f"{limits.UNREGISTERED_RESOURCES:,} other unregistered resources"
             if full:
-                reason = f"{name} is not registered, and {held} already wait. Register it. {REBUILD}"
+                reason = (
+                    f"{name} is not registered, and {held} already wait. Register it. {REBUILD}"
+                )
                 raise Refused("unregistered", reason)
         resource = self.resource(name)
         resource.heard_us = self._now_us
@@ -281,7 +283,10 @@ class Engine:
         floor_moved = self._floor_us >= self._prices_dropped_to_us + DAY_US
         if not floor_moved and self._now_us < self._next_price_drop_us:
             return
-        self._next_price_drop_us, self._prices_dropped_to_us = self._now_us + HOUR_US, self._floor_us
+        self._next_price_drop_us, self._prices_dropped_to_us = (
+            self._now_us + HOUR_US,
+            self._floor_us,
+        )
         resources = [resource for resource in self.resources.values() if resource.hours_us]
         held_days = {h // DAY_US for h in chain.from_iterable(r.hours_us for r in resources)}
         passed_from_us = min((r.cursor.first_hour_us for r in resources), default=NEVER_US)

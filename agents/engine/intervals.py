@@ -96,6 +96,7 @@ def settle_interval(
                 kept.missing = tuple(sorted({*kept.missing, *missing}))
                 kept.pending += (charge.name,)
         _report(result, interval, rules)
+        result.meter_ticks, result.agc_ticks = sums.meter_ticks, sums.agc_ticks
 
     result.missing, result.pending = list(kept.missing), list(kept.pending)
     result.flags = list(kept.flags)

@@ -66,7 +66,7 @@ class PriceBook:
 
     def _block(self, series: str, day: int) -> list[PriceRow]:
         if (series, day) not in self._blocks:
-            rows = {}
+            rows: dict[int, PriceRow] = {}
             if day in self._days.get(series, ()):
                 for payload in stored.frames(self._load([_key(series, day)])[0]):
                     rows.update((row.end_us, row) for row in _decode_rows(payload))

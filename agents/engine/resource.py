@@ -48,6 +48,7 @@ class Resource:
         self.hours_us = array("q")
         self.registrations: dict[int, RegistrationKey] = {}  # by effective time
         self.longest_hold_us = 0
+        self.frozen_hours_us: frozenset[int] = frozenset()  # those that a rebuild leaves alone
         # When something last came, on the wall clock. A new owner starts counting afresh.
         self.heard_us = self.heard_rtd_us = now_us
         self.heard_samples_us = [now_us, now_us]
@@ -188,13 +189,16 @@ class Resource:
         """Hours before this are worked out from their intervals' sums, not from samples."""
         return hour_of(self.cursor.sample_floor_us) - HOUR_US
 
-    def mark_dirty(self, from_us: int, to_us: int, cause: str | None) -> None:
+    def mark_dirty(self, from_us: int, to_us: int, *causes: str) -> None:
         """Ask for the started hours that touch `from_us` to `to_us` to be worked out again."""
         first_us = max(hour_of(from_us), self.cursor.record_floor_us)
         for hour_us in self.hours_between(first_us, min(to_us, self.last_started_hour_us)):
-            causes = self.cursor.dirty.setdefault(hour_us, [])
-            if cause and cause not in causes and len(causes) <= MOST_CAUSES:
-                causes.append(cause if len(causes) < MOST_CAUSES else OTHER_CAUSES)
+            if hour_us in self.frozen_hours_us:
+                continue
+            named = self.cursor.dirty.setdefault(hour_us, [])
+            for cause in causes:
+                if cause not in named and len(named) <= MOST_CAUSES:
+                    named.append(cause if len(named) < MOST_CAUSES else OTHER_CAUSES)
 
     def reach_back_us(self, time_us: int) -> int:
         """The earliest that an interval holding `time_us` could have its hour."""

@@ -96,8 +96,7 @@ class Settling:
         reach_us = hour_us + self._rulebook.longest_reset_seconds * SECOND_US + 2 * HOUR_US
         last_us = min(reach_us, resource.last_started_hour_us)
         for later_us in resource.hours_between(hour_us + 1, last_us):
-            for cause in causes or [None]:
-                resource.mark_dirty(later_us, later_us, cause)
+            resource.mark_dirty(later_us, later_us, *causes)
             if resource.hour(later_us).dispatches:
                 break
 
@@ -250,9 +249,10 @@ class Settling:
     ) -> dict[str, int]:
         """Identities are never removed, so a rebuild that counts fewer has lost some."""
         counts = Counter(kind.name for kind, _ in held.records)
-        counted = held.period.inputs if held.period else {}  # it outlives the samples
+        expired = held.start_us < resource.cursor.samples_from_us
+        counted = held.period.inputs if held.period else {}
         for kind, series in zip(SAMPLE_KINDS, held.series, strict=True):
-            counts[kind.name] = len(series) or counted.get(kind.name, 0)
+            counts[kind.name] = counted.get(kind.name, 0) if expired else len(series)
         counts["held_over"] = sum(its.held_over for its in sums if its)
         registration = resource.registration_at(held.start_us)
         counts["prices"] = sum(

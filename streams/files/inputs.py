@@ -90,11 +90,11 @@ def _report_ties(inputs: Inputs, origins: list[int], sources: list[Source]) -> N
             *(column.tolist() for column in (repeated.name_index, repeated.time_us, *columns)),
             strict=True,
         ):
-            identity = (samples.names[index], time_us)
-            claims.setdefault((kind, identity), []).append((version, origin, micro_mw))
+            key = (kind, (samples.names[index], time_us))
+            claims.setdefault(key, []).append((version, origin, micro_mw))
 
     counts: Counter[tuple[int, int]] = Counter()
-    examples = {}
+    examples: dict[tuple[int, int], tuple[Kind, tuple[object, ...]]] = {}
     for (kind, identity), rivals in claims.items():
         top = max(version for version, _, _ in rivals)
         by_file = {origin: value for version, origin, value in rivals if version == top}

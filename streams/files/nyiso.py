@@ -110,7 +110,10 @@ def read_prices(
                 continue
             if standing.setdefault(kind.identity(record), record) != record:
                 standing[kind.identity(record)] = record
-                report(row.line, BadRecord("an earlier row prices it otherwise; this one stands", "stamp"))
+                report(
+                    row.line,
+                    BadRecord("an earlier row prices it otherwise; this one stands", "stamp"),
+                )
     return ((kind, record) for record in standing.values())
 
 

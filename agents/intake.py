@@ -1,0 +1,33 @@
+"""Decoding fetched messages. It needs no state, and one bad message spoils no other."""
+
+from dataclasses import dataclass, field
+
+from ..schemas import wire
+from ..schemas.errors import BadRecord
+from ..schemas.records import KINDS, SAMPLE_KINDS, Kind, Record
+from ..schemas.samples import Samples, decode_samples
+from ..streams.broker import Fetched
+
+
+@dataclass
+class Decoded:
+    """Everything here is by position in `fetched`."""
+
+    fetched: Fetched
+    kind: Kind
+    records: dict[int, Record] = field(default_factory=dict)
+    samples: Samples | None = None
+    malformed: dict[int, BadRecord] = field(default_factory=dict)
+
+
+def decode(fetched: Fetched) -> Decoded:
+    decoded = Decoded(fetched, KINDS[fetched.log.topic])
+    if decoded.kind in SAMPLE_KINDS and fetched.values:
+        decoded.samples, decoded.malformed = decode_samples(fetched.values)
+        return decoded
+    for position, value in enumerate(fetched.values):
+        try:
+            decoded.records[position] = wire.decode(decoded.kind, value)
+        except BadRecord as error:
+            decoded.malformed[position] = error.with_traceback(None)
+    return decoded

@@ -1,0 +1,179 @@
+"""One partition between commits: each message is used, passed on, known already, or rejected."""
+
+import base64
+import re
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+import msgspec
+import numpy as np
+
+from ..schemas import limits
+from ..schemas.outputs import REJECTED, Output, Rejection, RejectionCode
+from ..schemas.records import PRICE_KINDS, RESOURCES, ResourceRecord
+from ..schemas.samples import Samples
+from ..schemas.settings import Settings
+from ..schemas.stored import Outgoing, Position
+from ..schemas.times import SECOND_US, time_text
+from ..streams.broker import Fetched, Layout, Log, owner_of
+from . import backlog
+from .backlog import Input
+from .engine.core import Engine
+from .engine.horizons import Refused
+from .intake import Decoded
+
+# A forward's source: the partition count that routed it, the source partition and its offset.
+_ORIGIN = re.compile(rb"(\d{1,9}):(\d{1,9}):(\d{1,18})")
+_encode = msgspec.json.Encoder().encode
+
+
+class Partition:
+    def __init__(
+        self, number: int, engine: Engine, position: Position, layout: Layout, settings: Settings
+    ) -> None:
+        self.number = number
+        self.engine = engine
+        self.inputs = {
+            log: Input(kind, position.offsets[log.topic][log.partition])
+            for kind, log in layout.inputs(number)
+        }
+        self.outbox: list[Outgoing] = []
+        self.tally: Counter[tuple[str, str]] = Counter()  # for metrics, once it is committed
+        self.reported_before: dict[Log, int] = {}  # a rebuild does not reject a message again
+        self._forwarded = {topic: dict(last) for topic, last in position.forwarded.items()}
+        self._partition_count = layout.partition_count
+        self._settings = settings
+
+    def position(self) -> Position:
+        offsets: dict[str, dict[int, int]] = {}
+        for log, each in self.inputs.items():
+            offsets.setdefault(log.topic, {})[log.partition] = each.offset
+        forwarded = {topic: dict(last) for topic, last in self._forwarded.items()}
+        return Position(offsets, forwarded, self.engine.unsettled)
+
+    def step(self, batch: Iterable[Decoded], ends: Mapping[Log, int], now_us: int) -> None:
+        """Take in this partition's share of a batch, and put what comes of it in the outbox."""
+        mine = [decoded for decoded in batch if decoded.fetched.log in self.inputs]
+        registry = Log(RESOURCES.name, self.number)
+        for decoded in sorted(mine, key=lambda decoded: decoded.kind is not RESOURCES):
+            self.take_in(decoded, now_us, self.inputs[registry].offset >= ends[registry])
+        for log, each in self.inputs.items():
+            each.note_end(ends[log], now_us)
+        self.owe(self.engine.advance(backlog.progress(self.inputs), now_us))
+
+    def owe(self, outputs: Iterable[Output]) -> None:
+        for output in outputs:
+            key = output.resource.encode()
+            self.outbox.append(Outgoing(output.topic, self.number, key, _encode(output)))
+            self.tally["revised" if output.revision else "issued", output.topic] += 1
+
+    def take_in(self, decoded: Decoded, now_us: int, registry_read: bool) -> None:
+        fetched, kind = decoded.fetched, decoded.kind
+        each = self.inputs[fetched.log]
+        # Prices are read from wherever the partition furthest behind stands.
+        first = bisect_left(fetched.offsets, each.offset)
+        each.offset = max(each.offset, fetched.next_offset)
+        repeats = self._repeated_forwards(fetched, first)
+        reports = kind not in PRICE_KINDS or self.number == 0  # all partitions read every price
+        if reports:
+            self.tally["read", kind.name] += len(fetched.values) - first
+
+        for position, error in decoded.malformed.items():
+            if position >= first and reports:
+                self._reject(fetched, position, "malformed", str(error), error.field)
+        if decoded.samples is not None:
+            samples = decoded.samples
+            if first or repeats:
+                known = (samples.position < first) | np.isin(samples.position, list(repeats))
+                samples = samples.take(~known)
+            self._take_samples(decoded, samples, now_us, registry_read)
+        for position, record in decoded.records.items():
+            if position < first or position in repeats:
+                continue
+            each.note_record(record)
+            if isinstance(record, ResourceRecord) and not self._owns(record.resource):
+                self._forward(fetched, position, record.resource)
+                continue
+            try:
+                self.engine.put(kind, record, now_us, registry_read)
+            except Refused as why:
+                self._reject(fetched, position, why.code, str(why))
+
+    def _take_samples(
+        self, decoded: Decoded, samples: Samples, now_us: int, registry_read: bool
+    ) -> None:
+        fetched, limit_seconds = decoded.fetched, self._settings.future_limit_seconds
+        future = samples.time_us > now_us + limit_seconds * SECOND_US
+        if future.any():
+            for position, time_us in zip(
+                samples.position[future].tolist(), samples.time_us[future].tolist(), strict=True
+            ):
+                reason = f"time: {time_text(time_us)} is over {limit_seconds} s in the future"
+                self._reject(fetched, position, "future", reason, "time")
+            samples = samples.take(~future)
+        if not len(samples):
+            return
+        self.inputs[fetched.log].frontier_us = int(samples.time_us[-1])
+
+        owned = np.array([self._owns(name) for name in samples.names])[samples.name_index]
+        if not owned.all():
+            for position, index in zip(
+                samples.position[~owned].tolist(), samples.name_index[~owned].tolist(), strict=True
+            ):
+                self._forward(fetched, position, samples.names[index])
+            samples = samples.take(owned)
+        refused = self.engine.put_samples(decoded.kind, samples, now_us, registry_read)
+        for position, why in sorted(refused.items()):
+            self._reject(fetched, position, why.code, str(why))
+
+    def _owns(self, resource: str) -> bool:
+        return owner_of(resource, self._partition_count) == self.number
+
+    def _forward(self, fetched: Fetched, position: int, resource: str) -> None:
+        owner, topic = owner_of(resource, self._partition_count), fetched.log.topic
+        origin = b"%d:%d:%d" % (self._partition_count, self.number, fetched.offsets[position])
+        self.outbox.append(
+            Outgoing(topic, owner, resource.encode(), fetched.values[position], origin)
+        )
+        self.tally["forwarded", topic] += 1
+
+    def _repeated_forwards(self, fetched: Fetched, first: int) -> set[int]:
+        """An outbox can be published twice, and a repeat must not undo a later correction."""
+        repeats = set()
+        for position, header in fetched.forwarded_from.items():
+            if position >= first and (origin := _ORIGIN.fullmatch(header)):
+                count, source, offset = map(int, origin.groups())
+                last = self._forwarded.setdefault(f"{fetched.log.topic}:{count}", {})
+                if offset <= last.get(source, -1):
+                    repeats.add(position)
+                else:
+                    last[source] = offset
+        return repeats
+
+    def _reject(
+        self,
+        fetched: Fetched,
+        position: int,
+        code: RejectionCode,
+        reason: str,
+        field: str | None = None,
+    ) -> None:
+        if fetched.offsets[position] < self.reported_before.get(fetched.log, 0):
+            return
+        message = fetched.values[position]
+        shown = message[: limits.REJECTED_PAYLOAD_BYTES]
+        payload = shown.decode(errors="ignore")
+        rejection = Rejection(
+            topic=f"{self._settings.prefix}.{fetched.log.topic}",
+            partition=fetched.log.partition,
+            offset=fetched.offsets[position],
+            code=code,
+            reason=reason,
+            field=field,
+            length=len(message),
+            payload=payload,
+            payload_base64=None if payload.encode() == shown else base64.b64encode(shown).decode(),
+        )
+        self.outbox.append(Outgoing(REJECTED, self.number, None, _encode(rejection)))
+        self.tally["rejected", code] += 1

@@ -1,0 +1,181 @@
+"""For a rebuild: what the output topics say was published, and which of it can be worked again."""
+
+from dataclasses import dataclass, field
+
+import msgspec
+
+from ..schemas.numbers import parse_cents, parse_micro
+from ..schemas.outputs import ChargeLine, IntervalResult, Output, Period
+from ..schemas.records import DAY_AHEAD, RTD
+from ..schemas.stored import StoredInterval, StoredLine, StoredPeriod
+from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, hour_of, parse_time
+from ..tariff.charges import AWARD_CHARGES, HOUR_END_CHARGES
+from .engine.core import Engine
+from .engine.hour import HeldHour
+from .engine.intervals import measure
+from .engine.issuing import digest
+from .engine.resource import Resource
+
+CAUSE = "rebuild"
+_AWARDS = {charge.name for charge in AWARD_CHARGES}
+_HOUR_ENDS = {charge.name for charge in HOUR_END_CHARGES}
+# A correction can lower these, so fewer is a sign of loss only where retention has been at work.
+_SOFT_COUNTS = ("prices", "held_over")
+_DECODERS = {
+    each.topic: msgspec.json.Decoder(each) for each in (ChargeLine, IntervalResult, Period)
+}
+
+
+def decode_output(topic: str, message: bytes) -> Output:
+    output: Output = _DECODERS[topic].decode(message)  # type: ignore[assignment]
+    return output
+
+
+@dataclass
+class Stretch:
+    """The first and last of some hours."""
+
+    first_us: int = NEVER_US
+    last_us: int = DAWN_US
+
+    def __bool__(self) -> bool:
+        return self.first_us <= self.last_us
+
+    def add(self, hour_us: int) -> None:
+        self.first_us, self.last_us = min(self.first_us, hour_us), max(self.last_us, hour_us)
+
+
+@dataclass
+class History:
+    """One resource's published past, laid over a fresh engine that holds its remaining inputs."""
+
+    engine: Engine
+    name: str
+    window_us: range
+    expired: Stretch = field(default_factory=Stretch)  # within the window, but inputs are gone
+    _left_alone: Stretch = field(default_factory=Stretch)
+    _last_award_us: int = DAWN_US
+    _ticks: dict[int, tuple[int, int]] = field(default_factory=dict)  # of the latest hours
+
+    def __post_init__(self) -> None:
+        self._input_hours_us = frozenset(self.resource.hours_us)
+
+    @property
+    def resource(self) -> Resource:
+        return self.engine.resource(self.name)
+
+    def note(self, output: Output) -> None:
+        resource, start_us = self.resource, int(parse_time(output.start))
+        hour_us, end_us = hour_of(start_us), int(parse_time(output.end))
+        self._note_closed(output, start_us, end_us)
+        if hour_us not in self._input_hours_us:
+            self._leave(hour_us, expired=True)
+            # Its last penalty limit may still be where the hours with inputs start from.
+            reach_us = self.engine.rulebook.longest_reset_seconds * SECOND_US + 2 * HOUR_US
+            later_us = range(hour_us, hour_us + reach_us + 1, HOUR_US)
+            if not isinstance(output, IntervalResult) or self._input_hours_us.isdisjoint(later_us):
+                return
+        held = resource.hour(hour_us)
+        if isinstance(output, ChargeLine):
+            key = (start_us, output.charge, output.participant)
+            if key not in held.lines or output.revision > held.lines[key].revision:
+                cents, flags = parse_cents(output.amount), tuple(output.flags)
+                held.note_line(StoredLine(*key, end_us, output.revision, cents, flags))
+        elif isinstance(output, Period):
+            if not held.period or output.revision > held.period.revision:
+                held.note_period(StoredPeriod(output.revision, digest(output), output.inputs))
+        elif start_us not in held.intervals or output.revision > held.intervals[start_us].revision:
+            held.note_interval(_stored_interval(output, start_us, end_us))
+            self._ticks[start_us] = output.meter_ticks, output.agc_ticks
+            if len(self._ticks) > 200:
+                del self._ticks[min(self._ticks)]
+
+    def _note_closed(self, output: Output, start_us: int, end_us: int) -> None:
+        """Whatever was published stays closed, so that it is compared rather than issued anew."""
+        cursor, charge = self.resource.cursor, getattr(output, "charge", None)
+        if isinstance(output, Period) or charge in _HOUR_ENDS:
+            cursor.closed_hour_us = max(cursor.closed_hour_us, start_us)
+        elif charge in _AWARDS:
+            self._last_award_us = max(self._last_award_us, start_us)
+        elif start_us > cursor.closed_start_us:
+            cursor.closed_start_us, cursor.closed_end_us = start_us, end_us
+
+    def _leave(self, hour_us: int, *, expired: bool) -> None:
+        self._left_alone.add(hour_us)
+        if expired and hour_us in self.window_us:
+            self.expired.add(hour_us)
+
+    def mark_for_settling(self, retention_has_cut: bool) -> None:
+        """Once all outputs are noted: each started hour is either left alone or made dirty."""
+        resource = self.resource
+        cursor, horizons = resource.cursor, self.engine.horizons
+        resource.spans_changed()
+        if self._last_award_us > resource.last_started_hour_us:
+            cursor.closed_hour_us = self._last_award_us
+        # Hours that a worker could still change are always settled: it must carry on from them.
+        live_from_us = cursor.closed_end_us - horizons.records_us if horizons else DAWN_US
+        frozen = set()
+        for hour_us in resource.hours_between(DAWN_US, resource.last_started_hour_us):
+            if hour_us not in self._input_hours_us:
+                frozen.add(hour_us)
+            elif self._has_lost_inputs(resource.hour(hour_us), retention_has_cut):
+                frozen.add(hour_us)
+                self._leave(hour_us, expired=True)
+            elif hour_us not in self.window_us and hour_us + HOUR_US <= live_from_us:
+                frozen.add(hour_us)
+                self._leave(hour_us, expired=False)
+        cursor.closed_hour_us = max(
+            cursor.closed_hour_us,
+            hour_of(cursor.closed_start_us) - HOUR_US,
+            self._left_alone.last_us,
+        )
+        resource.frozen_hours_us = frozenset(frozen)
+        resource.mark_dirty(DAWN_US, NEVER_US, CAUSE)
+
+    def _has_lost_inputs(self, held: HeldHour, retention_has_cut: bool) -> bool:
+        resource, rulebook = self.resource, self.engine.rulebook
+        if held.lines and not resource.registrations:
+            return True
+        if any((RTD, start_us) not in held.records for start_us in held.intervals):
+            return True
+        awarded = any(charge in _AWARDS for _, charge, _ in held.lines)
+        if awarded and (DAY_AHEAD, "") not in held.records:
+            return True
+        spans = resource.spans(held.start_us) if retention_has_cut else []
+        sums = {span.start_us: measure(resource, span, rulebook) for span in spans}
+        if held.period:
+            counts = self.engine.settling.count_inputs(resource, held, list(sums.values()))
+            return any(
+                counts.get(name, 0) < count
+                for name, count in held.period.inputs.items()
+                if retention_has_cut or name not in _SOFT_COUNTS
+            )
+        # An hour that was still open has published no counts, only its intervals' ticks.
+        return any(
+            now.meter_ticks < then[0] or now.agc_ticks < then[1]
+            for start_us, now in sums.items()
+            if now and (then := self._ticks.get(start_us))
+        )
+
+    def close_off(self) -> None:
+        """Once settled: an hour that was left alone must never be worked out by a worker."""
+        if self._left_alone:
+            cursor, floor_us = self.resource.cursor, self._left_alone.last_us + HOUR_US
+            cursor.first_hour_us = min(cursor.first_hour_us, self._left_alone.first_us)
+            cursor.record_floor_us = max(cursor.record_floor_us, floor_us)
+            cursor.sample_floor_us = max(cursor.sample_floor_us, floor_us)
+
+
+def _stored_interval(result: IntervalResult, start_us: int, end_us: int) -> StoredInterval:
+    limit_mw = result.penalty_limit_mw
+    return StoredInterval(
+        start_us,
+        end_us,
+        result.revision,
+        digest(result),
+        limit_micro_mw=None if limit_mw is None else parse_micro(limit_mw),
+        missing=tuple(result.missing),
+        pending=tuple(result.pending),
+        flags=tuple(result.flags),
+        withdrawn="withdrawn" in result.flags,
+    )

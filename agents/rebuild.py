@@ -1,0 +1,211 @@
+"""Making the state again from the topics, and publishing the differences as further revisions.
+
+It trusts only Kafka: inputs for what is right, outputs for what was said. So it can be stopped
+at any point and run again.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from itertools import islice
+
+from ..schemas.errors import CannotRun, Fenced
+from ..schemas.numbers import parse_cents
+from ..schemas.outputs import REJECTED, SETTLEMENT_TOPICS, ChargeLine, Period
+from ..schemas.records import KINDS
+from ..schemas.settings import Settings
+from ..schemas.stored import Changes, Position
+from ..schemas.times import DAWN_US, NEVER_US, SECOND_US
+from ..streams.broker import Log, owner_of
+from ..streams.kafka.broker import KafkaBroker
+from ..streams.redis.store import Lease, Store
+from ..streams.scratch import ScratchStore
+from ..tariff.parameters import Rulebook
+from . import backlog, intake
+from .engine.core import Engine
+from .engine.horizons import Horizons
+from .partition import Partition
+from .published import History, Stretch, decode_output
+from .settler import trail_marks
+
+ALWAYS_US = range(DAWN_US, NEVER_US)
+BLOCKS_PER_COMMIT = 2000
+
+
+@dataclass
+class Report:
+    messages_read: int = 0
+    published: Counter[str] = field(default_factory=Counter)  # by topic
+    delta_cents: int = 0
+    pending: dict[str, Period] = field(default_factory=dict)  # among the periods published
+    expired: dict[str, Stretch] = field(default_factory=dict)  # by resource
+    never_read: list[str] = field(default_factory=list)  # what retention took first
+    foreign: list[str] = field(default_factory=list)  # messages on our topics that are not ours
+
+    @property
+    def rejected(self) -> int:
+        return self.published[REJECTED]
+
+
+class Rebuild:
+    def __init__(
+        self, settings: Settings, broker: KafkaBroker, store: Store, clock_us: Callable[[], int]
+    ) -> None:
+        self._settings = settings
+        self._rulebook = Rulebook(settings.parameters)
+        self._broker = broker
+        self._store = store
+        self._clock_us = clock_us
+        self._layout = broker.layout()
+        self._numbers = list(range(self._layout.partition_count))
+        self._logs = sorted({log for n in self._numbers for _, log in self._layout.inputs(n)})
+        self._leases: list[Lease] = []
+        self._scratch = [ScratchStore() for _ in self._numbers]
+        self._partitions: list[Partition] = []
+        self._report = Report()
+
+    def require_workers_stopped(self) -> None:
+        try:
+            self._broker.prove_membership(self._numbers)
+        except Fenced:
+            raise CannotRun(
+                f"the consumer group {self._settings.prefix} has members. Stop every worker "
+                f"first; one that was killed counts for {self._settings.session_seconds:g} s more"
+            ) from None
+
+    def run(self, window_us: range = ALWAYS_US) -> Report:
+        self.require_workers_stopped()
+        try:
+            firsts = self._broker.first_offsets(self._logs)
+            self._shut_out_workers(firsts)
+            ends = self._read_inputs(firsts)
+            histories = self._read_published(window_us)
+            for history in histories.values():
+                history.mark_for_settling(retention_has_cut=any(firsts.values()))
+                self._save(owner_of(history.name, len(self._numbers)))
+            self._settle(ends)
+            for history in histories.values():
+                history.close_off()
+            self._report.expired = {n: h.expired for n, h in sorted(histories.items()) if h.expired}
+            self._replace_state()
+        except Fenced as error:
+            raise CannotRun(
+                f"a worker started during the rebuild ({error}). Run it again"
+            ) from None
+        finally:
+            for scratch in self._scratch:
+                scratch.close()
+        return self._report
+
+    def _shut_out_workers(self, firsts: dict[Log, int]) -> None:
+        newest = self._broker.newest_commits(self._numbers)
+        read_to = {log: offset for log, (offset, _) in self._broker.committed(self._logs).items()}
+        for number in self._numbers:
+            state = self._store.take(number, self._store.draw_ticket(number))
+            lease = state.lease
+            if state.outbox and lease.commit >= newest[number]:
+                self._broker.publish([(lease.commit, state.outbox)])
+            self._store.clear_outbox(lease)
+            # Marked unfinished, it stops any worker until the last step completes it.
+            self._store.commit(lease, Changes(), None, [], max(lease.commit, newest[number]) + 1)
+            self._leases.append(lease)
+            for topic, offsets in state.position.offsets.items() if state.position else ():
+                for part, offset in offsets.items():
+                    read_to[Log(topic, part)] = max(offset, read_to.get(Log(topic, part), 0))
+            self._partitions.append(self._fresh_partition(number, firsts))
+        for partition in self._partitions:
+            partition.reported_before = read_to
+        self._report.never_read = [
+            f"offsets {read_to[log]} to {first - 1} of {log.topic}/{log.partition}"
+            for log, first in firsts.items()
+            if read_to[log] < first
+        ]
+
+    def _fresh_partition(self, number: int, firsts: dict[Log, int]) -> Partition:
+        position = Position()
+        for log, first in firsts.items():
+            position.offsets.setdefault(log.topic, {})[log.partition] = first
+        engine = Engine(
+            self._rulebook,
+            self._scratch[number].load,
+            horizons=Horizons.of(self._settings),  # they start to move only once all is read
+            grace_us=int(self._settings.grace_seconds * SECOND_US),
+            now_us=self._clock_us(),
+        )
+        return Partition(number, engine, position, self._layout, self._settings)
+
+    def _read_inputs(self, firsts: dict[Log, int]) -> dict[Log, int]:
+        """Twice over, for the second pass reads what the first passed on to its owner."""
+        offsets = dict(firsts)
+        for _ in range(2):
+            for fetched in self._broker.scan(dict(offsets), self._broker.end_offsets(self._logs)):
+                decoded, offsets[fetched.log] = intake.decode(fetched), fetched.next_offset
+                self._report.messages_read += len(fetched.values)
+                for partition in self._partitions:
+                    if fetched.log in partition.inputs:
+                        partition.take_in(decoded, self._clock_us(), registry_read=False)
+                        self._save(partition.number)
+        return self._broker.end_offsets(self._logs)
+
+    def _read_published(self, window_us: range) -> dict[str, History]:
+        histories: dict[str, History] = {}
+        logs = [Log(topic, number) for topic in SETTLEMENT_TOPICS for number in self._numbers]
+        broker = self._broker
+        for fetched in broker.scan(broker.first_offsets(logs), broker.end_offsets(logs)):
+            for offset, value in zip(fetched.offsets, fetched.values, strict=True):
+                try:
+                    output = decode_output(fetched.log.topic, value)
+                except ValueError as error:
+                    topic, part = fetched.log
+                    self._report.foreign.append(f"{topic}/{part} offset {offset}: {error}")
+                    continue
+                name = output.resource
+                if name not in histories:
+                    owner = self._partitions[owner_of(name, len(self._numbers))]
+                    histories[name] = History(owner.engine, name, window_us)
+                histories[name].note(output)
+            for number in self._numbers:
+                self._save(number)
+        return histories
+
+    def _settle(self, ends: dict[Log, int]) -> None:
+        """What waits for its deadline is left open, for the worker to close."""
+        now_us = self._clock_us()
+        for partition in self._partitions:
+            for log, each in partition.inputs.items():
+                each.note_end(ends[log], now_us)
+            progress, busy = backlog.progress(partition.inputs), True
+            while busy:
+                outputs = partition.engine.advance(progress, now_us)
+                for output in outputs:
+                    if isinstance(output, ChargeLine):
+                        self._report.delta_cents += parse_cents(output.delta)
+                    elif isinstance(output, Period):
+                        self._report.pending.pop(output.id, None)
+                        if output.state == "pending":
+                            self._report.pending[output.id] = output
+                partition.owe(outputs)
+                self._save(partition.number)
+                busy = partition.engine.busy
+
+    def _save(self, number: int) -> None:
+        partition = self._partitions[number]
+        self._scratch[number].apply(partition.engine.take_changes())
+        if partition.outbox:
+            self._broker.publish([(self._leases[number].commit, partition.outbox)])
+            self._report.published.update(m.topic for m in partition.outbox if m.topic not in KINDS)
+            partition.outbox = []
+
+    def _replace_state(self) -> None:
+        for number, lease in enumerate(self._leases):
+            self._save(number)
+            self._store.wipe(lease)
+            blocks: Iterable[tuple[str, bytes]] = self._scratch[number].blocks()
+            while some := dict(islice(blocks, BLOCKS_PER_COMMIT)):
+                self._store.commit(lease, Changes(writes=some), None, [])
+        self._store.check_partition_count(len(self._numbers), replace=True)
+        for number, lease in enumerate(self._leases):
+            heads = Changes(heads=self._scratch[number].heads)
+            self._store.commit(lease, heads, self._partitions[number].position(), [])
+        commits = [(p, self._leases[p.number].commit) for p in self._partitions]
+        self._broker.commit_now(trail_marks(commits))

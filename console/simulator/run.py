@@ -1,0 +1,109 @@
+"""A simulated run, as records or as a folder of files."""
+
+import csv
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from ...schemas import wire
+from ...schemas.errors import CannotRun
+from ...schemas.records import ISO_VALUES, KINDS, RESOURCES, REVENUE_METER, SAMPLE_KINDS, Record
+from ...schemas.samples import join_samples
+from ...schemas.times import HOUR_US, day_start_us, hour_of, market_day, time_text
+from ...streams.files.inputs import Inputs
+from ...streams.files.lines import written_whole
+from .dispatch import hour_records, make_plan
+from .fleet import DESIGNS, make_fleet
+from .market import ZONES, given_span_us, make_day
+from .plant import Plants
+
+DEFAULT_DAY = date(2025, 7, 15)
+_WRITTEN_KINDS = [kind for kind in KINDS.values() if kind not in (ISO_VALUES, REVENUE_METER)]
+
+
+class Simulation:
+    """One market day, or all that the given prices cover, unless `start_us` or `hours` says."""
+
+    def __init__(
+        self,
+        resources: int = len(DESIGNS),
+        *,
+        seed: int = 1,
+        start_us: int | None = None,
+        hours: int | None = None,
+        prices: Sequence[Record] = (),
+    ) -> None:
+        first_us, last_us = given_span_us(prices) if prices else (day_start_us(DEFAULT_DAY), 0)
+        start_us = int(first_us) if start_us is None else hour_of(start_us)
+        end_us = last_us or int(day_start_us(market_day(start_us) + timedelta(days=1)))
+        if hours:
+            end_us = start_us + hours * HOUR_US
+        if prices and not first_us <= start_us < end_us <= last_us:
+            raise CannotRun(
+                f"the price files cover only the whole hours from {time_text(first_us)} "
+                f"to {time_text(last_us)}"
+            )
+        self._seed = seed
+        rng = np.random.default_rng(seed)
+        self.day = make_day(start_us, end_us, prices, rng)
+        locations = [(ptid, ZONES.get(ptid)) for ptid in self.day.real_time]
+        self.units = make_fleet(resources, locations, rng)
+        self._plans = [make_plan(unit, self.day, rng) for unit in self.units]
+
+    def by_hour(self) -> Iterator[Inputs]:
+        """The registrations come with the first hour."""
+        day = self.day
+        plants = Plants(self._plans, day, np.random.default_rng([self._seed, 1]))
+        starts_us = [start_us for start_us, _ in day.intervals]
+        hours = {hour_us: Inputs() for hour_us in day.hours_us}
+        hours[day.hours_us[0]].records += [(RESOURCES, unit.registration) for unit in self.units]
+        for kind, price in day.prices:
+            hours[hour_of(getattr(price, kind.time_field) - 1)].records.append((kind, price))
+        for number, hour_us in enumerate(day.hours_us):
+            inputs = hours.pop(hour_us)
+            within = range(
+                bisect_left(starts_us, hour_us), bisect_left(starts_us, hour_us + HOUR_US)
+            )
+            for plan in self._plans:
+                inputs.records += hour_records(plan, day, number, within)
+            inputs.samples = plants.run_hour(hour_us)
+            yield inputs
+
+    def whole(self) -> Inputs:
+        hours = list(self.by_hour())
+        return Inputs(
+            [record for hour in hours for record in hour.records],
+            {kind: join_samples([hour.samples[kind] for hour in hours]) for kind in SAMPLE_KINDS},
+        )
+
+    def write(self, folder: Path) -> int:
+        """One CSV file for each kind of record. Returns the number of rows."""
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise CannotRun(f"{folder}: {error.strerror}") from None
+        rows = 0
+        with ExitStack() as stack:
+            streams, tables = {}, {}
+            for kind in _WRITTEN_KINDS:
+                streams[kind] = stack.enter_context(written_whole(folder / f"{kind.name}.csv"))
+                columns = [
+                    f for f in kind.record_type.__struct_fields__ if f not in ("version", "void")
+                ]
+                tables[kind] = csv.DictWriter(streams[kind], columns, lineterminator="\n")
+                tables[kind].writeheader()
+            for inputs in self.by_hour():
+                rows += len(inputs)
+                for kind, record in inputs.records:
+                    tables[kind].writerow(wire.to_cells(record))
+                for kind, samples in inputs.samples.items():
+                    columns_ = (samples.name_index, samples.time_us, samples.micro_mw / 1e6)
+                    streams[kind].writelines(
+                        f"{samples.names[index]},{time_text(time_us)},{mw:.3f}\n"
+                        for index, time_us, mw in zip(*(c.tolist() for c in columns_), strict=True)
+                    )
+        return rows

@@ -1,0 +1,85 @@
+"""What a worker needs of Kafka. The fault simulation puts its own logs behind it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple, Protocol
+
+from confluent_kafka import murmur2
+
+from ..schemas.records import KEYED_KINDS, PRICE_KINDS, Kind
+from ..schemas.stored import Outgoing
+
+
+class Log(NamedTuple):
+    """One partition of a topic."""
+
+    topic: str  # without the prefix
+    partition: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    partition_count: int  # of every topic but the price topics
+    price_partition_counts: Mapping[str, int]
+
+    def inputs(self, partition: int) -> list[tuple[Kind, Log]]:
+        """What a partition reads: its own share of the keyed topics, and all of the prices."""
+        keyed = [(kind, Log(kind.name, partition)) for kind in KEYED_KINDS]
+        return keyed + [
+            (kind, Log(kind.name, number))
+            for kind in PRICE_KINDS
+            for number in range(self.price_partition_counts[kind.name])
+        ]
+
+
+@dataclass
+class Fetched:
+    """Consecutive messages of one log."""
+
+    log: Log
+    offsets: Sequence[int]
+    values: list[bytes]
+    next_offset: int  # past the last message where transaction markers follow it
+    forwarded_from: dict[int, bytes] = field(default_factory=dict)  # by position
+    commits: list[int] = field(default_factory=list)  # the commit numbers in their headers
+
+
+@lru_cache(maxsize=2**17)
+def owner_of(resource: str, partition_count: int) -> int:
+    """The partition that Java's default partitioner gives the name."""
+    return murmur2(resource.encode(), partition_count)
+
+
+class Broker(Protocol):
+    """Any call may raise Unavailable."""
+
+    def layout(self) -> Layout: ...
+
+    def assignment(self) -> tuple[int, frozenset[int]]:
+        """Keep up membership. Returns which rebalance (0: none yet) gave us which partitions."""
+
+    def prove_membership(self, partitions: Sequence[int]) -> None:
+        """Raises Fenced unless the group has this worker as a current member."""
+
+    def newest_commits(self, partitions: Sequence[int]) -> dict[int, int]:
+        """The highest commit number of which Kafka holds a trace. Reading must be set again."""
+
+    def first_offsets(self, logs: Iterable[Log]) -> dict[Log, int]: ...
+
+    def end_offsets(self, logs: Iterable[Log]) -> dict[Log, int]: ...
+
+    def read_from(self, offsets: Mapping[Log, int]) -> None:
+        """Read these logs and no others. Whatever was fetched ahead is dropped."""
+
+    def pause_only(self, logs: set[Log]) -> None: ...
+
+    def fetch(self, wait_seconds: float) -> list[Fetched]: ...
+
+    def publish(self, outboxes: Sequence[tuple[int, Sequence[Outgoing]]]) -> None:
+        """Send each commit number's messages, and wait until all are acknowledged."""
+
+    def trail(self, offsets: Mapping[Log, tuple[int, int]]) -> None:
+        """Record each log's offset and commit number with the group, without waiting."""
+
+    def close(self) -> None: ...

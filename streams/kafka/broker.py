@@ -1,0 +1,151 @@
+"""The worker's Broker, on confluent-kafka.
+
+The consumer group only shares out partition numbers: its member fetches nothing. Reading is done
+outside the group, from the offsets in Redis, so no message can belong to an earlier assignment.
+"""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import count
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
+
+from ...schemas.errors import Fenced
+from ...schemas.outputs import OUTPUT_TOPICS
+from ...schemas.records import RTD
+from ...schemas.settings import Settings
+from ...schemas.stored import Outgoing
+from ..broker import Layout, Log
+from .client import COMMIT_HEADER, FORWARDED_HEADER, REQUEST_SECONDS, Cluster
+from .reader import Reader
+from .topics import read_layout
+from .writer import Writer
+
+TAIL_MESSAGES = 16
+_NOT_A_MEMBER = (
+    KafkaError.ILLEGAL_GENERATION,
+    KafkaError.UNKNOWN_MEMBER_ID,
+    KafkaError.REBALANCE_IN_PROGRESS,
+    KafkaError._ASSIGNMENT_LOST,
+)
+
+
+class KafkaBroker(Reader):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(Cluster(settings))
+        self._writer = Writer(self._cluster)
+        session_ms = int(settings.session_seconds * 1000)
+        required = {
+            "group.id": settings.prefix,
+            "group.protocol": "classic",
+            "partition.assignment.strategy": "range",
+            "enable.auto.commit": False,
+            "session.timeout.ms": session_ms,
+        }
+        self._member = self._cluster.client(
+            Consumer,
+            required,
+            heartbeat_interval_ms=min(1000, session_ms // 4),
+            max_poll_interval_ms=max(300_000, session_ms),
+        )
+        self._joined = False
+        self._rebalances = count(1)
+        self._assignment: tuple[int, frozenset[int]] = (0, frozenset())
+
+    def layout(self) -> Layout:
+        return read_layout(self._cluster, self._writer.producer)
+
+    def assignment(self) -> tuple[int, frozenset[int]]:
+        with self._cluster.errors():
+            if not self._joined:
+                self.layout()  # a worker that cannot run should not disturb the group
+                # One topic stands for all, so releases that read more can share a group.
+                self._member.subscribe(
+                    [self._cluster.topic(RTD.name)],
+                    on_assign=self._on_assign,
+                    on_revoke=self._on_revoke,
+                )
+                self._joined = True
+            while (event := self._member.poll(0)) is not None:
+                error = event.error()
+                if error and error.code() != KafkaError._MAX_POLL_EXCEEDED:
+                    raise KafkaException(error)
+        return self._assignment
+
+    def _on_assign(self, member: Consumer, assigned: list[TopicPartition]) -> None:
+        member.assign([])
+        self._assignment = next(self._rebalances), frozenset(log.partition for log in assigned)
+
+    def _on_revoke(self, member: Consumer, revoked: list[TopicPartition]) -> None:
+        self._assignment = 0, frozenset()
+
+    def committed(self, logs: Sequence[Log]) -> dict[Log, tuple[int, int]]:
+        """The offset and commit number that the group has for each log: 0 where it has none."""
+        with self._cluster.errors():
+            found = self._member.committed([self._at(log) for log in logs], REQUEST_SECONDS)
+            for answer in found:
+                if answer.error:
+                    raise KafkaException(answer.error)
+        return {
+            self._log(answer.topic, answer.partition): (
+                max(answer.offset, 0),
+                int(answer.metadata) if (answer.metadata or "").isdecimal() else 0,  # type: ignore[arg-type]
+            )
+            for answer in found
+        }
+
+    def prove_membership(self, partitions: Sequence[int]) -> None:
+        """Kafka takes a commit only from a current member, or from anyone if there is none."""
+        self.commit_now(self.committed([Log(RTD.name, partition) for partition in partitions]))
+
+    def commit_now(self, offsets: Mapping[Log, tuple[int, int]]) -> None:
+        with self._cluster.errors():
+            try:
+                for answer in self._member.commit(offsets=self._marks(offsets), asynchronous=False):
+                    if answer.error:
+                        raise KafkaException(answer.error)
+            except KafkaException as error:
+                if error.args[0].code() in _NOT_A_MEMBER:
+                    raise Fenced(error.args[0].str()) from None
+                raise
+
+    def trail(self, offsets: Mapping[Log, tuple[int, int]]) -> None:
+        with suppress(KafkaException):  # Redis holds the offsets that count
+            self._member.commit(offsets=self._marks(offsets), asynchronous=True)
+
+    def _marks(self, offsets: Mapping[Log, tuple[int, int]]) -> list[TopicPartition]:
+        return [
+            TopicPartition(self._cluster.topic(log.topic), log.partition, offset, str(commit))
+            for log, (offset, commit) in offsets.items()
+        ]
+
+    def newest_commits(self, partitions: Sequence[int]) -> dict[int, int]:
+        # Either trace can lag: group offsets trail and expire, and an output topic may end in a
+        # repeat of an old outbox. It takes both to hide a stale Redis.
+        trailed = self.committed([Log(RTD.name, partition) for partition in partitions])
+        newest = {log.partition: commit for log, (_, commit) in trailed.items()}
+        logs = [Log(topic, partition) for topic in OUTPUT_TOPICS for partition in partitions]
+        firsts, ends = self.first_offsets(logs), self.end_offsets(logs)
+        tails = {log: max(firsts[log], ends[log] - TAIL_MESSAGES) for log in logs}
+        for fetched in self.scan(tails, ends):
+            partition = fetched.log.partition
+            newest[partition] = max([newest[partition], *fetched.commits])
+        return newest
+
+    def publish(self, outboxes: Sequence[tuple[int, Sequence[Outgoing]]]) -> None:
+        self._writer.flush()  # what an outage left queued must not pile up
+        send, topic = self._writer.send, self._cluster.topic
+        with self._cluster.errors():
+            for commit, outbox in outboxes:
+                stamp = [(COMMIT_HEADER, str(commit).encode())]
+                for message in outbox:
+                    origin = message.forwarded_from
+                    headers = [(FORWARDED_HEADER, origin)] if origin else stamp
+                    send(
+                        topic(message.topic), message.key, message.value, message.partition, headers
+                    )
+        self._writer.flush()
+
+    def close(self) -> None:
+        self._member.close()
+        super().close()

@@ -1,0 +1,88 @@
+"""What every Kafka client shares: security, logging, and what an error means."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
+from confluent_kafka.admin import AdminClient
+
+from ...schemas.errors import CannotRun, Unavailable
+from ...schemas.settings import Settings
+
+REQUEST_SECONDS = 3.0
+COMMIT_HEADER = "gridsettle-commit"
+FORWARDED_HEADER = "gridsettle-forwarded-from"
+
+log = logging.getLogger("gridsettle.kafka")
+Client = TypeVar("Client", Consumer, Producer, AdminClient)
+
+_REFUSALS = (
+    KafkaError._AUTHENTICATION,
+    KafkaError.SASL_AUTHENTICATION_FAILED,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+    KafkaError.INVALID_SESSION_TIMEOUT,
+)
+
+
+class Cluster:
+    """Makes clients for one cluster, and turns their errors into ours."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._last_error: KafkaError | None = None
+
+    def topic(self, name: str) -> str:
+        return f"{self.settings.prefix}.{name}"
+
+    def client(self, client_type: type[Client], required: dict[str, Any], **tuning: Any) -> Client:
+        """The user's `kafka_options` override `tuning`, but never what is `required`."""
+        settings = self.settings
+        security = {
+            "security.protocol": settings.kafka_security_protocol,
+            "ssl.ca.location": settings.kafka_ca_file,
+            "ssl.certificate.location": settings.kafka_certificate_file,
+            "ssl.key.location": settings.kafka_key_file,
+            "ssl.key.password": settings.kafka_key_password,
+        }
+        if settings.kafka_security_protocol.startswith("sasl"):
+            security["sasl.mechanism"] = settings.kafka_sasl_mechanism
+            security["sasl.username"] = settings.kafka_username
+            security["sasl.password"] = settings.kafka_password
+        config: dict[str, Any] = {
+            "bootstrap.servers": settings.kafka,
+            "client.id": settings.prefix,
+            "reconnect.backoff.max.ms": 1000,
+            "log_level": 2,  # failures reach the user through `errors`, once
+            **{name: value for name, value in security.items() if value is not None},
+            **{name.replace("_", "."): value for name, value in tuning.items()},
+            **settings.kafka_options,
+            **required,
+            "error_cb": self._note_error,
+        }
+        try:
+            return client_type(config)
+        except KafkaException as error:
+            raise CannotRun(f"bad Kafka setting: {error.args[0].str()}") from None
+
+    def _note_error(self, error: KafkaError) -> None:
+        if error.code() != KafkaError._ALL_BROKERS_DOWN:
+            self._last_error = error
+
+    @contextmanager
+    def errors(self, client: Producer | AdminClient | None = None) -> Iterator[None]:
+        """A timeout says nothing. The cause is in the last error that `client` has queued."""
+        try:
+            yield
+        except KafkaException as raised:
+            if client is not None:
+                client.poll(0)
+            causes = [error for error in (raised.args[0], self._last_error) if error is not None]
+            self._last_error = None
+            message = f"Kafka at {self.settings.kafka}: {'; '.join(e.str() for e in causes)}"
+            if any(error.code() in _REFUSALS for error in causes):
+                raise CannotRun(message) from None
+            raise Unavailable(message) from None

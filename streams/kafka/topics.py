@@ -1,0 +1,136 @@
+"""The topics: what they must be like, making them so, and checking that they are."""
+
+from collections.abc import Iterator
+
+from confluent_kafka import KafkaError, KafkaException, Producer
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    ResourceType,
+)
+from confluent_kafka.cimpl import NewTopic
+
+from ...schemas.errors import CannotRun, Unavailable
+from ...schemas.outputs import OUTPUT_TOPICS, SETTLEMENT_TOPICS
+from ...schemas.records import KINDS, PRICE_KINDS, RESOURCES
+from ..broker import Layout
+from .client import REQUEST_SECONDS, Cluster, log
+
+DEFAULT_PARTITIONS = 6
+SPARE_RETENTION_DAYS = 4
+ADMIN_SECONDS = 15.0
+
+ALL_TOPICS = (*KINDS, *OUTPUT_TOPICS)
+_PRICE_TOPICS = tuple(kind.name for kind in PRICE_KINDS)
+# A rebuild numbers its revisions after those that it finds, so none of them may expire.
+_KEPT_FOR_EVER = (RESOURCES.name, *SETTLEMENT_TOPICS)
+_UNLIMITED = "-1"
+
+
+def read_layout(cluster: Cluster, producer: Producer) -> Layout:
+    """With no admin call. A broker that creates topics on first use does so here."""
+    with cluster.errors(producer):
+        counts = _partition_counts(cluster, producer)
+        absent = [name for name in ALL_TOPICS if name not in counts]
+        for name in absent:
+            producer.list_topics(cluster.topic(name), REQUEST_SECONDS)
+        for _ in range(20 if absent else 0):
+            counts = _partition_counts(cluster, producer)
+            if len(counts) == len(ALL_TOPICS):
+                break
+            producer.poll(0.1)
+    if still_absent := [cluster.topic(name) for name in ALL_TOPICS if name not in counts]:
+        raise CannotRun(f"there is no topic {', '.join(still_absent)}. Run `gridsettle topics`")
+    if absent:
+        log.warning(
+            "the broker created %d topics with its own defaults. Run `gridsettle topics` to set "
+            "their retention",
+            len(absent),
+        )
+    return Layout(_common_count(cluster, counts), {name: counts[name] for name in _PRICE_TOPICS})
+
+
+def _partition_counts(cluster: Cluster, client: Producer | AdminClient) -> dict[str, int]:
+    known = client.list_topics(timeout=REQUEST_SECONDS).topics
+    found = {name: known.get(cluster.topic(name)) for name in ALL_TOPICS}
+    return {name: len(t.partitions) for name, t in found.items() if t and t.partitions}
+
+
+def _common_count(cluster: Cluster, counts: dict[str, int]) -> int:
+    keyed = {name: count for name, count in counts.items() if name not in _PRICE_TOPICS}
+    most = max(keyed.values(), default=0)
+    if fewer := [f"{cluster.topic(name)} ({n})" for name, n in keyed.items() if n < most]:
+        raise CannotRun(
+            f"every topic but the price topics needs the same number of partitions, but "
+            f"{cluster.topic(max(keyed, key=keyed.__getitem__))} has {most} and these have fewer: "
+            f"{', '.join(fewer)}. Stop the workers, raise them to {most} with kafka-topics "
+            "--alter, and run `gridsettle rebuild` if anything has been settled"
+        )
+    return most
+
+
+def ensure_topics(
+    cluster: Cluster, partitions: int | None, replication: int | None
+) -> Iterator[tuple[str, int, str]]:
+    """Create what is absent and mend what would lose records. Yields name, partitions, action."""
+    admin = cluster.client(AdminClient, {})
+    with cluster.errors(admin):
+        counts = _partition_counts(cluster, admin)
+        existing = _common_count(cluster, counts)
+        if existing and partitions and existing != partitions:
+            raise CannotRun(
+                f"the topics already have {existing} partitions, not {partitions}. "
+                "docs/operations.md says how to change the count"
+            )
+        for name in ALL_TOPICS:
+            if name in counts:
+                yield cluster.topic(name), counts[name], _mend(cluster, admin, name)
+            else:
+                count = 1 if name in _PRICE_TOPICS else existing or partitions or DEFAULT_PARTITIONS
+                _create(cluster, admin, name, count, replication)
+                yield cluster.topic(name), count, "created"
+        for _ in range(100):  # brokers learn of a new topic a moment after the controller
+            if len(_partition_counts(cluster, admin)) == len(ALL_TOPICS):
+                return
+            admin.poll(0.1)
+    raise Unavailable("the topics were created, but the brokers do not list them yet")
+
+
+def _wanted(cluster: Cluster, name: str) -> dict[str, str]:
+    days = cluster.settings.record_horizon_days + SPARE_RETENTION_DAYS
+    return {
+        "cleanup.policy": "delete",
+        "retention.ms": _UNLIMITED if name in _KEPT_FOR_EVER else str(days * 86_400_000),
+        "retention.bytes": _UNLIMITED,
+    }
+
+
+def _create(
+    cluster: Cluster, admin: AdminClient, name: str, count: int, replication: int | None
+) -> None:
+    topic = NewTopic(cluster.topic(name), count, replication or -1, config=_wanted(cluster, name))
+    try:
+        admin.create_topics([topic], request_timeout=ADMIN_SECONDS)[cluster.topic(name)].result()
+    except KafkaException as error:
+        if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+            raise
+
+
+def _mend(cluster: Cluster, admin: AdminClient, name: str) -> str:
+    """Retention is only ever lengthened."""
+    topic = ConfigResource(ResourceType.TOPIC, cluster.topic(name))
+    present = admin.describe_configs([topic], request_timeout=ADMIN_SECONDS)[topic].result()
+    changes = {}
+    for key, wanted in _wanted(cluster, name).items():
+        value = present[key].value
+        longer = wanted.isdigit() and (value == _UNLIMITED or int(value) > int(wanted))
+        if value != wanted and not longer:
+            changes[key] = wanted
+            entry = ConfigEntry(key, wanted, incremental_operation=AlterConfigOpType.SET)
+            topic.add_incremental_config(entry)
+    if not changes:
+        return "in order"
+    admin.incremental_alter_configs([topic], request_timeout=ADMIN_SECONDS)[topic].result()
+    return "set " + ", ".join(f"{key}={value}" for key, value in changes.items())

@@ -1,0 +1,160 @@
+"""Each partition's state, behind a fence. docs/storage.md lists the keys."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from itertools import chain, islice
+from typing import Any
+
+import msgspec
+import redis
+
+from ...schemas import stored
+from ...schemas.errors import CannotRun, Fenced, StateLost
+from ...schemas.stored import FORMAT_VERSION, Changes, Outgoing, Position
+from .connection import errors
+
+
+@dataclass
+class Lease:
+    """The right to make a partition's next commit."""
+
+    partition: int
+    token: str
+    commit: int  # the last one made
+
+
+@dataclass
+class State:
+    lease: Lease
+    position: Position | None
+    heads: dict[str, bytes]
+    outbox: list[Outgoing]
+    damage: str | None  # why it cannot be trusted
+
+
+class Store:
+    def __init__(self, client: redis.Redis, prefix: str) -> None:
+        self.client: Any = client
+        self._prefix = prefix
+        self._take, self._commit, self._clear = (
+            client.register_script(files(__package__).joinpath(f"{name}.lua").read_text())
+            for name in ("take", "commit", "clear")
+        )
+
+    def _key(self, partition: int, name: str) -> str:
+        return f"{self._prefix}:{{{partition}}}:{name}"
+
+    def _own_keys(self, partition: int) -> list[str]:
+        return [self._key(partition, name) for name in ("meta", "heads", "outbox")]
+
+    def check_partition_count(self, count: int, *, replace: bool = False) -> None:
+        key = f"{self._prefix}:partitions"
+        with errors():
+            self.client.set(key, count, nx=not replace)
+            settled_with = int(self.client.get(key) or count)
+        if settled_with != count:
+            raise CannotRun(
+                f"the topics have {count} partitions, but the state in Redis was made with "
+                f"{settled_with}, so resources have changed owner. Stop every worker, run "
+                "`gridsettle rebuild`, then start them again"
+            )
+
+    def draw_ticket(self, partition: int) -> int:
+        with errors():
+            return int(self.client.hincrby(self._key(partition, "meta"), "tickets_drawn"))
+
+    def take(self, partition: int, ticket: int) -> State:
+        """From here on, no holder of an earlier ticket can write."""
+        token = secrets.token_hex(8)  # tickets start again if Redis is emptied, and tokens do not
+        with errors():
+            answer: Any = self._take(self._own_keys(partition), [ticket, token, FORMAT_VERSION])
+        if answer[0] == b"newer":
+            raise CannotRun(
+                f"partition {partition}'s state in Redis has format {int(answer[1])}, and this "
+                f"release reads up to format {FORMAT_VERSION}. Upgrade gridsettle"
+            )
+        if answer[0] != b"taken":
+            raise Fenced(f"partition {partition} went to the holder of a later ticket")
+        (commit, position, unfinished, head_count, owed), flat_heads, outbox = answer[1:]
+        heads = {k.decode(): v for k, v in zip(flat_heads[::2], flat_heads[1::2], strict=True)}
+        damage = None
+        if unfinished:
+            damage = "a commit or a rebuild was left half written in Redis"
+        elif len(heads) != int(head_count or 0) or bool(owed) != bool(outbox):
+            damage = "Redis has lost some of its keys"
+        return State(
+            Lease(partition, token, int(commit or 0)),
+            msgspec.msgpack.decode(position, type=Position) if position else None,
+            heads,
+            msgspec.msgpack.decode(outbox, type=list[Outgoing]) if outbox else [],
+            damage,
+        )
+
+    def check(self, lease: Lease) -> None:
+        with errors():
+            token, commit = self.client.hmget(self._key(lease.partition, "meta"), "token", "commit")
+        if token != lease.token.encode() or int(commit or 0) != lease.commit:
+            raise _fenced(lease)
+
+    def load(self, lease: Lease, names: Sequence[str]) -> list[bytes]:
+        with errors():
+            blocks: list[Any] = self.client.mget([self._key(lease.partition, n) for n in names])
+        if None in blocks:
+            self.check(lease)  # a later owner may rightly have dropped it
+            raise StateLost(lease.partition, f"Redis has lost {names[blocks.index(None)]!r}")
+        return blocks
+
+    def commit(
+        self,
+        lease: Lease,
+        changes: Changes,
+        position: Position | None,
+        outbox: Sequence[Outgoing],
+        number: int | None = None,
+    ) -> None:
+        """Without a `position` the state stays marked as unfinished."""
+        number = lease.commit + 1 if number is None else number
+        blocks = chain(changes.writes, changes.appends, changes.deletes)
+        prefix = self._key(lease.partition, "")
+        keys = [*self._own_keys(lease.partition), *(prefix + name for name in blocks)]
+        arguments: list[Any] = [
+            *(lease.token, lease.commit, number, FORMAT_VERSION),
+            stored.pack(position) if position else b"",
+            stored.pack(outbox) if outbox else b"",
+            *(len(changes.writes), len(changes.appends)),
+            *changes.writes.values(),
+            *changes.appends.values(),
+            *chain.from_iterable(changes.heads.items()),
+        ]
+        with errors():
+            if not self._commit(keys, arguments):
+                raise _fenced(lease)
+        lease.commit = number
+
+    def clear_outbox(self, lease: Lease) -> None:
+        meta, _, outbox = self._own_keys(lease.partition)
+        with errors():
+            if not self._clear([meta, outbox], [lease.token, lease.commit]):
+                raise _fenced(lease)
+
+    def wipe(self, lease: Lease) -> None:
+        """For a rebuild, once it has marked the state as unfinished."""
+        self.check(lease)
+        meta = self._key(lease.partition, "meta").encode()
+        with errors():
+            found = self.client.scan_iter(self._key(lease.partition, "*"), count=1000)
+            keys = (key for key in found if key != meta)
+            while some := list(islice(keys, 1000)):
+                self.client.unlink(*some)
+
+    def published_position(self, partition: int) -> Position | None:
+        """For watching a worker: how far it has read, unless it still owes messages."""
+        with errors():
+            position, owed = self.client.hmget(self._key(partition, "meta"), "position", "owed")
+        return msgspec.msgpack.decode(position, type=Position) if position and not owed else None
+
+
+def _fenced(lease: Lease) -> Fenced:
+    return Fenced(f"partition {lease.partition} has a new owner, or Redis has lost its last commit")

@@ -1,0 +1,192 @@
+"""The product as its users run it: commands, worker processes, and a plain consumer."""
+
+import json
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+import uuid
+from contextlib import ExitStack
+from decimal import Decimal
+
+from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient
+
+from gridsettle.console.demo.servers import child, free_port, plain_environment, worker_command
+from gridsettle.schemas.errors import Unavailable
+from gridsettle.schemas.settings import Settings
+from gridsettle.streams.kafka.broker import KafkaBroker
+from gridsettle.streams.redis.store import Store
+
+
+def gridsettle(*arguments, environment=None, timeout=120):
+    return subprocess.run(
+        [sys.executable, "-P", "-m", "gridsettle.console", *map(str, arguments)],
+        env=plain_environment() | (environment or {}),
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+    )
+
+
+def until(condition, what, seconds=90):
+    """The limit only turns a hang into a failure. It is no claim about speed."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"gave up waiting for {what}")
+        time.sleep(0.05)
+    return result
+
+
+def latest(messages):
+    """The highest revision of each id, after checking what consumers are promised."""
+    seen, newest, sums = {}, {}, {}
+    for raw in messages:
+        message = json.loads(raw)
+        key = (message["id"], message["revision"])
+        if key not in seen and "delta" in message:
+            sums[message["id"]] = sums.get(message["id"], 0) + Decimal(message["delta"])
+        assert seen.setdefault(key, raw) == raw, f"two different messages for {key}"
+        if message["revision"] >= newest.get(message["id"], message)["revision"]:
+            newest[message["id"]] = message
+    for id_, message in newest.items():
+        assert all((id_, n) in seen for n in range(message["revision"])), f"{id_} skips a revision"
+        if "delta" in message:
+            assert sums[id_] == Decimal(message["amount"]), f"the deltas of {id_} do not add up"
+    return newest
+
+
+def amounts(messages):
+    return {
+        (line["resource"], line["charge"], line["start"], line["end"]): line["amount"]
+        for line in latest(messages).values()
+        if line["amount"] != "0.00"
+    }
+
+
+def billed(bill):
+    return {(x.resource, x.charge, x.start, x.end): x.amount for x in bill.lines}
+
+
+class WorkerProcess:
+    def __init__(self, process, port, log):
+        self.process, self.port, self._log = process, port, log
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def get(self, path):
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with opener.open(f"http://127.0.0.1:{self.port}{path}", timeout=10) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+        except OSError:
+            return None, ""
+
+    def is_ready(self):
+        assert self.process.poll() is None, self.log
+        return self.get("/readyz")[0] == 200
+
+    def wait_ready(self):
+        until(self.is_ready, "the worker to be ready")
+        return self
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(60)
+
+
+class Pipeline:
+    def __init__(self, kafka, redis, folder, **settings):
+        self.kafka, self.redis, self.folder = kafka, redis, folder
+        self.prefix = f"t{uuid.uuid4().hex[:10]}"
+        self.settings = Settings(kafka=kafka.address, redis=redis.url, prefix=self.prefix)
+        values = {"kafka": kafka.address, "redis": redis.url, "prefix": self.prefix}
+        values |= {"grace_seconds": 1, "session_seconds": 3} | settings
+        self.environment = {f"GRIDSETTLE_{name.upper()}": str(v) for name, v in values.items()}
+        self.workers = []
+        self._client = {"bootstrap.servers": kafka.address, "log_level": 0}
+        self.admin = AdminClient(self._client)
+        self.store = Store(redis.client(), self.prefix)
+        self._broker = KafkaBroker(self.settings)
+        self._stack = ExitStack()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, failure, *_):
+        for worker in self.workers:
+            worker.process.kill()
+            if failure:
+                print(worker.log)
+        self._stack.close()
+        self._broker.close()
+
+    def run(self, *arguments, expect=0, **settings):
+        extra = {f"GRIDSETTLE_{name.upper()}": str(value) for name, value in settings.items()}
+        done = gridsettle(*arguments, environment=self.environment | extra, timeout=600)
+        assert expect is None or done.returncode == expect, done.stdout + done.stderr
+        return done
+
+    def start_worker(self, **settings):
+        port, log = free_port(), self.folder / f"{self.prefix}-worker-{len(self.workers)}.log"
+        environment = plain_environment() | self.environment
+        for name, value in ({"http_port": port} | settings).items():
+            environment[f"GRIDSETTLE_{name.upper()}"] = str(value)
+        process = self._stack.enter_context(child(worker_command(), log, environment))
+        self.workers.append(WorkerProcess(process, port, log))
+        return self.workers[-1]
+
+    def producer(self, **options):
+        return Producer(self._client | {"partitioner": "murmur2_random"} | options)
+
+    def send(self, topic, *messages):
+        producer = self.producer()
+        for message in messages:
+            key = message.get("resource") if isinstance(message, dict) else None
+            value = json.dumps(message) if isinstance(message, dict) else message
+            producer.produce(f"{self.prefix}.{topic}", value, key)
+        assert producer.flush(60) == 0
+
+    def read(self, topic):
+        """Every message so far, by a plain consumer."""
+        name = f"{self.prefix}.{topic}"
+        options = {"group.id": "reader", "enable.partition.eof": True, "fetch.wait.max.ms": 10}
+        consumer = Consumer(self._client | options | {"enable.auto.commit": False})
+        left = set(consumer.list_topics(name, 30).topics[name].partitions)
+        consumer.assign([TopicPartition(name, number, -2) for number in left])
+        values, deadline = [], time.monotonic() + 120
+        while left:
+            assert time.monotonic() < deadline, f"could not read {name}"
+            for message in consumer.consume(10_000, 0.02):
+                if not message.error():
+                    values.append(message.value())
+                elif message.error().code() == KafkaError._PARTITION_EOF:
+                    left.discard(message.partition())
+        consumer.close()
+        return values
+
+    def is_settled(self):
+        """Everything sent has been read, closed and published."""
+        try:
+            layout = self._broker.layout()
+            numbers = range(layout.partition_count)
+            positions = [self.store.published_position(number) for number in numbers]
+            if any(position is None or position.unsettled for position in positions):
+                return False
+            ends = self._broker.end_offsets({x for n in numbers for _, x in layout.inputs(n)})
+        except Unavailable:
+            return False
+        return all(
+            position.offsets[log.topic][log.partition] == ends[log]
+            for number, position in enumerate(positions)
+            for _, log in layout.inputs(number)
+        )
+
+    def wait_settled(self, seconds=90):
+        until(self.is_settled, "everything to be settled", seconds)

@@ -1,0 +1,139 @@
+"""Real Kafka and Redis on loopback, which a test can stop and start."""
+
+import shutil
+import subprocess
+from contextlib import ExitStack
+from pathlib import Path
+
+import redis
+import trustme
+from confluent_kafka import KafkaException, Producer
+
+from gridsettle.console.demo.servers import child, free_port, redis_program, wait_for_port
+
+KAFKA_JARS = Path(__file__).parents[2] / "build" / "kafka"
+USERNAME, PASSWORD = "settler", "correct-horse-battery"
+
+
+def kafka_is_installed():
+    return (KAFKA_JARS / "fetched").exists() and shutil.which("java") is not None
+
+
+class Server:
+    def __init__(self, folder):
+        self.folder = Path(folder)
+        self.port, self.tls_port = free_port(), free_port()
+        self.process = None
+        self._running = ExitStack()
+        authority = trustme.CA()
+        self.ca_file, self.identity_file = self.folder / "ca.pem", self.folder / "identity.pem"
+        authority.cert_pem.write_to_path(self.ca_file)
+        identity = authority.issue_cert("127.0.0.1", key_type=trustme.KeyType.RSA)
+        self._write_identity(identity)
+
+    def _write_identity(self, identity):
+        from cryptography.hazmat.primitives import serialization as s
+
+        key = s.load_pem_private_key(identity.private_key_pem.bytes(), None)
+        pkcs8 = key.private_bytes(
+            s.Encoding.PEM, s.PrivateFormat.PKCS8, s.NoEncryption()
+        )  # for Java
+        self.identity_file.write_bytes(pkcs8 + identity.cert_chain_pems[0].bytes())
+
+    def _run(self, command):
+        log = self.folder / "server.log"
+        self.process = self._running.enter_context(child(command, log))
+        wait_for_port(self.port, self.process, log)
+
+    def kill(self):
+        self.process.kill()
+        self._running.close()
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+
+class Kafka(Server):
+    """One broker in KRaft mode, with a plain listener and one for SASL over TLS."""
+
+    def __init__(self, folder):
+        super().__init__(folder)
+        self.address, controller = f"127.0.0.1:{self.port}", f"127.0.0.1:{free_port()}"
+        self.tls_address = f"127.0.0.1:{self.tls_port}"
+        login = "org.apache.kafka.common.security.plain.PlainLoginModule"
+        properties = {
+            "process.roles": "broker,controller",
+            "node.id": 1,
+            "controller.quorum.voters": f"1@{controller}",
+            "controller.listener.names": "CONTROLLER",
+            "listeners": (
+                f"PLAINTEXT://{self.address},SASL_SSL://{self.tls_address},CONTROLLER://{controller}"
+            ),
+            "listener.security.protocol.map": (
+                "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT"
+            ),
+            "sasl.enabled.mechanisms": "PLAIN",
+            "listener.name.sasl_ssl.plain.sasl.jaas.config": (
+                f'{login} required user_{USERNAME}="{PASSWORD}";'
+            ),
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": self.identity_file,
+            "log.dirs": self.folder / "data",
+            "log.index.size.max.bytes": 1 << 20,
+            "auto.create.topics.enable": "false",
+            "broker.session.timeout.ms": 3000,
+            "broker.heartbeat.interval.ms": 500,
+            "group.initial.rebalance.delay.ms": 0,
+            "group.min.session.timeout.ms": 1000,
+            "offsets.topic.num.partitions": 1,
+            "offsets.topic.replication.factor": 1,
+            "transaction.state.log.num.partitions": 1,
+            "transaction.state.log.replication.factor": 1,
+            "transaction.state.log.min.isr": 1,
+        }
+        self._config = self.folder / "server.properties"
+        self._config.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
+        storage = ["kafka.tools.StorageTool", "format", "-t", "Z3JpZHNldHRsZS10ZXN0cw", "-c"]
+        done = subprocess.run([*self._java(), *storage, self._config], capture_output=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+
+    @staticmethod
+    def _java():
+        quiet = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"
+        return ["java", "-Xmx1g", "-XX:+UseSerialGC", quiet, "-cp", f"{KAFKA_JARS}/*"]
+
+    def start(self):
+        self._run([*self._java(), "kafka.Kafka", str(self._config)])
+        probe = Producer({"bootstrap.servers": self.address, "log_level": 0})
+        for _ in range(60):
+            try:
+                if probe.list_topics(timeout=1).brokers:
+                    return
+            except KafkaException:
+                pass
+        raise TimeoutError("Kafka did not start")
+
+
+class Redis(Server):
+    def __init__(self, folder, *options, tls=False):
+        super().__init__(folder)
+        self.url = f"redis://127.0.0.1:{self.port}/0"
+        self.tls_url = f"rediss://127.0.0.1:{self.tls_port}/0"
+        self._options = list(options)
+        if tls:
+            self._options += [
+                *("--tls-port", self.tls_port, "--tls-auth-clients", "no"),
+                *("--tls-cert-file", self.identity_file, "--tls-key-file", self.identity_file),
+            ]
+
+    def start(self):
+        durable = ["--appendonly", "yes", "--appendfsync", "always", "--save", ""]
+        place = ["--bind", "127.0.0.1", "--port", self.port, "--dir", self.folder]
+        self._run([redis_program(), *map(str, place + durable + self._options)])
+
+    def client(self):
+        return redis.Redis.from_url(self.url)
