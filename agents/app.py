@@ -87,6 +87,7 @@ class Service:
         self.runner = faust.Worker(
             app, quiet=True, redirect_stdouts=False, override_logging=False, loop=app.loop
         )
+        self.runner.spinner = None
 
     async def _in_thread(self, work: Callable[..., T], *arguments: object) -> T | None:
         try:

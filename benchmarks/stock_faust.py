@@ -42,4 +42,6 @@ async def report():
         os._exit(0)
 
 
-faust.Worker(app, quiet=True, redirect_stdouts=False, loglevel="error").execute_from_commandline()
+worker = faust.Worker(app, quiet=True, redirect_stdouts=False, loglevel="error")
+worker.spinner = None
+worker.execute_from_commandline()

@@ -206,7 +206,7 @@ def worker(
     """Run one worker. Start more to share the load."""
     from ..agents.app import run_worker
 
-    logging.getLogger("gridsettle").setLevel(logging.INFO)
+    logging.getLogger("gridsettle.worker").setLevel(logging.INFO)
     run_worker(
         settings_from(
             config,

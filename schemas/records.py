@@ -38,6 +38,7 @@ Name = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.NAME_CHARACTE
 Ptid = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
 Version = Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]
 
+DEFAULT_HOLD_SECONDS = 60
 DEFAULT_INTERVAL_US = 15 * MINUTE_US
 
 
@@ -89,7 +90,7 @@ class Registration(RegistrationKey, kw_only=True, frozen=True):
     fixed_block: bool = False
     co_located: bool = False
     exemption: Exemption = "none"
-    hold_seconds: Annotated[int, msgspec.Meta(ge=0, le=limits.HOLD_SECONDS)] = 60
+    hold_seconds: Annotated[int, msgspec.Meta(ge=0, le=limits.HOLD_SECONDS)] = DEFAULT_HOLD_SECONDS
 
     def __post_init__(self) -> None:
         super().__post_init__()

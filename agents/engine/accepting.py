@@ -42,12 +42,13 @@ def accept_registration(resource: Resource, record: RegistrationKey) -> None:
         return
     cursor = resource.cursor
     first_us = max(effective_us, cursor.first_hour_us)
-    before = resource.registration_at(first_us)
+    first_hold_us, hold_us = resource.hold_us_at(DAWN_US), resource.hold_us_at(first_us)
     resource.register(record)
-    resource.mark_dirty(effective_us, NEVER_US, describe(RESOURCES, record))
+    from_us = effective_us if resource.hold_us_at(DAWN_US) == first_hold_us else DAWN_US
+    resource.mark_dirty(from_us, NEVER_US, describe(RESOURCES, record))
 
-    after = resource.registration_at(first_us)
-    same_hold = before and after and before.hold_seconds == after.hold_seconds
+    # A new hold changes what the samples add up to, so it reaches back only as far as they do.
+    same_hold = resource.hold_us_at(first_us) == hold_us
     floor_us = max(cursor.record_floor_us, DAWN_US if same_hold else resource.sums_before_us)
     if first_us < floor_us:
         # Refusing it whole would leave every later hour wrong as well.

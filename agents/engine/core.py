@@ -27,7 +27,7 @@ from .settling import Settling
 RULES_HEAD = "rules"
 WORK_PER_STEP = 8000  # intervals and hours. It bounds one commit's size, memory and time.
 DEADLINE_CHECK_US = SECOND_US // 2
-SPARE_CACHED_HOURS = 256
+CACHED_HOURS_PER_RESOURCE, SPARE_CACHED_HOURS = 2, 256
 
 
 class Engine:
@@ -275,7 +275,7 @@ class Engine:
         self._prices.save(changes)
         if (rules := stored.pack(self.rulebook.fingerprint)) != self._saved_rules:
             changes.heads[RULES_HEAD] = self._saved_rules = rules
-        self._cache.trim(2 * len(self.resources) + SPARE_CACHED_HOURS)
+        self._cache.trim(CACHED_HOURS_PER_RESOURCE * len(self.resources) + SPARE_CACHED_HOURS)
         return changes
 
     def _drop_spent_prices(self, horizons: Horizons) -> None:

@@ -27,10 +27,7 @@ def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
     if hour_us < resource.sums_before_us:
         kept = resource.hour(hour_us).intervals.get(span.start_us)
         return kept.sums if kept and kept.end_us == span.end_us else None
-    registration, rules = resource.registration_at(span.start_us), rulebook.at(hour_us)
-    if registration is None or rules is None:
-        return None
-    hold_us = registration.hold_seconds * SECOND_US
+    rules, hold_us = rulebook.nearest(hour_us), resource.hold_us_at(span.start_us)
     ticks = telemetry.ticks_us(span.start_us, span.end_us, rules)
     meter, meter_from_us = resource.values_at(METER_SERIES, ticks, hold_us)
     agc, agc_from_us = resource.values_at(AGC_SERIES, telemetry.agc_ticks_us(ticks, rules), hold_us)

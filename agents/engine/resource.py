@@ -9,7 +9,7 @@ from typing import NamedTuple
 import msgspec
 
 from ...schemas import stored
-from ...schemas.records import RESOURCES, Registration, RegistrationKey, Rtd
+from ...schemas.records import DEFAULT_HOLD_SECONDS, RESOURCES, Registration, RegistrationKey, Rtd
 from ...schemas.samples import NULL_MW
 from ...schemas.stored import Changes, Cursor, LoadBlocks, Profile
 from ...schemas.times import DAWN_US, HOUR_US, SECOND_US, hour_of
@@ -47,7 +47,7 @@ class Resource:
         self.cursor = Cursor()
         self.hours_us = array("q")
         self.registrations: dict[int, RegistrationKey] = {}  # by effective time
-        self.longest_hold_us = 0
+        self.longest_hold_us = DEFAULT_HOLD_SECONDS * SECOND_US
         self.frozen_hours_us: frozenset[int] = frozenset()  # those that a rebuild leaves alone
         # When something last came, on the wall clock. A new owner starts counting afresh.
         self.heard_us = self.heard_rtd_us = now_us
@@ -78,6 +78,12 @@ class Resource:
                 return registration
         return None
 
+    def hold_us_at(self, time_us: int) -> int:
+        """Time before any registration is measured too, in case one is dated back to it later."""
+        if not self._live:
+            return DEFAULT_HOLD_SECONDS * SECOND_US
+        return (self.registration_at(time_us) or self._live[-1][1]).hold_seconds * SECOND_US
+
     def register(self, record: RegistrationKey) -> None:
         self.registrations[record.effective or DAWN_US] = record
         self._live = [
@@ -86,7 +92,7 @@ class Resource:
             if isinstance(registration, Registration)
         ]
         holds_seconds = (registration.hold_seconds for _, registration in self._live)
-        self.longest_hold_us = max(holds_seconds, default=0) * SECOND_US
+        self.longest_hold_us = max(holds_seconds, default=DEFAULT_HOLD_SECONDS) * SECOND_US
         self._profile_changed = True
 
     # Hours

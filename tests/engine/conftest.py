@@ -1,0 +1,38 @@
+import pytest
+
+from support.pipeline import latest
+from support.story import Story
+from support.world import World
+
+
+class Stream(World):
+    """One worker, and a resource whose records go straight to it."""
+
+    def story(self, name="UNIT", hour="2024-04-13T17:00:00Z"):
+        return Story(hour, name, self.send)
+
+    def lines(self, charge):
+        """Every revision, in the order published."""
+        latest(self.values("charges"))
+        return [line for line in self.messages("charges") if line["charge"] == charge]
+
+    def amounts(self, charge="energy_balancing"):
+        return [line["amount"] for line in self.lines(charge)]
+
+    def periods(self):
+        return sorted(latest(self.values("periods")).values(), key=lambda period: period["start"])
+
+
+@pytest.fixture
+def make_stream(store_client):
+    return lambda **settings: Stream(store_client, **{"partitions": 1} | settings)
+
+
+@pytest.fixture
+def stream(make_stream):
+    return make_stream()
+
+
+@pytest.fixture
+def unit(stream):
+    return stream.story().register().prices(0, 7200)

@@ -1,0 +1,132 @@
+"""Whatever the order and whatever fails, the topics end at what `settle` gives.
+
+A failure names its seed in the test's id. Run that id again to replay it.
+"""
+
+import json
+import os
+from collections import Counter
+from itertools import product
+
+import msgspec
+import pytest
+
+from gridsettle.agents.engine import core
+from gridsettle.analysis.settle import settle_outputs
+from gridsettle.schemas import wire
+from gridsettle.schemas.records import KINDS, PRICE_KINDS, SAMPLE_KINDS
+from gridsettle.schemas.samples import decode_samples
+from gridsettle.streams.broker import owner_of
+from gridsettle.streams.files.inputs import Inputs
+from gridsettle.tariff.parameters import Rulebook
+from support.pipeline import latest
+from support.scenario import Scenario
+from support.world import POINTS, World
+
+SEEDS = 1000 if os.environ.get("GRIDSETTLE_TEST_CHAOS") == "full" else 30
+FAULTS = list(product(("crash", "outage", "freeze"), ("before", "after")))
+JUNK = b'{"resource": "UNIT_0", "time": "yesterday"'
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_random_faults_leave_the_bill_as_settle_gives_it(store_client, monkeypatch, seed):
+    def choose(world, point):
+        return world.rng.choice(FAULTS) if world.rng.random() < 0.02 else None
+
+    if seed % 2:  # so that work is left over at a commit, and hours are read back from Redis
+        monkeypatch.setattr(core, "WORK_PER_STEP", 5)
+        monkeypatch.setattr(core, "SPARE_CACHED_HOURS", 0)
+        monkeypatch.setattr(core, "CACHED_HOURS_PER_RESOURCE", 0)
+    run(store_client, seed, choose, short_horizon=seed % 3 == 0)
+
+
+@pytest.mark.parametrize(("what", "when"), FAULTS)
+@pytest.mark.parametrize("point", POINTS)
+def test_a_fault_at_each_step_of_taking_and_committing(store_client, point, what, when):
+    struck = []
+
+    def choose(world, reached):
+        if reached == point and len(struck) < 12 and (not struck or world.rng.random() < 0.3):
+            struck.append(point)
+            return what, when
+        return None
+
+    run(store_client, f"{point} {what} {when}", choose, hours=1)
+    assert struck
+
+
+def run(client, seed, choose_fault, hours=3, short_horizon=False):
+    settings = {"sample_horizon_hours": 1} if short_horizon else {}
+    world = World(client, seed, partitions=2, workers=2, **settings)
+    rng = world.rng
+    scenario = Scenario(rng, hours + 2 * short_horizon, fixed_hold=short_horizon)
+    world.choose_fault = lambda point: choose_fault(world, point)
+    world.batch_size = lambda log: rng.choice((0, 1, 7, 60, 500))
+
+    delays = rng.choice(((0,), (0,) * 20 + (400, 9000), (0, 100, 3000), range(50_000)))
+    records = scenario.records + rng.sample(scenario.records, len(scenario.records) // 20)
+    records.sort(key=lambda record: record[0] + rng.choice(delays))
+    junk = 0
+    for _, topic, message in records:
+        stray = "resource" in message and rng.random() < 0.05
+        world.send(topic, message, rng.randrange(2) if stray else None)
+        if rng.random() < 0.003:
+            world.send(topic, JUNK)
+            junk += 1
+        if rng.random() < 0.025:
+            world.step(rng.choice((0.05, 0.05, 0.05, 45)))
+        if rng.random() < 0.004:
+            world.kill(rng.choice(list(world.workers)))
+            world.start_worker()
+    world.choose_fault = lambda point: None
+    world.finish()
+
+    rejected = {(r["topic"], r["partition"], r["offset"]): r for r in world.messages("rejected")}
+    codes = Counter(rejection["code"] for rejection in rejected.values())
+    assert codes.pop("malformed", 0) == junk
+    assert set(codes) <= ({"too_late"} if short_horizon else set())
+    inputs, reached = accepted(world, rejected)
+    assert reached == {(topic, json.dumps(message).encode()) for _, topic, message in records}
+    compare(world, inputs)
+
+
+def accepted(world, rejected):
+    """The records that were not rejected, in their owners' order, and all that reached an owner."""
+    inputs, reached, values = Inputs(), set(), {kind: [] for kind in KINDS.values()}
+    for (topic, number), log in world.logs.items():
+        forwards = set()
+        for offset, (value, origin, _) in enumerate(log if topic in KINDS else ()):
+            if value == JUNK or origin in forwards:
+                continue
+            forwards |= {origin} - {None}
+            kind, name = KINDS[topic], json.loads(value).get("resource")
+            if kind in PRICE_KINDS or owner_of(name, 2) == number:
+                reached.add((topic, value))
+                if (f"gridsettle.{topic}", number, offset) not in rejected:
+                    values[kind].append(value)
+    for kind, messages in values.items():
+        if kind in SAMPLE_KINDS:
+            inputs.samples[kind] = decode_samples(messages)[0]
+        else:
+            inputs.records += [(kind, wire.decode(kind, message)) for message in messages]
+    return inputs, reached
+
+
+def compare(world, inputs):
+    outputs = list(settle_outputs(inputs, Rulebook()))
+    for topic, fields, is_void in (
+        ("charges", ("amount", "end", "flags"), lambda m: m["amount"] == "0.00"),
+        ("intervals", None, lambda m: "withdrawn" in m["flags"]),
+        ("periods", None, lambda m: m["state"] == "complete" and not m["line_count"]),
+    ):
+        expected = [msgspec.json.encode(output) for output in outputs if output.topic == topic]
+        published, settled = (
+            {
+                id_: {f: m[f] for f in fields or m.keys() - {"revision", "cause", "inputs"}}
+                for id_, m in latest(messages).items()
+                if not is_void(m)
+            }
+            for messages in (world.values(topic), expected)
+        )
+        assert published == settled
+    assert all(line.get("cause") for line in world.messages("charges") if line["revision"])

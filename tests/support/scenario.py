@@ -1,0 +1,157 @@
+"""Random, awkward input: odd intervals, gaps, overlaps, corrections, withdrawals and ties."""
+
+from typing import get_args
+
+from gridsettle.schemas.records import KINDS, Exemption, Mode, ResourceKind
+from gridsettle.schemas.times import SECOND_US, parse_time, time_text
+
+START_US = parse_time("2024-04-13T15:00:00Z")
+PTIDS = (1, 2)
+
+
+def stamp(seconds):
+    return time_text(START_US + round(seconds * SECOND_US))
+
+
+class Scenario:
+    """`records` holds (second at which it is due, topic, message)."""
+
+    def __init__(self, rng, hours, resources=3, fixed_hold=False):
+        self.rng, self.seconds, self.records = rng, hours * 3600, []
+        self._fixed_hold = fixed_hold
+        self._prices()
+        for number in range(resources):
+            self._resource(f"UNIT_{number}")
+
+    def _add(self, due, topic, make, odds=0.12):
+        """`make` is asked again for each correction."""
+        rng, message = self.rng, make()
+        self.records.append((due, topic, message))
+        while rng.random() < odds:
+            due += rng.choice((0, 40, 700, 5000, 12_000))
+            message = make()
+            if rng.random() < 0.3:
+                message = {f: message[f] for f in KINDS[topic].identity_fields if f in message}
+                message["void"] = True
+            self.records.append((due, topic, message | {"version": rng.randint(0, 3)}))
+
+    def _mw(self):
+        return round(self.rng.uniform(-30, 110), self.rng.choice((0, 1, 6)))
+
+    def _cuts(self):
+        second = 0
+        while second < self.seconds:
+            length = self.rng.choice((2, 5, 173, 300, 300, 600, 900, 900))
+            if self.rng.random() < 0.9:
+                length = min(length, 3600 - second % 3600)
+            yield second, second + length
+            second += length
+
+    def _prices(self):
+        hours = [(second, second + 3600) for second in range(0, self.seconds, 3600)]
+        for market, periods in (("day_ahead", hours), ("real_time", list(self._cuts()))):
+            for start, end in periods:
+                for ptid in (*PTIDS, None):
+                    self._price(market, ptid, start, end)
+
+    def _price(self, market, ptid, start, end):
+        rng = self.rng
+
+        def make():
+            early = rng.choice((0,) * 8 + (400, -1))
+            price = {"market": market, "start": stamp(start - early), "end": stamp(end)}
+            if ptid is None:
+                return price | {
+                    "capacity": rng.randint(0, 40),
+                    "movement": rng.randint(0, 30) / 100,
+                }
+            return price | {"ptid": ptid, "lbmp": rng.randint(-2000, 9000) / 100}
+
+        if rng.random() < 0.98:
+            self._add(start, "regulation-prices" if ptid is None else "lbmp", make, 0.08)
+
+    def _resource(self, name):
+        rng = self.rng
+        kinds = rng.sample(get_args(ResourceKind), 2) + ["generator", "storage", "limited_storage"]
+
+        def registration():
+            return {
+                "resource": name,
+                "kind": rng.choice(kinds),
+                "ptid": rng.choice(PTIDS),
+                "upper_limit_mw": 100,
+                "max_withdrawal_mw": rng.choice((0, 30)),
+                "participant": rng.choice(("ACME", "BOLT")),
+                "exemption": rng.choice(("none", "none", *get_args(Exemption))),
+                "hold_seconds": 60 if self._fixed_hold else rng.choice((20, 60, 200, 5000)),
+            }
+
+        self._add(rng.choice((0, 0, 0, 4000)), "resources", registration, 0.3)
+        if rng.random() < 0.5:
+            second = rng.randrange(self.seconds)
+            self._add(second, "resources", lambda: registration() | {"effective": stamp(second)})
+        for second in range(0, self.seconds, 3600):
+            self._hour(name, second)
+        for start, end in self._cuts():
+            if rng.random() < 0.96:
+                self._interval(name, start, end)
+        for topic in ("meter", "agc") if rng.random() < 0.8 else ("meter",):
+            second = -40
+            while second < self.seconds + 10:
+                second += rng.choice((6, 6, 30, 41.5, 60, 60) * 10 + (500,))
+                self._sample(topic, name, second)
+
+    def _sample(self, topic, name, second):
+        def make():
+            mw = self._mw() if self.rng.random() < 0.97 else None
+            return {"resource": name, "time": stamp(second), "mw": mw}
+
+        self._add(second, topic, make, 0.02)
+
+    def _hour(self, name, second):
+        rng, key = self.rng, {"resource": name, "hour": stamp(second)}
+
+        def award():
+            return key | {"energy_mw": self._mw(), "regulation_mw": rng.choice((0, 10))}
+
+        def bid(market):
+            curve = [[50, rng.randint(-150, 30)], [100, rng.randint(30, 250)]]
+            mode, reference = rng.choice(get_args(Mode)), rng.choice((None, [[70, 20], [100, 35]]))
+            return key | {
+                "market": market,
+                "mode": mode,
+                "curve": curve,
+                "reference_curve": reference,
+            }
+
+        def reading():
+            return key | {"injection_mwh": rng.randint(0, 60), "withdrawal_mwh": rng.randint(0, 3)}
+
+        for odds, due, topic, make in (
+            (0.8, second - 5000, "day-ahead", award),
+            (0.5, second - 5000, "bids", lambda: bid("day_ahead")),
+            (0.9, second, "bids", lambda: bid("real_time")),
+            (0.3, second + 5000, "revenue-meter", reading),
+        ):
+            if rng.random() < odds:
+                self._add(due, topic, make, 0.25)
+
+    def _interval(self, name, start, end):
+        rng, key = self.rng, {"resource": name, "start": stamp(start)}
+
+        def dispatch():
+            return key | {
+                "end": rng.choice((stamp(end), stamp(end), stamp(end + 200), None)),
+                "base_point_mw": self._mw(),
+                "regulation_mw": rng.choice((0, 0, 15)),
+                "pickup": rng.choice(("none",) * 10 + ("small", "large")),
+                "output_limited": rng.random() < 0.3,
+            }
+
+        def iso_values():
+            figures = {"penalty_limit_mw": self._mw(), "movement_mw": 9, "performance_index": 0.5}
+            return key | dict(rng.sample(sorted(figures.items()), 1))
+
+        self._add(start, "rtd", dispatch)
+        if rng.random() < 0.08:
+            self._add(start + rng.choice((0, 3000)), "iso-values", iso_values)
