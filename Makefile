@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 FOLDERS := agents analysis console schemas streams tariff
 INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint chaos bench schemas kafka install clean
+.PHONY: demo test lint check-wheel chaos bench bench-memory schemas kafka install clean
 
 demo: $(VENV)/installed
 	$(BIN)/gridsettle demo
@@ -21,11 +21,22 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy $(FOLDERS:%=-p gridsettle.%)
 	PYTHONPATH=build/tree $(BIN)/lint-imports
 
+# The wheel, built from its source archive and installed alone, runs the demo away from here.
+check-wheel: $(VENV)/installed-dev
+	set -e; folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT; \
+	$(BIN)/python -m build --outdir "$$folder" . >"$$folder/log" 2>&1 || { cat "$$folder/log"; exit 1; }; \
+	$(PYTHON) -m venv "$$folder/venv"; \
+	"$$folder/venv/bin/pip" install --quiet --disable-pip-version-check -c constraints.txt "$$folder"/*.whl; \
+	cd "$$folder"; venv/bin/gridsettle demo >output; grep Total output
+
 chaos: $(VENV)/installed-dev kafka
 	GRIDSETTLE_TEST_SERVERS=required GRIDSETTLE_TEST_CHAOS=full $(BIN)/pytest -s tests/faults
 
 bench: $(VENV)/installed-dev kafka
 	PYTHONPATH=tests $(BIN)/python benchmarks/throughput.py $(BENCH)
+
+bench-memory: $(VENV)/installed-dev kafka
+	PYTHONPATH=tests $(BIN)/python benchmarks/memory.py $(BENCH)
 
 schemas: $(VENV)/installed
 	$(BIN)/python -m gridsettle.schemas.json_schemas schemas/json

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from ..schemas.numbers import parse_cents, parse_micro
+from ..schemas.numbers import MICRO, Exact, parse_cents, rounded
 from ..schemas.outputs import ChargeLine, IntervalResult, Output, Period
 from ..schemas.records import DAY_AHEAD, RTD
 from ..schemas.stored import StoredInterval, StoredLine, StoredPeriod
@@ -173,7 +173,7 @@ def _stored_interval(result: IntervalResult, start_us: int, end_us: int) -> Stor
         end_us,
         result.revision,
         digest(result),
-        limit_micro_mw=None if limit_mw is None else parse_micro(limit_mw),
+        limit_micro_mw=None if limit_mw is None else rounded(Exact(limit_mw), MICRO),
         missing=tuple(result.missing),
         pending=tuple(result.pending),
         flags=tuple(result.flags),

@@ -41,6 +41,7 @@ class Settler:
 
     def __init__(self, settings: Settings, broker: Broker, store: Store, metrics: Metrics) -> None:
         self.held: dict[int, Held] = {}
+        self.layout: Layout | None = None
         self._settings = settings
         self._rulebook = Rulebook(settings.parameters)
         self._broker = broker
@@ -62,7 +63,7 @@ class Settler:
         if not numbers:
             broker.read_from({})
             return
-        layout = broker.layout()
+        layout = self.layout = broker.layout()
         store.check_partition_count(layout.partition_count)
 
         # 1. See what Kafka knows of past commits. Done first, it cannot be ahead of a sound Redis.

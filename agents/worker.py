@@ -18,6 +18,7 @@ from .settler import Settler
 FETCH_WAIT_SECONDS = 0.05
 STALLED_US = 30 * SECOND_US
 STANDBY_CHECK_US = SECOND_US
+LAYOUT_CHECK_US = 30 * SECOND_US
 
 log = logging.getLogger("gridsettle.worker")
 
@@ -46,7 +47,7 @@ class Worker:
         self._clock_us = clock_us
         self._taken: tuple[int, frozenset[int]] | None = None
         self._trouble: str | None = "starting"
-        self._now_us = self._progress_us = DAWN_US
+        self._now_us = self._progress_us = self._layout_checked_us = DAWN_US
 
     def unready(self) -> str | None:
         """Why the worker is not making progress, if it is not."""
@@ -66,6 +67,7 @@ class Worker:
             if not partitions:
                 self._stand_by(joined=assignment[0] > 0)
                 return None
+            self._watch_layout()
             busy = any(partition.engine.busy for partition in partitions)
             fetched = [] if busy else self._broker.fetch(FETCH_WAIT_SECONDS)
             now_us = self._tick()
@@ -77,6 +79,13 @@ class Worker:
         with self._recovering():
             self.settler.settle(batch.decoded, batch.ends, batch.now_us)
             self._made_progress()
+
+    def _watch_layout(self) -> None:
+        """A partition that is added to a topic causes no rebalance, and would go unread."""
+        if self._now_us - self._layout_checked_us >= LAYOUT_CHECK_US:
+            self._layout_checked_us = self._now_us
+            if self._broker.layout() != self.settler.layout:
+                raise Fenced("the topics' partitions have changed")
 
     def _stand_by(self, joined: bool) -> None:
         """With more workers than partitions, some wait their turn. They are ready if they could."""

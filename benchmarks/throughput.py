@@ -81,10 +81,7 @@ def main():
     expected = billed(settle(inputs, Rulebook()))
     ours, theirs = [], []
     with tempfile.TemporaryDirectory() as temporary:
-        folders = [Path(temporary, name) for name in ("kafka", "redis")]
-        for folder in folders:
-            folder.mkdir()
-        with Kafka(folders[0]) as kafka, Redis(folders[1]) as redis:
+        with Kafka(Path(temporary, "kafka")) as kafka, Redis(Path(temporary, "redis")) as redis:
             for number in range(1, options.runs + 1):
                 print(f"run {number} of {options.runs}: {len(inputs):,} messages", file=sys.stderr)
                 settings = {"grace_seconds": 30, "session_seconds": 20}

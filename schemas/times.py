@@ -17,6 +17,8 @@ NEVER_US = 2**62  # after any record
 EASTERN = ZoneInfo("America/New_York")
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_FIRST_MOMENT = datetime(limits.FIRST_YEAR, 1, 1, tzinfo=UTC)
+_END_MOMENT = datetime(limits.LAST_YEAR + 1, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _STAMP = re.compile(
     r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,12})?)?(?P<offset>Z|[+-]\d\d(?::?\d\d)?)?"
@@ -54,7 +56,7 @@ def _parse_time(text: str) -> Instant:
         moment = datetime.fromisoformat(shape[0])
     except ValueError as error:
         raise ValueError(f"{quoted(text)} is not a time: {error}") from None
-    if not limits.FIRST_YEAR <= moment.year <= limits.LAST_YEAR:
+    if not _FIRST_MOMENT <= moment < _END_MOMENT:
         raise ValueError(
             f"{quoted(text)} is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}"
         )

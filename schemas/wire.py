@@ -59,8 +59,12 @@ def _name_non_finite(message: bytes) -> BadRecord | None:
     except (ValueError, RecursionError):
         return None
     for name, value in fields.items() if isinstance(fields, dict) else ():
-        if isinstance(value, Decimal) and name.isidentifier():
-            return BadRecord(f"{value} is not a finite number", name[: limits.NAME_CHARACTERS])
+        values = [value]
+        for each in values:
+            if isinstance(each, list):
+                values += each
+            elif isinstance(each, Decimal) and name.isidentifier():
+                return BadRecord(f"{each} is not a finite number", name[: limits.NAME_CHARACTERS])
     return None
 
 

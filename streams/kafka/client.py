@@ -56,6 +56,7 @@ class Cluster:
             "bootstrap.servers": settings.kafka,
             "client.id": settings.prefix,
             "reconnect.backoff.max.ms": 1000,
+            "topic.metadata.refresh.interval.ms": 10_000,  # so that added partitions are seen
             "log_level": 2,  # failures reach the user through `errors`, once
             **{name: value for name, value in security.items() if value is not None},
             **{name.replace("_", "."): value for name, value in tuning.items()},

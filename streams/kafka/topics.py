@@ -22,7 +22,7 @@ DEFAULT_PARTITIONS = 6
 SPARE_RETENTION_DAYS = 4
 ADMIN_SECONDS = 15.0
 
-ALL_TOPICS = (*KINDS, *OUTPUT_TOPICS)
+ALL_TOPICS = (*KINDS, *OUTPUT_TOPICS, "alerts")  # the last is reserved: nothing writes to it yet
 _PRICE_TOPICS = tuple(kind.name for kind in PRICE_KINDS)
 # A rebuild numbers its revisions after those that it finds, so none of them may expire.
 _KEPT_FOR_EVER = (RESOURCES.name, *SETTLEMENT_TOPICS)

@@ -1,6 +1,7 @@
 """When an interval closes, in a worker under a fake clock."""
 
 from gridsettle.schemas.times import SECOND_US, parse_time, time_text
+from gridsettle.streams.broker import Layout
 
 
 def test_an_interval_closes_on_the_sample_for_its_last_tick(stream, unit):
@@ -109,4 +110,15 @@ def test_a_sample_from_the_future_is_rejected_and_moves_no_clock(stream, unit):
     assert stream.amounts() == []
     unit.meter(10, 60)
     stream.catch_up()
+    assert stream.amounts() == ["30.00"]
+
+
+def test_a_partition_added_to_a_price_topic_is_read(stream):
+    unit = stream.story().register().rtd(10).meter(10)
+    stream.finish()
+    stream.layout = Layout(1, {"lbmp": 2, "regulation-prices": 1})
+    price = {"market": "real_time", "ptid": 1, "start": unit.at(0), "end": unit.at(300), "lbmp": 36}
+    stream.send("lbmp", price, partition=1)
+    stream.step(31)
+    stream.step()
     assert stream.amounts() == ["30.00"]

@@ -171,13 +171,13 @@ class Pipeline:
         consumer.close()
         return values
 
-    def is_settled(self):
-        """Everything sent has been read, closed and published."""
+    def is_settled(self, and_closed=True):
+        """Everything sent has been read and published, and nothing is left open."""
         try:
             layout = self._broker.layout()
             numbers = range(layout.partition_count)
             positions = [self.store.published_position(number) for number in numbers]
-            if any(position is None or position.unsettled for position in positions):
+            if any(p is None or (and_closed and p.unsettled) for p in positions):
                 return False
             ends = self._broker.end_offsets({x for n in numbers for _, x in layout.inputs(n)})
         except Unavailable:

@@ -72,7 +72,7 @@ class Scenario:
 
     def _resource(self, name):
         rng = self.rng
-        kinds = rng.sample(get_args(ResourceKind), 2) + ["generator", "storage", "limited_storage"]
+        kinds = [*rng.sample(get_args(ResourceKind), 2), "generator", "storage", "limited_storage"]
 
         def registration():
             return {

@@ -22,6 +22,7 @@ def kafka_is_installed():
 class Server:
     def __init__(self, folder):
         self.folder = Path(folder)
+        self.folder.mkdir(exist_ok=True)
         self.port, self.tls_port = free_port(), free_port()
         self.process = None
         self._running = ExitStack()
