@@ -80,19 +80,22 @@ def main():
     inputs = Simulation(options.resources, hours=options.hours).whole()
     expected = billed(settle(inputs, Rulebook()))
     ours, theirs = [], []
-    with tempfile.TemporaryDirectory() as temporary:
-        with Kafka(Path(temporary, "kafka")) as kafka, Redis(Path(temporary, "redis")) as redis:
-            for number in range(1, options.runs + 1):
-                print(f"run {number} of {options.runs}: {len(inputs):,} messages", file=sys.stderr)
-                settings = {"grace_seconds": 30, "session_seconds": 20}
-                with Pipeline(kafka, redis, Path(temporary), **settings) as pipeline:
-                    pipeline.run("topics")
-                    feed(Cluster(pipeline.settings), inputs)
-                    ours.append(run_worker(pipeline, len(inputs)))
-                    if amounts(pipeline.read("charges")) != expected:
-                        sys.exit("the worker's amounts differ from those of `settle`")
-                    theirs.append(run_peer(pipeline))
-                    redis.client().flushall()
+    with (
+        tempfile.TemporaryDirectory() as temporary,
+        Kafka(Path(temporary, "kafka")) as kafka,
+        Redis(Path(temporary, "redis")) as redis,
+    ):
+        for number in range(1, options.runs + 1):
+            print(f"run {number} of {options.runs}: {len(inputs):,} messages", file=sys.stderr)
+            settings = {"grace_seconds": 30, "session_seconds": 20}
+            with Pipeline(kafka, redis, Path(temporary), **settings) as pipeline:
+                pipeline.run("topics")
+                feed(Cluster(pipeline.settings), inputs)
+                ours.append(run_worker(pipeline, len(inputs)))
+                if amounts(pipeline.read("charges")) != expected:
+                    sys.exit("the worker's amounts differ from those of `settle`")
+                theirs.append(run_peer(pipeline))
+                redis.client().flushall()
 
     print(f"\n{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     print(f"{options.resources:,} resources, {options.hours} hours, medians of {options.runs}\n")
