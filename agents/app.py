@@ -31,7 +31,7 @@ from .worker import Batch, Worker
 IDLE_SECONDS = 0.1
 STOP_SECONDS = 7.0
 
-log = logging.getLogger("gridsettle.worker")
+logger = logging.getLogger("gridsettle.worker")
 T = TypeVar("T")
 
 
@@ -135,13 +135,13 @@ class Service:
         await self._in_thread(self._broker.close)
 
     def _give_up(self) -> None:
-        log.error("%s", self.failure or "stopped without waiting any longer for the servers")
+        logger.error("%s", self.failure or "stopped without waiting any longer for the servers")
         os._exit(2 if self.failure else 0)
 
     def _warn_of_unsafe_redis(self) -> None:
         with suppress(Unavailable):
             if wanted := unsafe_config(self._redis):
-                log.warning("Redis may forget commits. Set: %s", ", ".join(wanted))
+                logger.warning("Redis may forget commits. Set: %s", ", ".join(wanted))
 
     def _metrics(self) -> tuple[int, bytes, str]:
         return 200, generate_latest(self._worker.metrics.registry), CONTENT_TYPE_LATEST

@@ -4,8 +4,12 @@ It trusts only Kafka: inputs for what is right, outputs for what was said. So it
 at any point and run again.
 """
 
+import logging
+import math
+import time
 from collections import Counter
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -30,6 +34,8 @@ from .settler import trail_marks
 
 ALWAYS_US = range(DAWN_US, NEVER_US)
 BLOCKS_PER_COMMIT = 2000
+
+logger = logging.getLogger("gridsettle.rebuild")
 
 
 @dataclass
@@ -65,13 +71,18 @@ class Rebuild:
         self._report = Report()
 
     def require_workers_stopped(self) -> None:
-        try:
-            self._broker.prove_membership(self._numbers)
-        except Fenced:
-            raise CannotRun(
-                f"the consumer group {self._settings.prefix} has members. Stop every worker "
-                f"first; one that was killed counts for {self._settings.session_seconds:g} s more"
-            ) from None
+        """A worker that was killed stays in the group until its session runs out."""
+        most_seconds = math.ceil(self._settings.session_seconds) + 2
+        for waited_seconds in range(most_seconds + 1):
+            with suppress(Fenced):
+                self._broker.prove_membership(self._numbers)
+                return
+            if not waited_seconds:
+                logger.warning("waiting up to %d s for the workers to leave", most_seconds)
+            time.sleep(1)
+        raise CannotRun(
+            f"the consumer group {self._settings.prefix} has members. Stop every worker first"
+        )
 
     def run(self, window_us: range = ALWAYS_US) -> Report:
         self.require_workers_stopped()

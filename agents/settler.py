@@ -25,7 +25,7 @@ from .partition import Partition
 
 LEASE_CHECK_US = SECOND_US
 
-log = logging.getLogger("gridsettle.worker")
+logger = logging.getLogger("gridsettle.worker")
 
 
 @dataclass
@@ -92,12 +92,12 @@ class Settler:
         }
         offsets: dict[Log, int] = {}
         for each in held.values():
-            for log_, input_ in each.partition.inputs.items():
-                offsets[log_] = min(input_.offset, offsets.get(log_, input_.offset))
+            for log, input_ in each.partition.inputs.items():
+                offsets[log] = min(input_.offset, offsets.get(log, input_.offset))
         broker.read_from(offsets)
         self.held = held
         self._metrics.partitions.set(len(held))
-        log.info("took partitions %s", ", ".join(map(str, numbers)))
+        logger.info("took partitions %s", ", ".join(map(str, numbers)))
 
     def _open(self, state: State, layout: Layout, firsts: Mapping[Log, int], now_us: int) -> Held:
         number, stored = state.lease.partition, state.position or Position()
@@ -105,7 +105,9 @@ class Settler:
         for _, (topic, part) in layout.inputs(number):
             known, first = stored.offsets.get(topic, {}), firsts[Log(topic, part)]
             if first and part not in known:
-                log.warning("%s/%d: %d messages expired before the first read", topic, part, first)
+                logger.warning(
+                    "%s/%d: %d messages expired before the first read", topic, part, first
+                )
             position.offsets.setdefault(topic, {})[part] = known.get(part, first)
         engine = Engine(
             self._rulebook,
@@ -139,7 +141,7 @@ class Settler:
 
         inputs = [partition.inputs for partition in self.partitions]
         self._broker.pause_only(set[Log]().union(*map(backlog.to_pause, inputs)))
-        unread = {log_: each.unread for its in inputs for log_, each in its.items()}
+        unread = {log: each.unread for its in inputs for log, each in its.items()}
         self._metrics.lag_messages.set(sum(unread.values()))
 
     def _commit(self, held: Held, now_us: int) -> bool:
@@ -160,9 +162,9 @@ class Settler:
 
 def trail_marks(commits: Sequence[tuple[Partition, int]]) -> dict[Log, tuple[int, int]]:
     return {
-        log_: (each.offset, commit)
+        log: (each.offset, commit)
         for partition, commit in commits
-        for log_, each in partition.inputs.items()
+        for log, each in partition.inputs.items()
         if each.kind not in PRICE_KINDS or partition.number == 0
     }
 

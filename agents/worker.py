@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from ..schemas.errors import Fenced, Unavailable
+from ..schemas.errors import Fenced, StateLost, Unavailable
 from ..schemas.settings import Settings
+from ..schemas.stored import UNREADABLE
 from ..schemas.times import DAWN_US, SECOND_US
 from ..streams.broker import Broker, Fetched, Log
 from ..streams.redis.store import Store
@@ -20,7 +21,7 @@ STALLED_US = 30 * SECOND_US
 STANDBY_CHECK_US = SECOND_US
 LAYOUT_CHECK_US = 30 * SECOND_US
 
-log = logging.getLogger("gridsettle.worker")
+logger = logging.getLogger("gridsettle.worker")
 
 
 @dataclass
@@ -71,7 +72,7 @@ class Worker:
             busy = any(partition.engine.busy for partition in partitions)
             fetched = [] if busy else self._broker.fetch(FETCH_WAIT_SECONDS)
             now_us = self._tick()
-            logs = {log_ for partition in partitions for log_ in partition.inputs}
+            logs = {log for partition in partitions for log in partition.inputs}
             return Batch(fetched, now_us, self._broker.end_offsets(logs))
         return None
 
@@ -95,7 +96,7 @@ class Worker:
 
     def _made_progress(self) -> None:
         if self._trouble:
-            log.info("ready")
+            logger.info("ready")
         self._trouble, self._progress_us = None, self._clock_us()
 
     def _tick(self) -> int:
@@ -108,8 +109,10 @@ class Worker:
         """Refused or unsure, the cure is the same: forget everything and take it again."""
         try:
             yield
+        except UNREADABLE as error:
+            raise StateLost(None, f"a value in Redis cannot be read ({error})") from None
         except (Fenced, Unavailable) as error:
             if str(error) != self._trouble:
-                log.warning("waiting: %s", error)
+                logger.warning("waiting: %s", error)
             self._trouble, self._taken = str(error), None
             self.settler.let_go()

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..agents.engine.closing import Progress
 from ..agents.engine.core import Engine
+from ..agents.engine.settling import UNMATCHED_ISO_VALUES
 from ..schemas.outputs import Output
-from ..schemas.records import Kind
+from ..schemas.records import Kind, Registration, ResourceRecord
 from ..schemas.samples import Samples
 from ..schemas.times import HOUR_US
 from ..streams.files.inputs import Inputs
@@ -49,6 +50,26 @@ def settle_outputs(inputs: Inputs, rulebook: Rulebook) -> Iterator[Output]:
             yield from advance(Progress.read_to(hour_us + HOUR_US))
         engine.look_at_all()
         yield from advance(Progress.finished())
+
+
+def report_unused(inputs: Inputs, bill: Bill) -> None:
+    """Add to the findings what was read and bore on nothing, as under a mistyped name."""
+    findings, periods = inputs.findings, bill.periods
+    metered = {name for samples in inputs.samples.values() for name in samples.names}
+    named = {r.resource for _, r in inputs.records if isinstance(r, ResourceRecord) and not r.void}
+    registered = {r.resource for _, r in inputs.records if isinstance(r, Registration)}
+    for name in sorted((metered | named) - {period.resource for period in periods}):
+        if name not in registered:
+            findings.problems.append(f"not used: {name} has records, but is not registered")
+        elif name in metered:
+            findings.problems.append(f"pending: {name} has telemetry but no rtd, so no lines")
+    findings.notes += [
+        f"{period.resource} has iso-values in the hour from {period.start} that start no interval"
+        for period in periods
+        if UNMATCHED_ISO_VALUES in period.flags
+    ]
+    if not periods:
+        findings.notes.append("there is no rtd or day-ahead record, so nothing to settle")
 
 
 def _by_hour(samples: dict[Kind, Samples]) -> list[tuple[int, dict[Kind, Samples]]]:

@@ -66,6 +66,7 @@ def demo(
     overrides: Overrides = None,
 ) -> None:
     """Run the whole pipeline on this machine, on a simulated day or on the given files."""
+    from ..analysis.settle import report_unused
     from ..schemas.records import PRICE_KINDS
     from ..streams.files.inputs import read_inputs
     from ..streams.files.sources import Findings
@@ -83,9 +84,11 @@ def demo(
         where = "the given prices" if prices else "invented prices"
         console.print(f"Fleet    {len(simulation.units)} simulated resources, on {where}")
         inputs = simulation.whole()
+        inputs.findings = findings
     watcher = run_demo(inputs, speed, parameters, console)
     console.print()
     print_statement(watcher.bill, console)
+    report_unused(inputs, watcher.bill)
     rejected = [f"rejected: {each.topic}: {each.reason}" for each in watcher.rejections]
     _finish(findings.notes, findings.problems, rejected, pending_messages(watcher.bill.pending))
 
@@ -100,6 +103,7 @@ def settle(
     config: Config = None,
 ) -> None:
     """Settle files with no servers. Without --out, print a statement."""
+    from ..analysis.settle import report_unused
     from ..analysis.settle import settle as settle_inputs
     from ..streams.files.inputs import read_inputs
     from ..streams.files.lines import line_writer
@@ -113,13 +117,8 @@ def settle(
         write(bill.lines)
     else:
         print_statement(bill, Console(highlight=False))
-    problems = inputs.findings.problems
-    metered = {name for samples in inputs.samples.values() for name in samples.names}
-    if idle := sorted(metered - {period.resource for period in bill.periods}):
-        problems += [f"pending: {name} has telemetry but no rtd, so no lines" for name in idle]
-    elif not bill.periods:
-        inputs.findings.notes.append("there is no rtd or day-ahead record, so nothing to settle")
-    _finish(inputs.findings.notes, problems, pending_messages(bill.pending))
+    report_unused(inputs, bill)
+    _finish(inputs.findings.notes, inputs.findings.problems, pending_messages(bill.pending))
 
 
 @app.command()

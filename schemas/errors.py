@@ -25,10 +25,10 @@ class Fenced(Exception):
 class StateLost(CannotRun):
     """The stored state cannot be trusted. Only a rebuild mends it."""
 
-    def __init__(self, partition: int, what: str) -> None:
+    def __init__(self, partition: int | None, what: str) -> None:
+        where = "" if partition is None else f"partition {partition}: "
         super().__init__(
-            f"partition {partition}: {what}. Stop every worker, run `gridsettle rebuild`, "
-            "then start them again"
+            f"{where}{what}. Stop every worker, run `gridsettle rebuild`, then start them again"
         )
 
 

@@ -47,7 +47,9 @@ class IntervalResult(msgspec.Struct, kw_only=True, gc=False):
     meter_ticks: int = 0  # how many ticks each mean rests on
     agc_ticks: int = 0
     penalty_limit_mw: str | None = None
+    previous_limit_mw: str | None = None  # where the penalty limit started from
     performance_index: str | None = None
+    errors_mw: str | None = None  # the sum of the control errors behind the index
     movement_mw: str | None = None
     exemption: str | None = None  # from undergeneration
     missing: list[str] = []

@@ -20,6 +20,8 @@ from .times import DAWN_US, NEVER_US, Instant
 
 FORMAT_VERSION = 1
 
+UNREADABLE = (msgspec.DecodeError, zlib.error, struct.error)  # what damaged bytes raise
+
 _FRAME = struct.Struct("<?I")  # compressed, length
 pack: Callable[[object], bytes] = msgspec.msgpack.Encoder().encode
 

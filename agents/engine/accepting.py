@@ -75,7 +75,8 @@ def accept_hourly(resource: Resource, kind: Kind, record: Record) -> None:
     else:
         held.put(kind, record)
         open_interval = isinstance(record, IntervalKey) and record.start > cursor.closed_start_us
-        if not open_interval and hour_us <= resource.last_started_hour_us:
+        last_us = cursor.closed_hour_us if open_interval else resource.last_started_hour_us
+        if hour_us <= last_us:
             resource.mark_dirty(hour_us, hour_us, describe(kind, record))
 
 

@@ -107,6 +107,11 @@ class HeldHour:
         values: IsoValues | None = self._live(ISO_VALUES, start_us)
         return values
 
+    @property
+    def has_unmatched_iso_values(self) -> bool:
+        given = (record for record in self.records.values() if isinstance(record, IsoValues))
+        return any(self._live(RTD, values.start) is None for values in given)
+
     def _live(self, kind: Kind, slot: int | str) -> Any:
         record = self.records.get((kind, slot))
         return None if record is None or record.void else record

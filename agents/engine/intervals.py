@@ -73,12 +73,14 @@ def settle_interval(
         held = resource.hour(hour_of(start_us))
         interval = _facts(registration, held, span, sums, prices)
         interval.revenue_mw = revenue_mw
-        interval.penalty_limit_mw = deviation.penalty_limit_mw(
-            interval, _previous_limit_mw(previous, start_us, rules), rules
-        )
+        previous_mw = _previous_limit_mw(previous, start_us, rules)
+        interval.penalty_limit_mw = deviation.penalty_limit_mw(interval, previous_mw, rules)
+        result.previous_limit_mw = decimal_text(previous_mw)
         if interval.regulating:
             interval.movement_mw = regulation.movement_mw(sums)
             interval.performance_index = regulation.performance_index(interval, sums, rules)
+            if interval.performance_index is not None:
+                result.errors_mw = decimal_text(Exact(sums.errors, MICRO))
         gap = ("telemetry_gap",) if telemetry.has_gap(sums, interval.regulating) else ()
         kept.flags = gap + _use_iso_values(interval, held.iso_values(start_us))
         kept.limit_micro_mw = rounded(interval.penalty_limit_mw, MICRO)

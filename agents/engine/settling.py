@@ -28,6 +28,7 @@ from .prices import PriceBook, series_name
 from .resource import Resource, Span
 
 STILL_OPEN = "an interval is still open"
+UNMATCHED_ISO_VALUES = "unmatched_iso_values"
 _MARKETS: tuple[Market, ...] = ("day_ahead", "real_time")
 
 Lacking = dict[str, tuple[str, ...]]  # what each pending charge is missing
@@ -228,6 +229,9 @@ class Settling:
             missing.add(STILL_OPEN)
         elif not covered and (_has_award(held) or has_energy):
             missing.add(NO_RTD)
+        flags = {flag for interval in intervals for flag in interval.flags}
+        if held.has_unmatched_iso_values:
+            flags.add(UNMATCHED_ISO_VALUES)
         amounts_cents = [line.cents for line in held.lines.values() if line.cents]
         start = time_text(held.start_us)
         return Period(
@@ -240,7 +244,7 @@ class Settling:
             pending=sorted({*lacking, *(name for i in intervals for name in i.pending)}),
             line_count=len(amounts_cents),
             total=money_text(sum(amounts_cents)),
-            flags=sorted({flag for interval in intervals for flag in interval.flags}),
+            flags=sorted(flags),
             inputs=self.count_inputs(resource, held, [interval.sums for interval in intervals]),
         )
 

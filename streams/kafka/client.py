@@ -15,7 +15,7 @@ REQUEST_SECONDS = 3.0
 COMMIT_HEADER = "gridsettle-commit"
 FORWARDED_HEADER = "gridsettle-forwarded-from"
 
-log = logging.getLogger("gridsettle.kafka")
+logger = logging.getLogger("gridsettle.kafka")
 Client = TypeVar("Client", Consumer, Producer, AdminClient)
 
 _REFUSALS = (

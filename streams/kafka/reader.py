@@ -1,7 +1,8 @@
 """Reading logs from given offsets, a batch at a time, outside any consumer group."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import Any
 
 from confluent_kafka import (
@@ -19,6 +20,8 @@ from ..broker import Fetched, Log
 from .client import COMMIT_HEADER, FORWARDED_HEADER, REQUEST_SECONDS, Cluster
 
 STALL_SECONDS = 10.0
+# Rejections repeat their message, and one outbox must fit in a Redis string.
+BATCH_BYTES = 16 * 1024 * 1024
 
 
 class Reader:
@@ -26,6 +29,7 @@ class Reader:
         self._cluster = cluster
         self._prefix_length = len(cluster.topic(""))
         self._paused: set[Log] = set()
+        self._held_back: list[Message] = []
         required = {
             "group.id": cluster.settings.prefix,  # required, though the group is never joined
             "enable.auto.commit": False,
@@ -70,6 +74,7 @@ class Reader:
         return {self._log(answer.topic, answer.partition): answer.offset for answer in found}
 
     def read_from(self, offsets: Mapping[Log, int]) -> None:
+        self._held_back = []
         self.pause_only(set())  # a pause would outlive the assignment
         with self._cluster.errors():
             self._fetcher.assign([self._at(log, offset) for log, offset in offsets.items()])
@@ -85,7 +90,7 @@ class Reader:
     def fetch(self, wait_seconds: float) -> list[Fetched]:
         ends: dict[Log, int] = {}
         with self._cluster.errors():
-            messages = self._fetcher.consume(self._cluster.settings.batch_messages, wait_seconds)
+            messages = self._consume(wait_seconds)
             if any(map(Message.error, messages)):
                 messages = [message for message in messages if self._is_data(message, ends)]
 
@@ -100,6 +105,14 @@ class Reader:
             at += length
         fetched = [_fetched(log, run, ends.pop(log, 0)) for log, run in by_log.items()]
         return fetched + [Fetched(log, (), [], end) for log, end in ends.items()]
+
+    def _consume(self, wait_seconds: float) -> list[Message]:
+        most = self._cluster.settings.batch_messages
+        messages, self._held_back = self._held_back or self._fetcher.consume(most, wait_seconds), []
+        if sum(map(len, messages)) > BATCH_BYTES:
+            cut = bisect_right(list(accumulate(map(len, messages))), BATCH_BYTES) or 1
+            messages, self._held_back = messages[:cut], messages[cut:]
+        return messages
 
     def _is_data(self, message: Any, ends: dict[Log, int]) -> bool:
         if (error := message.error()) is None:

@@ -16,7 +16,7 @@ from ...schemas.errors import CannotRun, Unavailable
 from ...schemas.outputs import OUTPUT_TOPICS, SETTLEMENT_TOPICS
 from ...schemas.records import KINDS, PRICE_KINDS, RESOURCES
 from ..broker import Layout
-from .client import REQUEST_SECONDS, Cluster, log
+from .client import REQUEST_SECONDS, Cluster, logger
 
 DEFAULT_PARTITIONS = 6
 SPARE_RETENTION_DAYS = 4
@@ -44,7 +44,7 @@ def read_layout(cluster: Cluster, producer: Producer) -> Layout:
     if still_absent := [cluster.topic(name) for name in ALL_TOPICS if name not in counts]:
         raise CannotRun(f"there is no topic {', '.join(still_absent)}. Run `gridsettle topics`")
     if absent:
-        log.warning(
+        logger.warning(
             "the broker created %d topics with its own defaults. Run `gridsettle topics` to set "
             "their retention",
             len(absent),

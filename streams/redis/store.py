@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.resources import files
 from itertools import chain, islice
 from typing import Any
@@ -28,10 +28,10 @@ class Lease:
 @dataclass
 class State:
     lease: Lease
-    position: Position | None
     heads: dict[str, bytes]
-    outbox: list[Outgoing]
-    damage: str | None  # why it cannot be trusted
+    position: Position | None = None
+    outbox: list[Outgoing] = field(default_factory=list)
+    damage: str | None = None  # why it cannot be trusted
 
 
 class Store:
@@ -79,18 +79,17 @@ class Store:
             raise Fenced(f"partition {partition} went to the holder of a later ticket")
         (commit, position, unfinished, head_count, owed), flat_heads, outbox = answer[1:]
         heads = {k.decode(): v for k, v in zip(flat_heads[::2], flat_heads[1::2], strict=True)}
-        damage = None
+        state = State(Lease(partition, token, int(commit or 0)), heads)
+        try:
+            state.position = msgspec.msgpack.decode(position, type=Position) if position else None
+            state.outbox = msgspec.msgpack.decode(outbox, type=list[Outgoing]) if outbox else []
+        except stored.UNREADABLE as error:
+            state.damage = f"a value in Redis cannot be read ({error})"
         if unfinished:
-            damage = "a commit or a rebuild was left half written in Redis"
+            state.damage = "a commit or a rebuild was left half written in Redis"
         elif len(heads) != int(head_count or 0) or bool(owed) != bool(outbox):
-            damage = "Redis has lost some of its keys"
-        return State(
-            Lease(partition, token, int(commit or 0)),
-            msgspec.msgpack.decode(position, type=Position) if position else None,
-            heads,
-            msgspec.msgpack.decode(outbox, type=list[Outgoing]) if outbox else [],
-            damage,
-        )
+            state.damage = "Redis has lost some of its keys"
+        return state
 
     def check(self, lease: Lease) -> None:
         with errors():

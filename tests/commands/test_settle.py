@@ -52,6 +52,15 @@ def test_telemetry_with_no_dispatch_at_all_is_not_passed_over(tmp_path):
     assert (done.returncode, "UNIT has telemetry but no rtd" in done.stderr) == (3, True)
 
 
+def test_records_that_bear_on_nothing_are_named(tmp_path):
+    story = unit().steady(10, 10).iso(start=7, movement_mw=1)
+    story.name = "UNTI"
+    done = gridsettle("settle", story.bid().write(tmp_path))
+    assert done.returncode == 3
+    assert "UNTI has records, but is not registered" in done.stderr
+    assert "UNIT has iso-values in the hour from 2024-04-13T17:00:00Z that start no" in done.stderr
+
+
 def test_a_name_stays_text_in_a_spreadsheet_and_on_the_terminal(tmp_path):
     Story(name="=1+[/x]").register().prices().steady(10, 10).write(tmp_path)
     assert rows(gridsettle("settle", tmp_path, "--out", "-").stdout)[0][0] == "'=1+[/x]"

@@ -66,8 +66,8 @@ class Chaos:
         self.pipeline.redis.client().flushall()
         for worker in self.workers:
             assert (worker.process.wait(120), "gridsettle rebuild" in worker.log) == (2, True)
-        # It is refused for as long as the group remembers a member.
-        until(lambda: self.pipeline.run("rebuild", expect=None).returncode != 2, "a rebuild")
+        done = self.pipeline.run("rebuild", expect=None)
+        assert done.returncode in (0, 3), done.stderr  # 3 while late records are still to come
         self.workers = [self.pipeline.start_worker() for _ in range(3)]
 
 

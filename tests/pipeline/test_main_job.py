@@ -2,6 +2,7 @@
 
 import csv
 import json
+from contextlib import closing
 
 import pytest
 from confluent_kafka.admin import ConfigResource, NewPartitions
@@ -9,8 +10,11 @@ from confluent_kafka.admin import ConfigResource, NewPartitions
 from gridsettle.analysis.settle import settle
 from gridsettle.console.simulator.run import Simulation
 from gridsettle.schemas.times import HOUR_US
+from gridsettle.streams.broker import Log
 from gridsettle.streams.files.inputs import read_inputs
+from gridsettle.streams.kafka.broker import KafkaBroker
 from gridsettle.streams.kafka.feed import in_slices
+from gridsettle.streams.kafka.reader import BATCH_BYTES
 from gridsettle.tariff.parameters import Rulebook
 from support.pipeline import Pipeline, amounts, billed, latest, until
 from support.servers import PASSWORD, USERNAME, Redis
@@ -24,6 +28,7 @@ def test_a_real_nyiso_day_ends_at_the_reference_amounts(pipeline, shared):
     with (shared / "cases/fleet-20240413.expected.csv").open() as file:
         expected = {tuple(row[:4]): row[4] for row in list(csv.reader(file))[1:]}
     assert amounts(pipeline.read("charges")) == expected
+    assert len(pipeline.read("charges")) == len(expected)  # none was revised
     assert pipeline.read("rejected") == []
 
 
@@ -68,6 +73,18 @@ def test_malformed_messages_are_rejected_with_field_and_reason_and_the_rest_sett
     assert max(rejection["length"] for rejection in rejected) == 500_000
     assert list(amounts(pipeline.read("charges")).values()) == ["30.00"]
     assert 'gridsettle_rejected_total{reason="malformed"} 7.0' in worker.get("/metrics")[1]
+
+
+def test_a_flood_of_large_messages_is_read_in_bounded_batches_with_none_lost(pipeline):
+    producer = pipeline.producer(**{"compression.type": "zstd", "linger.ms": 200})
+    for _ in range(400):
+        producer.produce(f"{pipeline.prefix}.meter", bytes(100_000), partition=0)
+    assert producer.flush(60) == 0
+    log = Log("meter", 0)
+    with closing(KafkaBroker(pipeline.settings)) as broker:
+        batches = list(broker.scan({log: 0}, {log: 400}))
+    assert [offset for batch in batches for offset in batch.offsets] == list(range(400))
+    assert max(sum(map(len, batch.values)) for batch in batches) <= BATCH_BYTES
 
 
 def test_other_peoples_producers_settle_the_same(pipeline):

@@ -84,6 +84,18 @@ def test_a_key_that_redis_has_evicted_is_never_read_as_empty(store_client, key):
         world.finish()
 
 
+@pytest.mark.parametrize("key", ["outbox", "h:1713027600:UNIT"])
+def test_a_damaged_value_stops_the_worker_with_what_to_do(store_client, key):
+    world = World(store_client, partitions=1)
+    unit = Story(send=world.send).register().prices().rtd(10).meter(10)
+    world.finish()
+    store_client.set(f"gridsettle:{{0}}:{key}", b"\x01\x03\x00\x00\x00bad")
+    world.restart()
+    unit.lbmp(48)
+    with pytest.raises(StateLost, match="gridsettle rebuild"):
+        world.finish()
+
+
 def test_a_newer_format_is_refused_and_left_untouched(store):
     store.commit(take(store).lease, Changes(), Position(), [])
     store.client.hset("gridsettle:{0}:meta", "format", 2)

@@ -24,6 +24,7 @@ def test_the_limit_falls_at_once():
 def test_the_isos_limit_is_carried_on():
     settled = unit().steady(150, 150, end=600).iso(penalty_limit_mw=100).settle()
     assert settled.interval(300).penalty_limit_mw == "111"  # 100 + (144 − 100) / 4
+    assert settled.interval(300).previous_limit_mw == "100"
 
 
 def test_the_limit_is_rounded_to_six_decimals():

@@ -64,7 +64,8 @@ def test_output_is_checked_only_on_the_half_minute():
 
 def test_a_registered_rate_sets_the_margin():
     story = regulating(regulation_rate_mw_per_min=8).agc(100).meter(99)
-    assert story.settle().interval().performance_index == "0.85"  # 1.1 − 10 / 40
+    result = story.settle().interval()
+    assert (result.errors_mw, result.performance_index) == ("10", "0.85")  # 1.1 − 10 / 40
 
 
 def test_the_other_reading_takes_the_mean_of_the_errors():
