@@ -13,14 +13,13 @@ from ..tariff.charges import AWARD_CHARGES, HOUR_END_CHARGES
 from .engine.core import Engine
 from .engine.hour import HeldHour
 from .engine.intervals import measure
+from .engine.inventory import SOFT_COUNTS, count_inputs
 from .engine.issuing import digest
 from .engine.resource import Resource
 
 CAUSE = "rebuild"
 _AWARDS = {charge.name for charge in AWARD_CHARGES}
 _HOUR_ENDS = {charge.name for charge in HOUR_END_CHARGES}
-# A correction can lower these, so fewer is a sign of loss only where retention has been at work.
-_SOFT_COUNTS = ("prices", "held_over")
 _DECODERS = {
     each.topic: msgspec.json.Decoder(each) for each in (ChargeLine, IntervalResult, Period)
 }
@@ -86,6 +85,7 @@ class History:
                 held.note_period(StoredPeriod(output.revision, digest(output), output.inputs))
         elif start_us not in held.intervals or output.revision > held.intervals[start_us].revision:
             held.note_interval(_stored_interval(output, start_us, end_us))
+            resource.cursor.crosses_hours |= end_us > hour_us + HOUR_US
             self._ticks[start_us] = output.meter_ticks, output.agc_ticks
             if len(self._ticks) > 200:
                 del self._ticks[min(self._ticks)]
@@ -144,11 +144,11 @@ class History:
         spans = resource.spans(held.start_us) if retention_has_cut else []
         sums = {span.start_us: measure(resource, span, rulebook) for span in spans}
         if held.period:
-            counts = self.engine.settling.count_inputs(resource, held, list(sums.values()))
+            counts = count_inputs(resource, held, list(sums.values()), self.engine.prices)
             return any(
                 counts.get(name, 0) < count
                 for name, count in held.period.inputs.items()
-                if retention_has_cut or name not in _SOFT_COUNTS
+                if retention_has_cut or name not in SOFT_COUNTS
             )
         # An hour that was still open has published no counts, only its intervals' ticks.
         return any(

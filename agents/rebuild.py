@@ -20,8 +20,7 @@ from ..schemas.records import KINDS
 from ..schemas.settings import Settings
 from ..schemas.stored import Changes, Position
 from ..schemas.times import DAWN_US, NEVER_US, SECOND_US
-from ..streams.broker import Log, owner_of
-from ..streams.kafka.broker import KafkaBroker
+from ..streams.broker import Broker, Log, owner_of
 from ..streams.redis.store import Lease, Store
 from ..streams.scratch import ScratchStore
 from ..tariff.parameters import Rulebook
@@ -55,7 +54,7 @@ class Report:
 
 class Rebuild:
     def __init__(
-        self, settings: Settings, broker: KafkaBroker, store: Store, clock_us: Callable[[], int]
+        self, settings: Settings, broker: Broker, store: Store, clock_us: Callable[[], int]
     ) -> None:
         self._settings = settings
         self._rulebook = Rulebook(settings.parameters)

@@ -74,7 +74,7 @@ class Period(msgspec.Struct, kw_only=True, gc=False):
     line_count: int
     total: str
     flags: list[str] = []  # those of the hour's intervals
-    inputs: dict[str, int] = {}  # how many records of each kind this revision rests on
+    inputs: dict[str, int] = {}  # how much of each input this revision rests on
     cause: str | None = None
 
 

@@ -37,7 +37,9 @@ class Sums(msgspec.Struct, array_like=True, gc=False):
     movement: int = 0
     errors: int = 0
     checks: int = 0
-    held_over: int = 0  # series that drew on a sample from an earlier hour
+    # The stamps, in seconds, of the samples that it drew from an earlier hour, added up. It falls
+    # if one of them is lost, even where an older sample takes its place.
+    held_over: int = 0
 
 
 class StoredInterval(msgspec.Struct, array_like=True, gc=False):

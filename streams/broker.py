@@ -1,6 +1,6 @@
-"""What a worker needs of Kafka. The fault simulation puts its own logs behind it."""
+"""What a worker and a rebuild need of Kafka. The fault simulation puts its own logs behind it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple, Protocol
@@ -60,7 +60,7 @@ class Broker(Protocol):
         """Keep up membership. Returns which rebalance (0: none yet) gave us which partitions."""
 
     def prove_membership(self, partitions: Sequence[int]) -> None:
-        """Raises Fenced unless the group has this worker as a current member."""
+        """Raises Fenced unless this is a current member of the group, or the group is empty."""
 
     def newest_commits(self, partitions: Sequence[int]) -> dict[int, int]:
         """The highest commit number of which Kafka holds a trace. Reading must be set again."""
@@ -82,4 +82,13 @@ class Broker(Protocol):
     def trail(self, offsets: Mapping[Log, tuple[int, int]]) -> None:
         """Record each log's offset and commit number with the group, without waiting."""
 
-    def close(self) -> None: ...
+    # For a rebuild
+
+    def scan(self, firsts: Mapping[Log, int], ends: Mapping[Log, int]) -> Iterator[Fetched]:
+        """Read each log at least as far as its end."""
+
+    def committed(self, logs: Sequence[Log]) -> dict[Log, tuple[int, int]]:
+        """The offset and commit number that the group has for each log: 0 where it has none."""
+
+    def commit_now(self, offsets: Mapping[Log, tuple[int, int]]) -> None:
+        """As `trail`, but it waits."""

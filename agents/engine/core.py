@@ -54,8 +54,8 @@ class Engine:
         self._grace_us = grace_us
         self._now_us = now_us
         self._cache = HourCache(load)
-        self._prices = PriceBook(heads, load)
-        self.settling = Settling(rulebook, self._prices)
+        self.prices = PriceBook(heads, load)
+        self._settling = Settling(rulebook, self.prices)
 
         self._ready: dict[Resource, None] = {}  # to look at in the next step, in order
         self._waiting: dict[Resource, None] = {}  # to look at when a deadline may have passed
@@ -155,7 +155,7 @@ class Engine:
         return resource
 
     def _put_price(self, kind: Kind, record: PriceKey) -> None:
-        from_us = self._prices.put(record, self._now_us)
+        from_us = self.prices.put(record, self._now_us)
         if from_us is None:
             return
         if record.market == "day_ahead":  # it bears on every interval of the hour
@@ -217,7 +217,7 @@ class Engine:
             if work or resource.has_unsaved:
                 self._unsaved.add(resource)
         self.busy = work_left <= 0
-        outputs, self.settling.outputs = self.settling.outputs, []
+        outputs, self._settling.outputs = self._settling.outputs, []
         return outputs
 
     def _advance(
@@ -229,7 +229,7 @@ class Engine:
         while verdict is Verdict.CLOSE and work < most_work:
             if dirty:
                 dirty_us = min(dirty)
-                work += 1 + self.settling.settle_again(resource, dirty_us, dirty.pop(dirty_us))
+                work += 1 + self._settling.settle_again(resource, dirty_us, dirty.pop(dirty_us))
             else:
                 verdict = self._close_next(resource, closing)
                 work += verdict is Verdict.CLOSE
@@ -250,9 +250,9 @@ class Engine:
         if verdict is Verdict.CLOSE:
             # An interval that is ready to close also ends the hours before it.
             if hour_us is not None and hour_is_next:
-                self.settling.close_hour(resource, hour_us)
+                self._settling.close_hour(resource, hour_us)
             elif span:
-                self.settling.close_interval(resource, span)
+                self._settling.close_interval(resource, span)
         return verdict
 
     def _note_reach(self, resource: Resource) -> None:
@@ -272,7 +272,7 @@ class Engine:
         for resource in self._unsaved:
             resource.save(changes)
         self._unsaved = set()
-        self._prices.save(changes)
+        self.prices.save(changes)
         if (rules := stored.pack(self.rulebook.fingerprint)) != self._saved_rules:
             changes.heads[RULES_HEAD] = self._saved_rules = rules
         self._cache.trim(CACHED_HOURS_PER_RESOURCE * len(self.resources) + SPARE_CACHED_HOURS)
@@ -299,7 +299,7 @@ class Engine:
             passed = passed_from_us < day_us + DAY_US <= passed_to_us
             return passed or written_us < self._now_us - horizons.records_us - 4 * DAY_US
 
-        self._prices.drop(is_spent)
+        self.prices.drop(is_spent)
 
 
 def _settled_us(resource: Resource) -> int:

@@ -32,7 +32,7 @@ def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
     meter, meter_from_us = resource.values_at(METER_SERIES, ticks, hold_us)
     agc, agc_from_us = resource.values_at(AGC_SERIES, telemetry.agc_ticks_us(ticks, rules), hold_us)
     sums = telemetry.measure(span.start_us, ticks, meter, agc, rules)
-    sums.held_over = (meter_from_us < hour_us) + (agc_from_us < hour_us)
+    sums.held_over = sum(t // SECOND_US for t in (meter_from_us, agc_from_us) if t < hour_us)
     return sums
 
 

@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 
 import msgspec
 
@@ -60,7 +61,6 @@ class PriceBook:
         }
         self._blocks: OrderedDict[tuple[str, int], list[PriceRow]] = OrderedDict()
         self._means: dict[tuple[str, int, int], tuple[Exact, ...] | None] = {}
-        self._counts: dict[tuple[str, int, int], int] = {}
         self._new: dict[tuple[str, int], list[PriceRow]] = {}
         self._dropped: list[tuple[str, int]] = []
 
@@ -96,7 +96,6 @@ class PriceBook:
         self._new.setdefault((series, day), []).append(row)
         self._days.setdefault(series, {})[day] = now_us
         self._means.clear()
-        self._counts.clear()
         # The next record starts no earlier than this one ends, so it may gain or lose ground.
         later = (r for r in self._rows_ending_after(series, row.end_us, row.end_us) if r.micro)
         return min(r.start_us for r in (row, old, next(later, None)) if r)
@@ -126,18 +125,10 @@ class PriceBook:
                 return tuple(Exact(sum(column), scale) for column in zip(*parts, strict=True))
         return None
 
-    def count(self, series: str, start_us: int, end_us: int) -> int:
-        """The records that bear on a period, withdrawn ones too."""
-        key = (series, start_us, end_us)
-        if key not in self._counts:
-            if len(self._counts) > _REMEMBERED_PERIODS:
-                self._counts.clear()
-            self._counts[key] = 0
-            for row in self._rows_ending_after(*key):
-                if row.start_us >= end_us:
-                    break
-                self._counts[key] += 1
-        return self._counts[key]
+    def versions(self, series: str, start_us: int, end_us: int) -> list[int]:
+        """Of the records that bear on a period, withdrawn ones too."""
+        rows = self._rows_ending_after(series, start_us, end_us)
+        return [row.version for row in takewhile(lambda row: row.start_us < end_us, rows)]
 
     def drop(self, is_spent: Callable[[int, int], bool]) -> None:
         """Drop the blocks for which `is_spent(the day's start, when it was last written)`."""
@@ -148,7 +139,6 @@ class PriceBook:
                     self._blocks.pop((series, day), None)
                     self._dropped.append((series, day))
         self._means.clear()
-        self._counts.clear()
 
     def save(self, changes: Changes) -> None:
         for (series, day), rows in self._new.items():

@@ -1,13 +1,12 @@
 """Settling a resource: one interval as it closes, an hour as it ends, or a whole hour again."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import msgspec
 
 from ...schemas.numbers import Exact, money_text
 from ...schemas.outputs import Output, Period
-from ...schemas.records import SAMPLE_KINDS, Market, Registration
+from ...schemas.records import Registration
 from ...schemas.stored import StoredInterval, Sums
 from ...schemas.times import HOUR_US, SECOND_US, hour_of, time_text
 from ...tariff import energy, telemetry
@@ -23,13 +22,13 @@ from .intervals import (
     settle_interval,
     settled_before,
 )
+from .inventory import count_inputs
 from .issuing import Issuer, make_id
 from .prices import PriceBook, series_name
 from .resource import Resource, Span
 
 STILL_OPEN = "an interval is still open"
 UNMATCHED_ISO_VALUES = "unmatched_iso_values"
-_MARKETS: tuple[Market, ...] = ("day_ahead", "real_time")
 
 Lacking = dict[str, tuple[str, ...]]  # what each pending charge is missing
 
@@ -245,26 +244,8 @@ class Settling:
             line_count=len(amounts_cents),
             total=money_text(sum(amounts_cents)),
             flags=sorted(flags),
-            inputs=self.count_inputs(resource, held, [interval.sums for interval in intervals]),
+            inputs=count_inputs(resource, held, [each.sums for each in intervals], self._prices),
         )
-
-    def count_inputs(
-        self, resource: Resource, held: HeldHour, sums: Sequence[Sums | None]
-    ) -> dict[str, int]:
-        """Identities are never removed, so a rebuild that counts fewer has lost some."""
-        counts = Counter(kind.name for kind, _ in held.records)
-        expired = held.start_us < resource.cursor.samples_from_us
-        counted = held.period.inputs if held.period else {}
-        for kind, series in zip(SAMPLE_KINDS, held.series, strict=True):
-            counts[kind.name] = counted.get(kind.name, 0) if expired else len(series)
-        counts["held_over"] = sum(its.held_over for its in sums if its)
-        registration = resource.registration_at(held.start_us)
-        counts["prices"] = sum(
-            self._prices.count(series_name(market, ptid), held.start_us, held.start_us + HOUR_US)
-            for market in _MARKETS
-            for ptid in ((None, registration.ptid) if registration else (None,))
-        )
-        return dict(sorted((+counts).items()))
 
 
 def _limited_storage(resource: Resource, time_us: int) -> Registration | None:

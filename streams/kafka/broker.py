@@ -80,7 +80,6 @@ class KafkaBroker(Reader):
         self._assignment = 0, frozenset()
 
     def committed(self, logs: Sequence[Log]) -> dict[Log, tuple[int, int]]:
-        """The offset and commit number that the group has for each log: 0 where it has none."""
         with self._cluster.errors():
             found = self._member.committed([self._at(log) for log in logs], REQUEST_SECONDS)
             for answer in found:

@@ -123,7 +123,6 @@ class Reader:
         return False
 
     def scan(self, firsts: Mapping[Log, int], ends: Mapping[Log, int]) -> Iterator[Fetched]:
-        """Read each log at least as far as its end."""
         left = {log: first for log, first in firsts.items() if first < ends[log]}
         self.read_from(left)
         waited_seconds = 0.0

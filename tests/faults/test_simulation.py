@@ -55,6 +55,27 @@ def test_a_fault_at_each_step_of_taking_and_committing(store_client, point, what
     assert struck
 
 
+# Each of the named seeds loses something that a plain count of records would not show.
+@pytest.mark.parametrize("seed", sorted({*range(SEEDS // 3), 20, 160, 408, 612}))
+def test_a_rebuild_after_retention_has_cut_the_topics_changes_no_amount(store_client, seed):
+    world = World(store_client, seed)
+    records = sorted(Scenario(world.rng, 5).records, key=lambda record: record[0])
+    cut = world.rng.randrange(len(records))
+    for at, (_, topic, message) in enumerate(records):
+        if at == cut:
+            expired = {
+                log: len(held) for log, held in world.logs.items() if log.topic != "resources"
+            }
+        world.send(topic, message)
+    world.finish()
+    before = world.messages("charges")
+    world.expired.update(expired)
+    store_client.flushall()
+    world.rebuild()
+    world.finish()
+    assert [line for line in world.messages("charges") if line not in before] == []
+
+
 def run(client, seed, choose_fault, hours=3, short_horizon=False):
     settings = {"sample_horizon_hours": 1} if short_horizon else {}
     world = World(client, seed, partitions=2, workers=2, **settings)
@@ -78,6 +99,11 @@ def run(client, seed, choose_fault, hours=3, short_horizon=False):
         if rng.random() < 0.004:
             world.kill(rng.choice(list(world.workers)))
             world.start_worker()
+        # A rebuild takes in what was too late, so it is kept apart from the short horizon.
+        if not short_horizon and rng.random() < 0.0007:
+            if rng.random() < 0.7:
+                client.flushall()
+            world.rebuild()
     world.choose_fault = lambda point: None
     world.finish()
 

@@ -6,7 +6,9 @@ Every call that a worker makes to either server is a point at which a fault can 
 import json
 import random
 from collections import Counter, defaultdict
+from contextlib import suppress
 
+from gridsettle.agents.rebuild import Rebuild
 from gridsettle.agents.worker import Worker
 from gridsettle.schemas.errors import Fenced, Unavailable
 from gridsettle.schemas.outputs import OUTPUT_TOPICS
@@ -38,14 +40,14 @@ class SimulatedBroker:
         return self._assignment
 
     def prove_membership(self, partitions):
-        if self._assignment[0] != self._world.generation:
+        if self._world.members and self._assignment[0] != self._world.generation:
             raise Fenced("not a current member")
 
     def newest_commits(self, partitions):
         world, self._reading = self._world, {}
         return {
             number: max(
-                [world.trailed[number]]
+                [world.trailed.get(Log("rtd", number), (0, 0))[1]]
                 + [c for topic in OUTPUT_TOPICS for _, _, c in world.logs[Log(topic, number)][-16:]]
             )
             for number in partitions
@@ -83,8 +85,18 @@ class SimulatedBroker:
 
     def trail(self, offsets):
         if self._assignment[0] == self._world.generation:
-            for log, (_, commit) in offsets.items():
-                self._world.trailed[log.partition] = commit
+            self.commit_now(offsets)
+
+    def commit_now(self, offsets):
+        self._world.trailed.update(offsets)
+
+    def committed(self, logs):
+        return {log: self._world.trailed.get(log, (0, 0)) for log in logs}
+
+    def scan(self, firsts, ends):
+        self.read_from(firsts)
+        while any(self._reading[log] < ends[log] for log in firsts):
+            yield from self.fetch(0)
 
 
 class Faulty:
@@ -121,13 +133,13 @@ class World:
         self.settings = Settings(**settings)
         self.layout = Layout(partitions, {"lbmp": 1, "regulation-prices": 1})
         self.logs = defaultdict(list)  # of (value, forwarded from, commit number)
-        self.expired, self.trailed = Counter(), Counter()
+        self.expired, self.trailed = Counter(), {}
         self.now_us = int(parse_time("2026-01-01T00:00:00Z"))
         self.choose_fault = lambda point: None
         self.batch_size = lambda log: 50_000
         self.generation = 1
         self.store = Store(client, self.settings.prefix)
-        self.workers, self._members, self._frozen = {}, [], []
+        self.workers, self.members, self._frozen = {}, [], []
         for _ in range(workers):
             self.start_worker()
 
@@ -145,16 +157,30 @@ class World:
             self.kill(broker)
             self.start_worker()
 
+    def rebuild(self):
+        """With the workers stopped, and again for as long as a fault cuts it short."""
+        count, report = len(self.workers), None
+        for broker in list(self.workers):
+            self.kill(broker)
+        while report is None:
+            broker = SimulatedBroker(self)
+            wrapped = Faulty(broker, self, broker), Faulty(self.store, self, broker)
+            with suppress(Crash, Unavailable):
+                report = Rebuild(self.settings, *wrapped, lambda: self.now_us).run()
+        for _ in range(count):
+            self.start_worker()
+        return report
+
     def _leave(self, broker):
-        if broker in self._members:
-            self._members.remove(broker)
+        if broker in self.members:
+            self.members.remove(broker)
             self.generation += 1
 
     def assignment_of(self, broker):
-        if broker not in self._members:
-            self._members.append(broker)
+        if broker not in self.members:
+            self.members.append(broker)
             self.generation += 1
-        turn, members = self._members.index(broker), len(self._members)
+        turn, members = self.members.index(broker), len(self.members)
         return self.generation, frozenset(range(turn, self.layout.partition_count, members))
 
     def freeze(self, broker):

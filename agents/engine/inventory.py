@@ -1,0 +1,44 @@
+"""How much input an hour rests on. A rebuild that counts less than was published has lost some."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from ...schemas.records import SAMPLE_KINDS, Market
+from ...schemas.stored import Sums
+from ...schemas.times import HOUR_US
+from .hour import HeldHour
+from .prices import PriceBook, series_name
+from .resource import Resource
+
+# No identity is ever removed, so the count of a kind cannot fall. A correction can lower these.
+SOFT_COUNTS = ("prices", "held_over", "ticks", "versions")
+_LARGEST = 2**53  # that every JSON reader holds exactly
+_MARKETS: tuple[Market, ...] = ("day_ahead", "real_time")
+
+
+def count_inputs(
+    resource: Resource, held: HeldHour, sums: Sequence[Sums | None], prices: PriceBook
+) -> dict[str, int]:
+    counts = Counter(kind.name for kind, _ in held.records)
+    # If a correction has expired and an older version has not, only the versions show it.
+    versions = [record.version for record in held.records.values()]
+
+    expired = held.start_us < resource.cursor.samples_from_us
+    counted = held.period.inputs if held.period else {}
+    for kind, series in zip(SAMPLE_KINDS, held.series, strict=True):
+        counts[kind.name] = counted.get(kind.name, 0) if expired else len(series)
+        versions += [*series.versions, *series.withdrawn.values()]
+    for its in filter(None, sums):
+        counts["held_over"] += its.held_over
+        counts["ticks"] += its.meter_ticks + its.agc_ticks
+
+    registration = resource.registration_at(held.start_us)
+    for market in _MARKETS:
+        for ptid in (None, registration.ptid) if registration else (None,):
+            found = prices.versions(
+                series_name(market, ptid), held.start_us, held.start_us + HOUR_US
+            )
+            counts["prices"] += len(found)
+            versions += found
+    counts["versions"] = min(sum(version for version in versions if version > 0), _LARGEST)
+    return dict(sorted((+counts).items()))
