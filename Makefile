@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 FOLDERS := agents analysis console schemas streams tariff
 INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint check-wheel chaos bench bench-memory schemas kafka install clean
+.PHONY: demo test lint check-wheel chaos bench bench-memory bench-dashboard schemas kafka install clean
 
 demo: $(VENV)/installed
 	$(BIN)/gridsettle demo
@@ -37,6 +37,9 @@ bench: $(VENV)/installed-dev kafka
 
 bench-memory: $(VENV)/installed-dev kafka
 	PYTHONPATH=tests $(BIN)/python benchmarks/memory.py $(BENCH)
+
+bench-dashboard: $(VENV)/installed-dev
+	PYTHONPATH=tests $(BIN)/python benchmarks/dashboard.py $(BENCH)
 
 schemas: $(VENV)/installed
 	$(BIN)/python -m gridsettle.schemas.json_schemas schemas/json

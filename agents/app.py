@@ -8,7 +8,6 @@ import asyncio
 import gc
 import logging
 import os
-import socket
 import threading
 import time
 from collections.abc import Callable
@@ -19,13 +18,13 @@ from typing import Any, TypeVar
 import faust
 import mode
 from faust.app.base import BootStrategy
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from ..schemas.errors import CannotRun, Unavailable
+from ..schemas.errors import Unavailable
 from ..schemas.settings import Settings
 from ..streams.kafka.broker import KafkaBroker
 from ..streams.redis.connection import connect, unsafe_config
 from ..streams.redis.store import Store
+from .health import PATHS, Health, listen
 from .worker import Batch, Worker
 
 IDLE_SECONDS = 0.1
@@ -78,12 +77,9 @@ class Service:
         app.agent(self._decoded, name="settle", supervisor_strategy=crash)(self._settle)
         app.task(self._pump)
         app.on_before_shutdown.connect(self._drain)
-        for path, page in (
-            ("/metrics", self._metrics),
-            ("/healthz", self._health),
-            ("/readyz", self._readiness),
-        ):
-            app.page(path, name=path[1:])(_as_view(page))
+        health = Health(settings, self._worker.metrics.registry, self._unready)
+        for path in PATHS:
+            app.page(path, name=path[1:])(_as_view(health, path))
         self.runner = faust.Worker(
             app, quiet=True, redirect_stdouts=False, override_logging=False, loop=app.loop
         )
@@ -143,20 +139,13 @@ class Service:
             if wanted := unsafe_config(self._redis):
                 logger.warning("Redis may forget commits. Set: %s", ", ".join(wanted))
 
-    def _metrics(self) -> tuple[int, bytes, str]:
-        return 200, generate_latest(self._worker.metrics.registry), CONTENT_TYPE_LATEST
-
-    def _health(self) -> tuple[int, bytes, str]:
-        return 200, b"alive\n", "text/plain"
-
-    def _readiness(self) -> tuple[int, bytes, str]:
-        why = "stopping" if self._stopping else self._worker.unready()
-        return 503 if why else 200, f"{why or 'ready'}\n".encode(), "text/plain; charset=utf-8"
+    def _unready(self) -> str | None:
+        return "stopping" if self._stopping else self._worker.unready()
 
 
-def _as_view(page: Callable[[], tuple[int, bytes, str]]) -> Any:
-    async def view(web: Any, _: object) -> Any:
-        status, body, content_type = page()
+def _as_view(health: Health, path: str) -> Any:
+    async def view(web: Any, request: Any) -> Any:
+        status, body, content_type = health.page(path, request.headers)
         return web.bytes(body, status=status, headers={"Content-Type": content_type})
 
     return view
@@ -164,7 +153,7 @@ def _as_view(page: Callable[[], tuple[int, bytes, str]]) -> Any:
 
 def run_worker(settings: Settings) -> None:
     """Until SIGTERM or SIGINT. Raises CannotRun if it stops by itself."""
-    _check_port(settings)
+    listen(settings, settings.http_port, "http_port").close()
     asyncio.set_event_loop(asyncio.new_event_loop())
     service = Service(settings)
     # A batch makes many short-lived objects and no cycles: collecting by count only wastes time.
@@ -174,14 +163,3 @@ def run_worker(settings: Settings) -> None:
         service.runner.execute_from_commandline()
     if failure := service.failure or service.runner.crash_reason:
         raise failure
-
-
-def _check_port(settings: Settings) -> None:
-    family = socket.AF_INET6 if ":" in settings.http_host else socket.AF_INET
-    try:
-        socket.create_server((settings.http_host, settings.http_port), family=family).close()
-    except OSError as error:
-        raise CannotRun(
-            f"cannot serve on {settings.http_host}:{settings.http_port} ({error.strerror}). "
-            "Give each worker on a machine its own GRIDSETTLE_HTTP_PORT"
-        ) from None

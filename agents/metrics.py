@@ -1,34 +1,69 @@
 """The worker's Prometheus metrics. No label holds a resource's name, so all are bounded."""
 
-from collections.abc import Mapping
+import collections
+from collections.abc import Mapping, Sequence
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from ..schemas.outputs import RESULT_TOPICS, AlertKind, RejectionCode
+from ..schemas.records import KEYED_KINDS, KINDS
+from ..tariff.charges import CHARGES
+from .engine.core import Engine
+
+# By what a partition tallies: the name, its meaning, the label and every value that it can have.
 _COUNTERS = {
-    "read": ("records", "Messages read", "topic"),
-    "forwarded": ("forwarded", "Records passed on to the partition that owns them", "topic"),
-    "rejected": ("rejected", "Messages sent to the rejected topic", "reason"),
-    "issued": ("issued", "Outputs issued for the first time", "topic"),
-    "revised": ("revisions", "Later revisions of outputs", "topic"),
+    "read": ("records", "Messages read", "topic", KINDS),
+    "forwarded": ("forwarded", "Passed on to their owner", "topic", [k.name for k in KEYED_KINDS]),
+    "rejected": ("rejected", "Messages not used", "reason", get_args(RejectionCode)),
+    "issued": ("issued", "Outputs issued for the first time", "topic", RESULT_TOPICS),
+    "revised": ("revisions", "Later revisions of outputs", "topic", RESULT_TOPICS),
+    "credited": ("credited_dollars", "Deltas in the participants' favour", "charge", CHARGES),
+    "debited": ("debited_dollars", "Deltas against the participants", "charge", CHARGES),
 }
+_IN_CENTS = ("credited", "debited")
+_CLOSE_SECONDS = (0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 
 
 class Metrics:
     def __init__(self) -> None:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(namespace="gridsettle", registry=registry)
-        self._counters = {
-            event: Counter(f"gridsettle_{name}", text, [label], registry=registry)
-            for event, (name, text, label) in _COUNTERS.items()
-        }
+        self._counters: dict[tuple[str, str], Counter] = {}
+        for event, (name, text, label, values) in _COUNTERS.items():
+            counter = Counter(f"gridsettle_{name}", text, [label], registry=registry)
+            # Each starts at zero, or Prometheus would not see its first rise.
+            self._counters |= {(event, value): counter.labels(value) for value in values}
+
+        def gauge(name: str, text: str, *labels: str) -> Gauge:
+            return Gauge(f"gridsettle_{name}", text, labels, registry=registry)
+
         self.commit_seconds = Histogram(
             "gridsettle_commit_seconds", "Time that a Redis commit takes", registry=registry
         )
-        self.partitions = Gauge("gridsettle_partitions", "Partitions held", registry=registry)
-        self.lag_messages = Gauge(
-            "gridsettle_lag_messages", "Unread messages in those partitions", registry=registry
+        self.close_seconds = Histogram(
+            "gridsettle_close_latency_seconds",
+            "From fetching an interval's last input to Kafka's acknowledgement of its results",
+            buckets=_CLOSE_SECONDS,
+            registry=registry,
         )
+        self.ready = gauge("ready", "1 while the worker makes progress")
+        self.partitions = gauge("partitions", "Partitions held")
+        self.lag_messages = gauge("lag_messages", "Unread messages in those partitions")
+        self.lag_seconds = gauge("lag_seconds", "Since all of them were last read to their end")
+        self.outbox = gauge("outbox_messages", "Committed, and not yet acknowledged by Kafka")
+        self._pending_lines = gauge("pending_lines", "Lines that wait for an input")
+        self._open_alerts = gauge("open_alerts", "Alerts raised and not cleared", "kind")
+        self.survey([])
 
     def count(self, tally: Mapping[tuple[str, str], int]) -> None:
-        for (event, label), amount in tally.items():
-            self._counters[event].labels(label).inc(amount)
+        for key, amount in tally.items():
+            self._counters[key].inc(amount / 100 if key[0] in _IN_CENTS else amount)
+
+    def survey(self, engines: Sequence[Engine]) -> None:
+        self._pending_lines.set(sum(engine.pending_lines for engine in engines))
+        counts = collections.Counter[str]()
+        for engine in engines:
+            counts.update(engine.watch.count_open() if engine.watch else ())
+        for kind in get_args(AlertKind):
+            self._open_alerts.labels(kind).set(counts[kind])

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from ..schemas import limits
-from ..schemas.outputs import REJECTED, Output, Rejection, RejectionCode
+from ..schemas.outputs import REJECTED, ChargeLine, Output, Rejection, RejectionCode
 from ..schemas.records import PRICE_KINDS, RESOURCES, ResourceRecord
 from ..schemas.samples import Samples
 from ..schemas.settings import Settings
@@ -67,6 +67,9 @@ class Partition:
             key = output.resource.encode()
             self.outbox.append(Outgoing(output.topic, self.number, key, _encode(output)))
             self.tally["revised" if output.revision else "issued", output.topic] += 1
+            if isinstance(output, ChargeLine):
+                cents = int(output.delta.replace(".", ""))
+                self.tally["credited" if cents > 0 else "debited", output.charge] += abs(cents)
 
     def take_in(self, decoded: Decoded, now_us: int, registry_read: bool) -> None:
         fetched, kind = decoded.fetched, decoded.kind

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass, field
 
-import msgspec
-
 from ..schemas.numbers import MICRO, Exact, parse_cents, rounded
-from ..schemas.outputs import ChargeLine, IntervalResult, Output, Period
+from ..schemas.outputs import Alert, ChargeLine, IntervalResult, Output, Period
 from ..schemas.records import DAY_AHEAD, RTD
 from ..schemas.stored import StoredInterval, StoredLine, StoredPeriod
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, hour_of, parse_time
 from ..tariff.charges import AWARD_CHARGES, HOUR_END_CHARGES
+from .engine.alerts.watch import recall
 from .engine.core import Engine
 from .engine.hour import HeldHour
 from .engine.intervals import measure
@@ -20,14 +19,6 @@ from .engine.resource import Resource
 CAUSE = "rebuild"
 _AWARDS = {charge.name for charge in AWARD_CHARGES}
 _HOUR_ENDS = {charge.name for charge in HOUR_END_CHARGES}
-_DECODERS = {
-    each.topic: msgspec.json.Decoder(each) for each in (ChargeLine, IntervalResult, Period)
-}
-
-
-def decode_output(topic: str, message: bytes) -> Output:
-    output: Output = _DECODERS[topic].decode(message)  # type: ignore[assignment]
-    return output
 
 
 @dataclass
@@ -64,6 +55,9 @@ class History:
         return self.engine.resource(self.name)
 
     def note(self, output: Output) -> None:
+        if isinstance(output, Alert):
+            recall(self.resource, output)
+            return
         resource, start_us = self.resource, int(parse_time(output.start))
         hour_us, end_us = hour_of(start_us), int(parse_time(output.end))
         self._note_closed(output, start_us, end_us)

@@ -15,7 +15,7 @@ from itertools import islice
 
 from ..schemas.errors import CannotRun, Fenced
 from ..schemas.numbers import parse_cents
-from ..schemas.outputs import REJECTED, SETTLEMENT_TOPICS, ChargeLine, Period
+from ..schemas.outputs import REJECTED, RESULT_TOPICS, ChargeLine, Period, decode_output
 from ..schemas.records import KINDS
 from ..schemas.settings import Settings
 from ..schemas.stored import Changes, Position
@@ -28,7 +28,7 @@ from . import backlog, intake
 from .engine.core import Engine
 from .engine.horizons import Horizons
 from .partition import Partition
-from .published import History, Stretch, decode_output
+from .published import History, Stretch
 from .settler import trail_marks
 
 ALWAYS_US = range(DAWN_US, NEVER_US)
@@ -159,7 +159,7 @@ class Rebuild:
 
     def _read_published(self, window_us: range) -> dict[str, History]:
         histories: dict[str, History] = {}
-        logs = [Log(topic, number) for topic in SETTLEMENT_TOPICS for number in self._numbers]
+        logs = [Log(topic, number) for topic in RESULT_TOPICS for number in self._numbers]
         broker = self._broker
         for fetched in broker.scan(broker.first_offsets(logs), broker.end_offsets(logs)):
             for offset, value in zip(fetched.offsets, fetched.values, strict=True):

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from ..schemas.errors import Fenced, StateLost
+from ..schemas.outputs import IntervalResult
 from ..schemas.records import PRICE_KINDS
 from ..schemas.settings import Settings
 from ..schemas.stored import Position
-from ..schemas.times import SECOND_US
+from ..schemas.times import DAWN_US, SECOND_US
 from ..streams.broker import Broker, Layout, Log
 from ..streams.redis.store import Lease, State, Store
 from ..tariff.parameters import Rulebook
@@ -23,7 +24,7 @@ from .intake import Decoded
 from .metrics import Metrics
 from .partition import Partition
 
-LEASE_CHECK_US = SECOND_US
+LEASE_CHECK_US = SURVEY_US = SECOND_US
 
 logger = logging.getLogger("gridsettle.worker")
 
@@ -47,6 +48,7 @@ class Settler:
         self._broker = broker
         self._store = store
         self._metrics = metrics
+        self._taken_us = self._surveyed_us = DAWN_US
 
     @property
     def partitions(self) -> list[Partition]:
@@ -56,12 +58,15 @@ class Settler:
         self.held = {}
         self._metrics.partitions.set(0)
         self._metrics.lag_messages.set(0)
+        self._metrics.lag_seconds.set(0)
 
     def take(self, assignment: tuple[int, frozenset[int]], now_us: int) -> None:
         self.let_go()
         broker, store, numbers = self._broker, self._store, sorted(assignment[1])
         if not numbers:
             broker.read_from({})
+            self._metrics.outbox.set(0)
+            self._metrics.survey([])
             return
         layout = self.layout = broker.layout()
         store.check_partition_count(layout.partition_count)
@@ -82,6 +87,7 @@ class Settler:
         for state in states:
             _check_state(state, newest[state.lease.partition], firsts, ends)
         # 6. Publish what the last owner still owed.
+        self._metrics.outbox.set(sum(len(state.outbox) for state in states))
         if owing := [state for state in states if state.outbox]:
             broker.publish([(state.lease.commit, state.outbox) for state in owing])
             for state in owing:
@@ -95,7 +101,7 @@ class Settler:
             for log, input_ in each.partition.inputs.items():
                 offsets[log] = min(input_.offset, offsets.get(log, input_.offset))
         broker.read_from(offsets)
-        self.held = held
+        self.held, self._taken_us = held, now_us
         self._metrics.partitions.set(len(held))
         logger.info("took partitions %s", ", ".join(map(str, numbers)))
 
@@ -114,35 +120,49 @@ class Settler:
             partial(self._store.load, state.lease),
             state.heads,
             horizons=Horizons.of(self._settings),
+            alerts=self._settings.alerts,
             grace_us=int(self._settings.grace_seconds * SECOND_US),
             now_us=now_us,
         )
         partition = Partition(number, engine, position, layout, self._settings)
         return Held(partition, state.lease, state.position, now_us)
 
-    def settle(self, batch: Sequence[Decoded], ends: Mapping[Log, int], now_us: int) -> None:
-        committed = []
+    def settle(self, batch: Sequence[Decoded], ends: Mapping[Log, int], now_us: int) -> int:
+        """Returns the number of intervals that closed."""
+        committed, closed = [], 0
         for held in self.held.values():
             # 1. Work the batch through, in memory.
             held.partition.step(batch, ends, now_us)
+            closed += held.partition.tally["issued", IntervalResult.topic]
             # 2. Commit state, offsets and outbox in one fenced write.
             if self._commit(held, now_us):
                 committed.append(held)
         # 3. Publish the outboxes, and wait for Kafka to acknowledge them.
+        self._metrics.outbox.set(sum(len(held.partition.outbox) for held in committed))
         if owing := [held for held in committed if held.partition.outbox]:
             self._broker.publish([(held.lease.commit, held.partition.outbox) for held in owing])
         # 4. Clear them.
         for held in owing:
             self._store.clear_outbox(held.lease)
             held.partition.outbox = []
+        self._metrics.outbox.set(0)
         # 5. Let the group's offsets trail, for lag monitors and as a trace of the commit.
         if committed:
             self._broker.trail(trail_marks([(h.partition, h.lease.commit) for h in committed]))
 
         inputs = [partition.inputs for partition in self.partitions]
         self._broker.pause_only(set[Log]().union(*map(backlog.to_pause, inputs)))
-        unread = {log: each.unread for its in inputs for log, each in its.items()}
-        self._metrics.lag_messages.set(sum(unread.values()))
+        self._report(now_us)
+        return closed
+
+    def _report(self, now_us: int) -> None:
+        inputs = [item for partition in self.partitions for item in partition.inputs.items()]
+        self._metrics.lag_messages.set(sum({log: each.unread for log, each in inputs}.values()))
+        read_us = min((each.caught_up_us for _, each in inputs), default=now_us)
+        self._metrics.lag_seconds.set((now_us - max(read_us, self._taken_us)) / SECOND_US)
+        if now_us - self._surveyed_us >= SURVEY_US:
+            self._surveyed_us = now_us
+            self._metrics.survey([partition.engine for partition in self.partitions])
 
     def _commit(self, held: Held, now_us: int) -> bool:
         partition = held.partition

@@ -49,6 +49,8 @@ class Worker:
         self._taken: tuple[int, frozenset[int]] | None = None
         self._trouble: str | None = "starting"
         self._now_us = self._progress_us = self._layout_checked_us = DAWN_US
+        self._fetched_us = DAWN_US
+        self.metrics.ready.set_function(lambda: self.unready() is None)
 
     def unready(self) -> str | None:
         """Why the worker is not making progress, if it is not."""
@@ -72,13 +74,18 @@ class Worker:
             busy = any(partition.engine.busy for partition in partitions)
             fetched = [] if busy else self._broker.fetch(FETCH_WAIT_SECONDS)
             now_us = self._tick()
+            if not busy:
+                self._fetched_us = now_us
             logs = {log for partition in partitions for log in partition.inputs}
             return Batch(fetched, now_us, self._broker.end_offsets(logs))
         return None
 
     def settle(self, batch: Batch) -> None:
         with self._recovering():
-            self.settler.settle(batch.decoded, batch.ends, batch.now_us)
+            closed = self.settler.settle(batch.decoded, batch.ends, batch.now_us)
+            seconds = max(self._clock_us() - self._fetched_us, 0) / SECOND_US
+            for _ in range(closed):
+                self.metrics.close_seconds.observe(seconds)
             self._made_progress()
 
     def _watch_layout(self) -> None:

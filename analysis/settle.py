@@ -11,6 +11,7 @@ from ..agents.engine.settling import UNMATCHED_ISO_VALUES
 from ..schemas.outputs import Output
 from ..schemas.records import Kind, Registration, ResourceRecord
 from ..schemas.samples import Samples
+from ..schemas.settings import AlertSettings
 from ..schemas.times import HOUR_US
 from ..streams.files.inputs import Inputs
 from ..streams.scratch import ScratchStore
@@ -27,10 +28,12 @@ def settle(inputs: Inputs, rulebook: Rulebook) -> Bill:
     return bill
 
 
-def settle_outputs(inputs: Inputs, rulebook: Rulebook) -> Iterator[Output]:
-    """Every line, interval and period, each once."""
+def settle_outputs(
+    inputs: Inputs, rulebook: Rulebook, alerts: AlertSettings | None = None
+) -> Iterator[Output]:
+    """Every line, interval and period; and with `alerts`, those that closed intervals raise."""
     with closing(ScratchStore()) as store:
-        engine = Engine(rulebook, store.load)
+        engine = Engine(rulebook, store.load, alerts=alerts)
 
         def advance(progress: Progress) -> Iterator[Output]:
             busy = True

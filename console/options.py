@@ -23,23 +23,34 @@ Prefix = Annotated[str | None, Option(help="Of the topics, the consumer group an
 Overrides = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="Override a tariff parameter.")
 ]
+Alerts = Annotated[
+    list[str] | None, Option("--alert", metavar="NAME=VALUE", help="Set an alert threshold.")
+]
+LedgerUrl = Annotated[
+    str | None, Option(metavar="URL", help="A SQLite file, or postgresql://user@host/name.")
+]
+Host = Annotated[str | None, Option(help="Default: 127.0.0.1. Any other needs a token.")]
 Speed = Annotated[
     float | None, Option(min=0, help="Seconds of records in one second. 0 is as fast as it goes.")
 ]
 
 
-def parameters_from(overrides: list[str] | None) -> dict[str, str]:
+def pairs_from(overrides: list[str] | None, flag: str = "--set") -> dict[str, str]:
     pairs = [override.partition("=") for override in overrides or ()]
     for name, equals, _ in pairs:
         if not equals:
-            raise CannotRun(f"--set {name}: write it as NAME=VALUE")
+            raise CannotRun(f"{flag} {name}: write it as NAME=VALUE")
     return {name.strip(): value.strip() for name, _, value in pairs}
 
 
 def settings_from(
-    config: Path | None, overrides: list[str] | None = None, **flags: Any
+    config: Path | None,
+    overrides: list[str] | None = None,
+    alerts: list[str] | None = None,
+    **flags: Any,
 ) -> Settings:
-    return load_settings({**flags, "parameters": parameters_from(overrides)}, config)
+    tables = {"parameters": pairs_from(overrides), "alerts": pairs_from(alerts, "--alert")}
+    return load_settings(flags | tables, config)
 
 
 def time_from(text: str, flag: str) -> int:

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 from itertools import groupby
 
+import typer
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -13,6 +14,7 @@ from ..analysis.bill import Bill
 from ..schemas.outputs import Period
 from ..schemas.times import eastern_text, parse_time
 
+COULD_NOT_RUN, NEEDS_ATTENTION = 2, 3
 MOST_MESSAGES = 50
 
 
@@ -74,3 +76,9 @@ def tell(*groups: Sequence[str]) -> None:
             )
         if len(messages) > MOST_MESSAGES:
             print(f"... and {len(messages) - MOST_MESSAGES:,} more like these", file=sys.stderr)
+
+
+def finish(notes: Sequence[str], *problems: Sequence[str]) -> None:
+    tell([f"note: {note}" for note in notes], *problems)
+    if any(problems):
+        raise typer.Exit(NEEDS_ATTENTION)

@@ -10,7 +10,7 @@ import msgspec
 from . import limits
 from .curves import Curve
 from .numbers import Exact
-from .outputs import REJECTED, ChargeLine, IntervalResult, Period, Rejection
+from .outputs import REJECTED, RESULT_TYPES, Rejection
 from .records import KINDS
 from .times import Instant
 
@@ -45,7 +45,7 @@ def _schema(struct: type[msgspec.Struct]) -> dict[str, Any]:
 
 def json_schemas() -> dict[str, str]:
     """The text of each file, by its name."""
-    schemas = {each.topic: _schema(each) for each in (ChargeLine, IntervalResult, Period)}
+    schemas = {each.topic: _schema(each) for each in RESULT_TYPES}
     schemas[REJECTED] = _schema(Rejection)
     for name, kind in KINDS.items():
         schema = schemas[name] = _schema(kind.record_type)

@@ -1,9 +1,26 @@
 """The records that go out. Numbers are decimal strings, so that no reader rounds them."""
 
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import msgspec
 
+from .times import parse_time
+
+AlertKind = Literal[
+    "persistent_undergeneration",
+    "persistent_over_withdrawal",
+    "persistent_overgeneration",
+    "penalty_warning",
+    "low_performance_index",
+    "stale_telemetry",
+    "missing_price",
+    "missing_schedule",
+    "missing_record",
+]
+Count = Annotated[int, msgspec.Meta(ge=0, lt=2**31)]
+Id = Annotated[str, msgspec.Meta(min_length=1, max_length=1300)]
+Money = Annotated[str, msgspec.Meta(pattern=r"^-?[0-9]{1,16}\.[0-9]{2}$")]
+Number = Annotated[str, msgspec.Meta(pattern=r"^-?[0-9]{1,30}(\.[0-9]{1,30})?$")]
 RejectionCode = Literal["malformed", "too_late", "future", "unregistered"]
 
 
@@ -12,15 +29,15 @@ class ChargeLine(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False):
 
     topic: ClassVar[str] = "charges"
 
-    id: str
-    revision: int
+    id: Id
+    revision: Count
     resource: str
     participant: str
     charge: str
     start: str
     end: str
-    amount: str
-    delta: str
+    amount: Money
+    delta: Money
     section: str
     determinants: dict[str, str]
     flags: list[str]
@@ -34,23 +51,25 @@ class IntervalResult(msgspec.Struct, kw_only=True, gc=False):
 
     topic: ClassVar[str] = "intervals"
 
-    id: str
-    revision: int = 0
+    id: Id
+    revision: Count = 0
     resource: str
     participant: str | None = None
+    zone: str | None = None
+    kind: str | None = None
     start: str
     end: str
-    base_point_mw: str | None = None
-    regulation_mw: str | None = None
-    actual_mw: str | None = None
-    agc_mw: str | None = None
-    meter_ticks: int = 0  # how many ticks each mean rests on
-    agc_ticks: int = 0
-    penalty_limit_mw: str | None = None
-    previous_limit_mw: str | None = None  # where the penalty limit started from
-    performance_index: str | None = None
-    errors_mw: str | None = None  # the sum of the control errors behind the index
-    movement_mw: str | None = None
+    base_point_mw: Number | None = None
+    regulation_mw: Number | None = None
+    actual_mw: Number | None = None
+    agc_mw: Number | None = None
+    meter_ticks: Count = 0  # how many ticks each mean rests on
+    agc_ticks: Count = 0
+    penalty_limit_mw: Number | None = None
+    previous_limit_mw: Number | None = None  # where the penalty limit started from
+    performance_index: Number | None = None
+    errors_mw: Number | None = None  # the sum of the control errors behind the index
+    movement_mw: Number | None = None
     exemption: str | None = None  # from undergeneration
     missing: list[str] = []
     pending: list[str] = []  # the charges that wait for what is missing
@@ -63,19 +82,42 @@ class Period(msgspec.Struct, kw_only=True, gc=False):
 
     topic: ClassVar[str] = "periods"
 
-    id: str
-    revision: int = 0
+    id: Id
+    revision: Count = 0
     resource: str
+    participant: str | None = None  # as registered at the hour's start, like `zone` and `kind`
+    zone: str | None = None
+    kind: str | None = None
     start: str
     end: str
     state: Literal["pending", "complete"]
     missing: list[str]
     pending: list[str]
-    line_count: int
-    total: str
+    line_count: Count
+    total: Money
     flags: list[str] = []  # those of the hour's intervals
     inputs: dict[str, int] = {}  # how much of each input this revision rests on
     cause: str | None = None
+
+
+class Alert(msgspec.Struct, kw_only=True, gc=False):
+    """Something needs attention (revision 0), or no longer does (revision 1)."""
+
+    topic: ClassVar[str] = "alerts"
+
+    id: Id
+    revision: Count
+    resource: str
+    participant: str | None = None
+    kind: str
+    state: Literal["raised", "cleared"]
+    time: str  # of this change
+    raised: str
+    since: str  # when the trouble began
+    message: str
+    mw: Number | None = None
+    dollars: Money | None = None  # charged from `since` to `time`
+    dollars_per_hour: Money | None = None
 
 
 class Rejection(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False):
@@ -92,8 +134,28 @@ class Rejection(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False):
     payload_base64: str | None = None  # the same bytes, where they are not UTF-8
 
 
-Output = ChargeLine | IntervalResult | Period
+Output = ChargeLine | IntervalResult | Period | Alert
 
+RESULT_TYPES = (ChargeLine, IntervalResult, Period, Alert)
+RESULT_TOPICS = tuple(each.topic for each in RESULT_TYPES)
 REJECTED = "rejected"
-SETTLEMENT_TOPICS = (ChargeLine.topic, IntervalResult.topic, Period.topic)
-OUTPUT_TOPICS = (*SETTLEMENT_TOPICS, REJECTED)
+OUTPUT_TOPICS = (*RESULT_TOPICS, REJECTED)
+
+_DECODERS = {each.topic: msgspec.json.Decoder(each) for each in RESULT_TYPES}
+
+
+def decode_output(topic: str, message: bytes) -> Output:
+    """Raises ValueError for anything that a worker would not have written."""
+    try:
+        output: Output = _DECODERS[topic].decode(message)  # type: ignore[assignment]
+    except RecursionError:
+        raise ValueError("nested too deeply") from None
+    if b"\\u0000" in message.replace(b"\\\\", b""):
+        raise ValueError("it holds a NUL character")
+    if isinstance(output, Alert):
+        times = [output.time, output.raised, output.since]
+    else:
+        times = [output.start, output.end]
+    for text in times:
+        parse_time(text)
+    return output

@@ -1,6 +1,7 @@
 """Settings: flags, then GRIDSETTLE_* variables, then a TOML file."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,9 +11,38 @@ import msgspec
 from msgspec import Meta
 
 from .errors import CannotRun
+from .outputs import AlertKind
 
 VARIABLE_PREFIX = "GRIDSETTLE_"
-PARAMETER_PREFIX = "GRIDSETTLE_PARAMETER_"
+TABLE_PREFIXES = {"parameters": "GRIDSETTLE_PARAMETER_", "alerts": "GRIDSETTLE_ALERT_"}
+SECRETS = ("token", "kafka_password", "kafka_key_password", "redis_password", "ledger_password")
+SHORTEST_TOKEN = 16
+ANY_AGE_SECONDS = 2 * 10**9
+
+Intervals = Annotated[int, Meta(ge=1, le=288)]
+Seconds = Annotated[int, Meta(ge=0, le=ANY_AGE_SECONDS)]
+Port = Annotated[int, Meta(ge=0, le=65_535)]
+
+
+class Thresholds(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
+    """When alerts are raised. docs/alerts.md says what each does."""
+
+    persistent_intervals: Intervals = 3
+    warning_seconds: Seconds = 60
+    performance_index: Annotated[float, Meta(ge=0, le=1)] = 0.85
+    performance_intervals: Intervals = 3
+    stale_seconds: Seconds = 90
+    missing_intervals: Intervals = 2
+    schedule_seconds: Seconds = 300
+    max_age_seconds: Seconds = 3600
+    muted: frozenset[AlertKind] = frozenset()
+
+
+class AlertSettings(Thresholds, kw_only=True, frozen=True):
+    resources: dict[str, Thresholds] = {}
+
+    def of(self, resource: str) -> Thresholds:
+        return self.resources.get(resource, self)
 
 
 class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
@@ -28,7 +58,12 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
     session_seconds: Annotated[float, Meta(ge=1, le=3600)] = 20
     batch_messages: Annotated[int, Meta(ge=1, le=1_000_000)] = 50_000
     http_host: str = "127.0.0.1"
-    http_port: Annotated[int, Meta(ge=0, le=65_535)] = 6066
+    http_port: Port = 6066
+    ledger_port: Port = 6067
+    serve_port: Port = 6068
+    token: str | None = None
+    ledger: str | None = None
+    ledger_password: str | None = None
 
     kafka_security_protocol: Literal["plaintext", "ssl", "sasl_plaintext", "sasl_ssl"] = "plaintext"
     kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
@@ -45,8 +80,11 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
     redis_key_file: str | None = None
 
     parameters: dict[str, Any] = {}  # overrides of the tariff's parameters
+    alerts: AlertSettings = msgspec.field(default_factory=AlertSettings)
 
     def __post_init__(self) -> None:
+        if self.token is not None and not re.fullmatch(rf"[!-~]{{{SHORTEST_TOKEN},}}", self.token):
+            raise ValueError(f"token must be {SHORTEST_TOKEN} or more ASCII characters, no spaces")
         if self.sample_horizon_hours > self.record_horizon_days * 24:
             raise ValueError("sample_horizon_hours must not be longer than record_horizon_days")
 
@@ -57,23 +95,12 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
 def load_settings(
     flags: Mapping[str, Any], config: Path | None = None, environ: Mapping[str, str] = os.environ
 ) -> Settings:
-    from_variables: dict[str, Any] = {
-        name: value
-        for name in Settings.__struct_fields__
-        if (value := environ.get(VARIABLE_PREFIX + name.upper()))
-    }
-    from_variables["parameters"] = {
-        name.removeprefix(PARAMETER_PREFIX).lower(): value
-        for name, value in environ.items()
-        if name.startswith(PARAMETER_PREFIX)
-    }
     from_flags = {name: value for name, value in flags.items() if value is not None}
-
     merged = _read_config(config) if config else {}
-    for layer in (from_variables, from_flags):
-        parameters = merged.get("parameters", {})
-        merged |= layer
-        merged["parameters"] = parameters | layer.get("parameters", {})
+    for layer in (_read_variables(environ), from_flags):
+        tables = {name: merged.get(name, {}) | layer.get(name, {}) for name in TABLE_PREFIXES}
+        merged |= layer | tables
+    merged["alerts"] = _with_inherited(merged["alerts"])
     protocol = merged.get("kafka_security_protocol")
     if isinstance(protocol, str):  # Kafka's own docs write it in capitals
         merged["kafka_security_protocol"] = protocol.lower()
@@ -83,11 +110,42 @@ def load_settings(
         raise CannotRun(f"bad setting: {str(error).replace('$.', '')}") from None
 
 
+def _read_variables(environ: Mapping[str, str]) -> dict[str, Any]:
+    values: dict[str, Any] = {
+        name: value
+        for name in Settings.__struct_fields__
+        if (value := environ.get(VARIABLE_PREFIX + name.upper()))
+    }
+    for name in SECRETS:
+        if path := environ.get(variable := f"{VARIABLE_PREFIX}{name.upper()}_FILE"):
+            try:
+                values.setdefault(name, Path(path).read_text(encoding="utf-8-sig").strip())
+            except (OSError, ValueError) as error:
+                why = getattr(error, "strerror", "it is not UTF-8")
+                raise CannotRun(f"{variable}: {why}") from None
+    for table, prefix in TABLE_PREFIXES.items():
+        given = ((name, value) for name, value in environ.items() if name.startswith(prefix))
+        values[table] = {name.removeprefix(prefix).lower(): value for name, value in given}
+    return values
+
+
+def _with_inherited(alerts: dict[str, Any]) -> dict[str, Any]:
+    """A resource takes the general value of any threshold that it does not set."""
+    general = dict(alerts)
+    own = general.pop("resources", {})
+    if isinstance(general.get("muted"), str):
+        general["muted"] = general["muted"].replace(",", " ").split()
+    if isinstance(own, dict):
+        own = {name: general | its if isinstance(its, dict) else its for name, its in own.items()}
+    return general | {"resources": own}
+
+
 def _read_config(path: Path) -> dict[str, Any]:
     try:
         values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (OSError, ValueError) as error:
         raise CannotRun(f"{path}: {getattr(error, 'strerror', error)}") from None
-    if not isinstance(values.get("parameters", {}), dict):
-        raise CannotRun(f"{path}: parameters must be a table, [parameters]")
+    for name in TABLE_PREFIXES:
+        if not isinstance(values.get(name, {}), dict):
+            raise CannotRun(f"{path}: {name} must be a table, [{name}]")
     return values

@@ -53,6 +53,7 @@ class StoredInterval(msgspec.Struct, array_like=True, gc=False):
     pending: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
     withdrawn: bool = False
+    index_micro: int | None = None  # the performance index, rounded down, while regulating
 
 
 class StoredLine(msgspec.Struct, array_like=True, gc=False):
@@ -111,6 +112,14 @@ class Profile(msgspec.Struct, gc=False):
     hours_us: bytes  # the hours that have blocks, as a column
 
 
+class AlertMark(msgspec.Struct, array_like=True, gc=False):
+    """A resource's latest alert of one kind."""
+
+    raised_us: int
+    since_us: int
+    open: bool = True
+
+
 class Cursor(msgspec.Struct, array_like=True, gc=False):
     """How far a resource has come."""
 
@@ -125,6 +134,8 @@ class Cursor(msgspec.Struct, array_like=True, gc=False):
     samples_from_us: int = DAWN_US  # earlier hours have lost their samples
     crosses_hours: bool = False  # some interval has run past the end of its hour
     dirty: dict[int, list[str]] = {}  # the hours to work out again, with the causes
+    alerts: dict[str, AlertMark] = {}  # by kind
+    pending_lines: dict[int, int] = {}  # by hour, where there are any
 
 
 class Outgoing(msgspec.Struct, array_like=True, gc=False):

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 from . import deviation, energy, regulation, revenue_adjustment
 from .facts import Hour, Interval
-from .outcomes import Outcome
+from .outcomes import Outcome, Shown
 from .parameters import Parameters
 
 Facts = TypeVar("Facts", Interval, Hour)
@@ -18,13 +18,43 @@ class Charge(Generic[Facts]):
     section: str
     settle: Callable[[Facts, Parameters], Outcome]
     formula: str  # the amount, in the names of the line's determinants
+    # Likewise the determinants that follow from others.
+    steps: Callable[[Shown], dict[str, str]] = lambda _: {}
+    penalty: bool = False  # for not following dispatch
 
 
 INTERVAL_CHARGES: tuple[Charge[Interval], ...] = (
-    Charge("energy_balancing", "4.5.2.1", energy.energy_balancing, energy.BALANCING_FORMULA),
-    Charge("undergeneration", "15.3A.1", deviation.undergeneration, deviation.FORMULA),
-    Charge("overgeneration", "15.3A.1.1", deviation.overgeneration, deviation.FORMULA),
-    Charge("over_withdrawal", "15.3A.1.2", deviation.over_withdrawal, deviation.FORMULA),
+    Charge(
+        "energy_balancing",
+        "4.5.2.1",
+        energy.energy_balancing,
+        energy.BALANCING_FORMULA,
+        energy.balancing_steps,
+    ),
+    Charge(
+        "undergeneration",
+        "15.3A.1",
+        deviation.undergeneration,
+        deviation.FORMULA,
+        deviation.shortfall_steps,
+        penalty=True,
+    ),
+    Charge(
+        "overgeneration",
+        "15.3A.1.1",
+        deviation.overgeneration,
+        deviation.FORMULA,
+        deviation.excess_steps,
+        penalty=True,
+    ),
+    Charge(
+        "over_withdrawal",
+        "15.3A.1.2",
+        deviation.over_withdrawal,
+        deviation.FORMULA,
+        deviation.shortfall_steps,
+        penalty=True,
+    ),
     Charge(
         "regulation_balancing",
         "15.3.5.2",
@@ -42,12 +72,15 @@ INTERVAL_CHARGES: tuple[Charge[Interval], ...] = (
         "15.3.5.4.2",
         regulation.regulation_performance,
         regulation.PERFORMANCE_FORMULA,
+        regulation.performance_steps,
+        penalty=True,
     ),
     Charge(
         "regulation_revenue_adjustment",
         "15.3.6.2",
         revenue_adjustment.regulation_revenue_adjustment,
         revenue_adjustment.FORMULA,
+        revenue_adjustment.steps,
     ),
 )
 
@@ -76,3 +109,4 @@ CHARGES: dict[str, Charge[Interval] | Charge[Hour]] = {
     **{charge.name: charge for charge in INTERVAL_CHARGES},
     **{charge.name: charge for charge in AWARD_CHARGES + HOUR_END_CHARGES},
 }
+PENALTIES = tuple(name for name, charge in CHARGES.items() if charge.penalty)

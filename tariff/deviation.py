@@ -9,6 +9,7 @@ from .outcomes import (
     Due,
     NotDue,
     Outcome,
+    Shown,
     pending,
 )
 from .parameters import Parameters
@@ -157,3 +158,13 @@ def _charge(interval: Interval, difference_mw: Exact | None, **tolerance: Exact 
 
 
 FORMULA = "-difference_mw * max(day_ahead_capacity_price, capacity_price) * seconds / 3600"
+
+
+def shortfall_steps(shown: Shown) -> dict[str, str]:
+    start = f"{shown['basis']}_mw"
+    floored = shown["actual_mw"].startswith("-") and shown["difference_mw"] == shown[start]
+    return {"difference_mw": f"{start} - {'max(actual_mw, 0)' if floored else 'actual_mw'}"}
+
+
+def excess_steps(_: Shown) -> dict[str, str]:
+    return {"difference_mw": "actual_mw - base_point_mw"}

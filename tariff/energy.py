@@ -15,6 +15,7 @@ from .outcomes import (
     Due,
     NotDue,
     Outcome,
+    Shown,
     award_flags,
     awarded_mw,
     pending,
@@ -91,6 +92,14 @@ def energy_balancing(interval: Interval, rules: Parameters) -> Outcome:
 
 
 BALANCING_FORMULA = "(paid_mw - day_ahead_energy_mw) * lbmp * seconds / 3600"
+
+
+def balancing_steps(shown: Shown) -> dict[str, str]:
+    output = "revenue_mw" if "revenue_mw" in shown else "actual_mw"
+    if "paid_in_full" in shown:
+        return {"paid_mw": output}
+    signal = "agc_mw" if "agc_mw" in shown else "base_point_mw"
+    return {"paid_mw": f"min({output}, {signal}{' + band_mw' if 'band_mw' in shown else ''})"}
 
 
 def _paid_in_full(interval: Interval) -> str | None:

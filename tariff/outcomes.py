@@ -1,5 +1,6 @@
 """What a formula answers: an amount, what it lacks, or why nothing is due."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import msgspec
@@ -36,6 +37,7 @@ class NotDue(msgspec.Struct, frozen=True, gc=False):
 
 
 Outcome = Due | Pending | NotDue
+Shown = Mapping[str, str]  # determinants as they are published
 
 ZERO_PRICE = NotDue("the price is zero")
 

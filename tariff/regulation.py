@@ -14,6 +14,7 @@ from .outcomes import (
     Due,
     NotDue,
     Outcome,
+    Shown,
     award_flags,
     awarded_mw,
     pending,
@@ -183,3 +184,10 @@ PERFORMANCE_FORMULA = (
     "-charge_factor * (1 - performance_factor) * (incremental_mw * capacity_price"
     " + (regulation_mw - incremental_mw) * greater_capacity_price) * seconds / 3600"
 )
+
+
+def performance_steps(shown: Shown) -> dict[str, str]:
+    steps = {"incremental_mw": "max(regulation_mw - day_ahead_regulation_mw, 0)"}
+    if "day_ahead_capacity_price" in shown:
+        steps["greater_capacity_price"] = "max(day_ahead_capacity_price, capacity_price)"
+    return steps

@@ -6,7 +6,7 @@ from ..schemas.curves import Curve
 from ..schemas.numbers import ZERO, Exact
 from ..schemas.records import Bid
 from .facts import Interval, Offers
-from .outcomes import NO_AGC, NO_BID_CURVE, NO_LBMP, NO_METER, Due, NotDue, Outcome, pending
+from .outcomes import NO_AGC, NO_BID_CURVE, NO_LBMP, NO_METER, Due, NotDue, Outcome, Shown, pending
 from .parameters import Parameters
 from .regulation import NOT_REGULATING
 
@@ -60,6 +60,12 @@ def regulation_revenue_adjustment(interval: Interval, rules: Parameters) -> Outc
 
 
 FORMULA = "(bid_cost_per_hour - (followed_mw - base_point_mw) * lbmp) * seconds / 3600"
+
+
+def steps(shown: Shown) -> dict[str, str]:
+    if Exact(shown["agc_mw"]) > Exact(shown["base_point_mw"]):
+        return {"followed_mw": "max(base_point_mw, min(agc_mw, actual_mw))"}
+    return {"followed_mw": "min(base_point_mw, max(agc_mw, actual_mw))"}
 
 
 def _bid(offers: Offers, rules: Parameters) -> Bid | None:

@@ -1,11 +1,13 @@
-import os
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from support.pipeline import Pipeline
-from support.servers import Kafka, Redis, kafka_is_installed
+from gridsettle.schemas.settings import Settings
+from gridsettle.streams.ledger.database import Ledger
+from support.pipeline import Pipeline, start_service, variables
+from support.servers import Kafka, Postgres, Redis, kafka_is_installed, lacking
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -16,9 +18,7 @@ SHARED = Path(__file__).parents[2] / "shared"
 @pytest.fixture(scope="session")
 def needs_kafka():
     if not kafka_is_installed():
-        reason = "Apache Kafka is not installed: `make kafka` fetches it, given Java 17 and Maven"
-        required = os.environ.get("GRIDSETTLE_TEST_SERVERS") == "required"
-        (pytest.fail if required else pytest.skip)(reason)
+        lacking("Apache Kafka is not installed: `make kafka` fetches it, given Java 17 and Maven")
 
 
 @pytest.fixture(scope="session")
@@ -54,3 +54,34 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the reference data is not beside this checkout, at ../shared")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def ledger_url(request, tmp_path):
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/ledger.db"
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def ledger(ledger_url):
+    with closing(Ledger(Settings(ledger=ledger_url))) as ledger:
+        ledger.migrate()
+        yield ledger
+
+
+@pytest.fixture
+def serve(tmp_path_factory):
+    def start(url, **settings):
+        log = tmp_path_factory.mktemp("serve") / "log"
+        environment = variables(settings | {"ledger": url})
+        return start_service(stack, "serve", "serve_port", log, environment).wait_ready()
+
+    with ExitStack() as stack:
+        yield start

@@ -45,7 +45,7 @@ class Closing:
     """The closing rules at one moment."""
 
     def __init__(self, progress: Progress, grace_us: int, now_us: int) -> None:
-        self._progress = progress
+        self.progress = progress
         self._grace_us = grace_us
         self._behind = [kind for kind, at_us in progress.caught_up_us.items() if at_us < now_us]
 
@@ -77,10 +77,10 @@ class Closing:
 
     def _silent(self, kind: Kind, heard_us: int, end_us: int) -> bool:
         # Time is counted only as far as the topic has been read: a backlog is not silence.
-        return self._progress.caught_up_us[kind] >= max(heard_us, end_us) + self._grace_us
+        return self.progress.caught_up_us[kind] >= max(heard_us, end_us) + self._grace_us
 
     def _unread(self, resource: Resource, end_us: int, complete: list[Kind]) -> bool:
-        progress = self._progress
+        progress = self.progress
         for kind in self._behind:
             unread = progress.caught_up_us[kind] < resource.heard_us
             if unread and progress.frontier_us[kind] < end_us and kind not in complete:

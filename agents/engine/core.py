@@ -14,10 +14,12 @@ from ...schemas.records import (
     ResourceRecord,
 )
 from ...schemas.samples import Samples
+from ...schemas.settings import AlertSettings
 from ...schemas.stored import Changes, LoadBlocks
 from ...schemas.times import DAWN_US, DAY_US, HOUR_US, NEVER_US, SECOND_US, hour_of
 from ...tariff.parameters import Rulebook
 from . import accepting
+from .alerts.watch import Watch
 from .closing import Closing, Progress, Verdict
 from .horizons import REBUILD, Horizons, Refused, expire, too_late
 from .prices import PriceBook, ptid_of
@@ -33,7 +35,8 @@ CACHED_HOURS_PER_RESOURCE, SPARE_CACHED_HOURS = 2, 256
 class Engine:
     """Call `put` and `put_samples`, then `advance`, then store `take_changes`; and repeat.
 
-    With no `horizons` nothing is ever too late, and nothing is dropped.
+    With no `horizons` nothing is ever too late, and nothing is dropped. With no `alerts` none is
+    raised or cleared.
     """
 
     def __init__(
@@ -43,6 +46,7 @@ class Engine:
         heads: dict[str, bytes] | None = None,
         *,
         horizons: Horizons | None = None,
+        alerts: AlertSettings | None = None,
         grace_us: int = 0,
         now_us: int = 0,
     ) -> None:
@@ -56,6 +60,7 @@ class Engine:
         self._cache = HourCache(load)
         self.prices = PriceBook(heads, load)
         self._settling = Settling(rulebook, self.prices)
+        self.watch = Watch(alerts, rulebook, self.prices) if alerts else None
 
         self._ready: dict[Resource, None] = {}  # to look at in the next step, in order
         self._waiting: dict[Resource, None] = {}  # to look at when a deadline may have passed
@@ -81,6 +86,10 @@ class Engine:
     @property
     def unsettled(self) -> bool:
         return bool(self._ready or self._waiting)
+
+    @property
+    def pending_lines(self) -> int:
+        return sum(sum(r.cursor.pending_lines.values()) for r in self.resources.values())
 
     def resource(self, name: str) -> Resource:
         """The resource, which will be looked at in the next step and saved after it."""
@@ -194,6 +203,8 @@ class Engine:
     def look_at_all(self) -> None:
         """Have the next step look at every resource that waits, not only those with news."""
         self._ready |= self._waiting
+        if self.watch:
+            self._ready |= self.watch.alerting
 
     def advance(self, progress: Progress, now_us: int) -> list[Output]:
         """Work out again what is dirty and close what is due, up to a bound: see `busy`."""
@@ -208,6 +219,10 @@ class Engine:
                 break
             verdict, work = self._advance(resource, closing, work_left)
             work_left -= work
+            if self.watch and verdict is not Verdict.CLOSE:
+                alerts = self.watch.look(resource, progress, now_us, changed=bool(work))
+                self._settling.outputs += alerts
+                work += len(alerts)
             del self._ready[resource]
             self._waiting.pop(resource, None)
             if verdict is Verdict.WAIT:
@@ -233,6 +248,9 @@ class Engine:
             else:
                 verdict = self._close_next(resource, closing)
                 work += verdict is Verdict.CLOSE
+                if self.watch and verdict is Verdict.CLOSE and not dirty:
+                    alerts = self.watch.after_close(resource, closing.progress, self._now_us)
+                    self._settling.outputs += alerts
         if work:
             if self.horizons and resource.registered and not dirty:
                 expire(resource, self.horizons, self.rulebook.longest_reset_seconds * SECOND_US)

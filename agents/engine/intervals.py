@@ -7,7 +7,7 @@ from ...schemas.stored import StoredInterval, Sums
 from ...schemas.times import HOUR_US, SECOND_US, hour_of, time_text
 from ...tariff import deviation, regulation, telemetry
 from ...tariff.charges import INTERVAL_CHARGES
-from ...tariff.facts import Interval
+from ...tariff.facts import Hour, Interval
 from ...tariff.outcomes import NO_REGISTRATION, NO_RULES, Due, Pending
 from ...tariff.parameters import Parameters, Rulebook
 from .hour import HeldHour
@@ -61,7 +61,9 @@ def settle_interval(
     registration = resource.registration_at(start_us)
     result = blank_result(resource.name, start_us, end_us)
     result.base_point_mw = decimal_text(dispatch.base_point_mw)
-    result.participant = registration.owner if registration else None
+    if registration:
+        result.participant = registration.owner
+        result.zone, result.kind = registration.zone, registration.kind
     kept = StoredInterval(start_us, end_us, 0, b"", sums)
 
     if registration is None or rules is None or sums is None:
@@ -70,19 +72,17 @@ def settle_interval(
         for name in kept.pending:
             issuer.pending(start_us, name, kept.missing)
     else:
-        held = resource.hour(hour_of(start_us))
-        interval = _facts(registration, held, span, sums, prices)
+        interval = interval_facts(resource, registration, span, sums, previous, prices, rules)
         interval.revenue_mw = revenue_mw
-        previous_mw = _previous_limit_mw(previous, start_us, rules)
-        interval.penalty_limit_mw = deviation.penalty_limit_mw(interval, previous_mw, rules)
-        result.previous_limit_mw = decimal_text(previous_mw)
+        result.previous_limit_mw = decimal_text(_previous_limit_mw(previous, start_us, rules))
+        values = resource.hour(hour_of(start_us)).iso_values(start_us)
         if interval.regulating:
-            interval.movement_mw = regulation.movement_mw(sums)
-            interval.performance_index = regulation.performance_index(interval, sums, rules)
-            if interval.performance_index is not None:
+            if sums.agc_ticks and sums.meter_ticks:
                 result.errors_mw = decimal_text(Exact(sums.errors, MICRO))
+            if interval.performance_index is not None:
+                kept.index_micro = int(interval.performance_index * MICRO)
         gap = ("telemetry_gap",) if telemetry.has_gap(sums, interval.regulating) else ()
-        kept.flags = gap + _use_iso_values(interval, held.iso_values(start_us))
+        kept.flags = gap + tuple(f"iso_{name}" for name in _iso_figures(values))
         kept.limit_micro_mw = rounded(interval.penalty_limit_mw, MICRO)
 
         for charge in INTERVAL_CHARGES:
@@ -110,16 +110,23 @@ def blank_result(resource: str, start_us: int, end_us: int) -> IntervalResult:
     )
 
 
-def _facts(
-    registration: Registration, held: HeldHour, span: Span, sums: Sums, prices: PriceBook
+def interval_facts(
+    resource: Resource,
+    registration: Registration,
+    span: Span,
+    sums: Sums,
+    previous: StoredInterval | None,
+    prices: PriceBook,
+    rules: Parameters,
 ) -> Interval:
     start_us, end_us, dispatch = span
+    held = resource.hour(hour_of(start_us))
     capacity_price: Exact | None = ZERO
     movement_price: Exact | None = ZERO
     if not regulation.suspended(dispatch):
         capacity_price = prices.mean(REAL_TIME_REGULATION, start_us, end_us, CAPACITY)
         movement_price = prices.mean(REAL_TIME_REGULATION, start_us, end_us, MOVEMENT)
-    return Interval(
+    interval = Interval(
         resource=registration,
         dispatch=dispatch,
         offers=held.offers,
@@ -134,6 +141,25 @@ def _facts(
         movement_price=movement_price,
         regulation_mw=regulation.scheduled_mw(dispatch),
     )
+    previous_mw = _previous_limit_mw(previous, start_us, rules)
+    interval.penalty_limit_mw = deviation.penalty_limit_mw(interval, previous_mw, rules)
+    if interval.regulating:
+        interval.movement_mw = regulation.movement_mw(sums)
+        interval.performance_index = regulation.performance_index(interval, sums, rules)
+    for name, value in _iso_figures(held.iso_values(start_us)).items():
+        setattr(interval, name, value)
+    return interval
+
+
+def hour_facts(registration: Registration, held: HeldHour, prices: PriceBook) -> Hour:
+    period = held.start_us, held.start_us + HOUR_US
+    return Hour(
+        resource=registration,
+        offers=held.offers,
+        day_ahead_lbmp=prices.mean(series_name("day_ahead", registration.ptid), *period),
+        day_ahead_capacity_price=prices.mean(DAY_AHEAD_REGULATION, *period),
+        lbmp=prices.mean(series_name("real_time", registration.ptid), *period),
+    )
 
 
 def _previous_limit_mw(previous: StoredInterval | None, start_us: int, rules: Parameters) -> Exact:
@@ -142,14 +168,10 @@ def _previous_limit_mw(previous: StoredInterval | None, start_us: int, rules: Pa
     return Exact(previous.limit_micro_mw or 0, MICRO)
 
 
-def _use_iso_values(interval: Interval, values: IsoValues | None) -> tuple[str, ...]:
-    """Replace our figures with the ISO's, and return a flag for each."""
-    flags: tuple[str, ...] = ()
-    for name in ("penalty_limit_mw", "movement_mw", "performance_index") if values else ():
-        if (value := getattr(values, name)) is not None:
-            setattr(interval, name, value)
-            flags += (f"iso_{name}",)
-    return flags
+def _iso_figures(values: IsoValues | None) -> dict[str, Exact]:
+    """Those that replace ours."""
+    names = ("penalty_limit_mw", "movement_mw", "performance_index") if values else ()
+    return {name: value for name in names if (value := getattr(values, name)) is not None}
 
 
 def _report(result: IntervalResult, interval: Interval, rules: Parameters) -> None:

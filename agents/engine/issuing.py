@@ -62,7 +62,8 @@ class Issuer:
     def retract_the_rest(self) -> None:
         """After a pass over the whole hour: zero each issued line that was not found due."""
         for key, issued in list(self._held.lines.items()):
-            if key not in self._due:
+            # One that was withdrawn stays so: what is pending may be another owner's.
+            if key not in self._due and issued.flags != ("withdrawn",):
                 missing = self._pending.get(key[:2], ())
                 line = self._revise(key, issued.end_us, 0, ("pending" if missing else "withdrawn",))
                 if line:

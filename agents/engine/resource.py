@@ -143,6 +143,7 @@ class Resource:
         for old_us in self.hours_between(DAWN_US, hour_us - 1):
             self._dropped.append(records_key(self.name, old_us))
             self._cache.hours.pop((self.name, old_us), None)
+            self.cursor.pending_lines.pop(old_us, None)
             del self.hours_us[0]
             self._profile_changed = True
 

@@ -15,16 +15,10 @@ from ...tariff.facts import Hour, Metered
 from ...tariff.outcomes import NO_REGISTRATION, NO_RTD, NO_RULES, Due, Pending
 from ...tariff.parameters import Rulebook
 from .hour import HeldHour
-from .intervals import (
-    DAY_AHEAD_REGULATION,
-    blank_result,
-    measure,
-    settle_interval,
-    settled_before,
-)
+from .intervals import blank_result, hour_facts, measure, settle_interval, settled_before
 from .inventory import count_inputs
 from .issuing import Issuer, make_id
-from .prices import PriceBook, series_name
+from .prices import PriceBook
 from .resource import Resource, Span
 
 STILL_OPEN = "an interval is still open"
@@ -52,9 +46,10 @@ class Settling:
         sums = measure(resource, span, self._rulebook)
         previous = settled_before(resource, span.start_us, self._rulebook)
         rules = self._rulebook.at(hour_us)
-        settle_interval(resource, span, sums, previous, None, self._prices, rules, issuer)
-        if starts_hour:
-            self._settle_awards(resource, held, issuer)
+        kept = settle_interval(resource, span, sums, previous, None, self._prices, rules, issuer)
+        lacking = self._settle_awards(resource, held, issuer) if starts_hour else {}
+        if count := len(kept.pending) + len(lacking):
+            cursor.pending_lines[hour_us] = cursor.pending_lines.get(hour_us, 0) + count
 
     def close_hour(self, resource: Resource, hour_us: int) -> None:
         resource.cursor.closed_hour_us = hour_us
@@ -134,6 +129,9 @@ class Settling:
         lacking = self._settle_awards(resource, held, issuer) if in_market else {}
         if ended:
             lacking |= self._settle_limited_storage(resource, held, intervals, covered, issuer)
+        resource.cursor.pending_lines.pop(held.start_us, None)
+        if count := sum(len(interval.pending) for interval in intervals) + len(lacking):
+            resource.cursor.pending_lines[held.start_us] = count
         if whole:
             issuer.retract_the_rest()
         if ended and (in_market or held.period):
@@ -142,7 +140,9 @@ class Settling:
     def _settle_awards(self, resource: Resource, held: HeldHour, issuer: Issuer) -> Lacking:
         registration = resource.registration_at(held.start_us)
         if registration and self._rulebook.at(held.start_us):
-            return self._ask(AWARD_CHARGES, self._facts(registration, held), held, issuer)
+            return self._ask(
+                AWARD_CHARGES, hour_facts(registration, held, self._prices), held, issuer
+            )
         if not _has_award(held):
             return {}
         missing = (NO_RULES if registration else NO_REGISTRATION,)
@@ -167,7 +167,7 @@ class Settling:
         )
         if not registration:
             return {}
-        facts = self._facts(registration, held)
+        facts = hour_facts(registration, held, self._prices)
         facts.limited_storage = [_metered(interval, interval.sums) for interval in stored]
         if held.reading and covered:
             metered = [_metered(interval, interval.sums) for interval in intervals]
@@ -182,16 +182,6 @@ class Settling:
         gap = any(i.sums and i.sums.meter_ticks < i.sums.ticks for i in stored)
         flags = ("telemetry_gap",) if gap and not facts.revenue_reading else ()
         return self._ask(HOUR_END_CHARGES, facts, held, issuer, flags)
-
-    def _facts(self, registration: Registration, held: HeldHour) -> Hour:
-        period = held.start_us, held.start_us + HOUR_US
-        return Hour(
-            resource=registration,
-            offers=held.offers,
-            day_ahead_lbmp=self._prices.mean(series_name("day_ahead", registration.ptid), *period),
-            day_ahead_capacity_price=self._prices.mean(DAY_AHEAD_REGULATION, *period),
-            lbmp=self._prices.mean(series_name("real_time", registration.ptid), *period),
-        )
 
     def _ask(
         self,
@@ -232,10 +222,13 @@ class Settling:
         if held.has_unmatched_iso_values:
             flags.add(UNMATCHED_ISO_VALUES)
         amounts_cents = [line.cents for line in held.lines.values() if line.cents]
-        start = time_text(held.start_us)
+        start, registration = time_text(held.start_us), resource.registration_at(held.start_us)
         return Period(
             id=make_id(resource.name, start),
             resource=resource.name,
+            participant=registration.owner if registration else None,
+            zone=registration.zone if registration else None,
+            kind=registration.kind if registration else None,
             start=start,
             end=time_text(held.start_us + HOUR_US),
             state="pending" if missing else "complete",

@@ -118,8 +118,8 @@ def own_kafka() -> Iterator[str]:
     yield f"{broker.host}:{broker.port}"
 
 
-def worker_command() -> list[str]:
-    return [sys.executable, "-P", "-m", "gridsettle.console", "worker"]
+def command(name: str) -> list[str]:
+    return [sys.executable, "-P", "-m", "gridsettle.console", name]
 
 
 def plain_environment() -> dict[str, str]:

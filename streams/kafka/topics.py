@@ -13,7 +13,7 @@ from confluent_kafka.admin import (
 from confluent_kafka.cimpl import NewTopic
 
 from ...schemas.errors import CannotRun, Unavailable
-from ...schemas.outputs import OUTPUT_TOPICS, SETTLEMENT_TOPICS
+from ...schemas.outputs import OUTPUT_TOPICS, RESULT_TOPICS
 from ...schemas.records import KINDS, PRICE_KINDS, RESOURCES
 from ..broker import Layout
 from .client import REQUEST_SECONDS, Cluster, logger
@@ -22,10 +22,10 @@ DEFAULT_PARTITIONS = 6
 SPARE_RETENTION_DAYS = 4
 ADMIN_SECONDS = 15.0
 
-ALL_TOPICS = (*KINDS, *OUTPUT_TOPICS, "alerts")  # the last is reserved: nothing writes to it yet
+ALL_TOPICS = (*KINDS, *OUTPUT_TOPICS)
 _PRICE_TOPICS = tuple(kind.name for kind in PRICE_KINDS)
 # A rebuild numbers its revisions after those that it finds, so none of them may expire.
-_KEPT_FOR_EVER = (RESOURCES.name, *SETTLEMENT_TOPICS)
+_KEPT_FOR_EVER = (RESOURCES.name, *RESULT_TOPICS)
 _UNLIMITED = "-1"
 
 

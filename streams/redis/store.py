@@ -13,6 +13,7 @@ import redis
 from ...schemas import stored
 from ...schemas.errors import CannotRun, Fenced, StateLost
 from ...schemas.stored import FORMAT_VERSION, Changes, Outgoing, Position
+from ..broker import owner_of
 from .connection import errors
 
 
@@ -71,10 +72,7 @@ class Store:
         with errors():
             answer: Any = self._take(self._own_keys(partition), [ticket, token, FORMAT_VERSION])
         if answer[0] == b"newer":
-            raise CannotRun(
-                f"partition {partition}'s state in Redis has format {int(answer[1])}, and this "
-                f"release reads up to format {FORMAT_VERSION}. Upgrade gridsettle"
-            )
+            raise _newer(partition, int(answer[1]))
         if answer[0] != b"taken":
             raise Fenced(f"partition {partition} went to the holder of a later ticket")
         (commit, position, unfinished, head_count, owed), flat_heads, outbox = answer[1:]
@@ -148,11 +146,28 @@ class Store:
             while some := list(islice(keys, 1000)):
                 self.client.unlink(*some)
 
+    def peek(self, resource: str, names: Sequence[str]) -> list[bytes | None]:
+        """For showing a resource's blocks, with no lease. One that is not there is None."""
+        with errors():
+            partition = owner_of(resource, int(self.client.get(f"{self._prefix}:partitions") or 1))
+            format_ = int(self.client.hget(self._key(partition, "meta"), "format") or 0)
+            blocks: list[bytes | None] = self.client.mget([self._key(partition, n) for n in names])
+        if format_ > FORMAT_VERSION:
+            raise _newer(partition, format_)
+        return blocks
+
     def published_position(self, partition: int) -> Position | None:
         """For watching a worker: how far it has read, unless it still owes messages."""
         with errors():
             position, owed = self.client.hmget(self._key(partition, "meta"), "position", "owed")
         return msgspec.msgpack.decode(position, type=Position) if position and not owed else None
+
+
+def _newer(partition: int, format_: int) -> CannotRun:
+    return CannotRun(
+        f"partition {partition}'s state in Redis has format {format_}, and this release reads up "
+        f"to format {FORMAT_VERSION}. Upgrade gridsettle"
+    )
 
 
 def _fenced(lease: Lease) -> Fenced:

@@ -19,7 +19,7 @@ def test_an_on_time_feed_revises_nothing_and_a_replay_adds_nothing(stream):
         return [stream.messages(topic) for topic in OUTPUT_TOPICS]
 
     inputs = Simulation(hours=3, seed=4).whole()
-    charges, intervals, periods, rejected = first = feed()
+    charges, intervals, periods, alerts, rejected = first = feed()
     assert {message["revision"] for message in charges + intervals + periods} == {0}
     assert (len(periods), rejected) == (36, [])
     assert feed() == first

@@ -16,6 +16,7 @@ from gridsettle.analysis.settle import settle_outputs
 from gridsettle.schemas import wire
 from gridsettle.schemas.records import KINDS, PRICE_KINDS, SAMPLE_KINDS
 from gridsettle.schemas.samples import decode_samples
+from gridsettle.schemas.settings import ANY_AGE_SECONDS, AlertSettings
 from gridsettle.streams.broker import owner_of
 from gridsettle.streams.files.inputs import Inputs
 from gridsettle.tariff.parameters import Rulebook
@@ -78,6 +79,7 @@ def test_a_rebuild_after_retention_has_cut_the_topics_changes_no_amount(store_cl
 
 def run(client, seed, choose_fault, hours=3, short_horizon=False):
     settings = {"sample_horizon_hours": 1} if short_horizon else {}
+    settings["alerts"] = AlertSettings(persistent_intervals=2, max_age_seconds=ANY_AGE_SECONDS)
     world = World(client, seed, partitions=2, workers=2, **settings)
     rng = world.rng
     scenario = Scenario(rng, hours + 2 * short_horizon, fixed_hold=short_horizon)
@@ -156,3 +158,7 @@ def compare(world, inputs):
         )
         assert published == settled
     assert all(line.get("cause") for line in world.messages("charges") if line["revision"])
+    # Each alert is raised once and cleared at most once, and no kind is open twice.
+    alerts = latest(world.values("alerts")).values()
+    still_open = [(each["resource"], each["kind"]) for each in alerts if each["state"] == "raised"]
+    assert len(still_open) == len(set(still_open))

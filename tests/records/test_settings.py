@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from gridsettle.schemas.errors import CannotRun
-from gridsettle.schemas.settings import Settings, load_settings
+from gridsettle.schemas.settings import Settings, Thresholds, load_settings
 from gridsettle.schemas.times import parse_time
 from gridsettle.tariff.parameters import Parameters, Rulebook
 
@@ -40,6 +40,9 @@ def test_flags_beat_variables_and_variables_beat_the_file(tmp_path):
         ('prefix = "a*b"', "prefix"),
         ("sample_horizon_hours = 241", "must not be longer"),
         ("prefix = ", "line 1"),
+        ('token = "short"', "16 or more"),
+        ("[alerts.resources.A]\nstale = 1", "unknown field `stale`"),
+        ('[alerts]\nmuted = ["everything"]', "muted"),
     ],
 )
 def test_a_bad_setting_is_named(tmp_path, text, words):
@@ -59,7 +62,9 @@ def test_the_example_file_loads():
     assert (rules.missing_day_ahead, rules.payment_scaling_factor * 10) == ("pending", 1)
 
 
-@pytest.mark.parametrize(("page", "struct"), [("operations", Settings), ("charges", Parameters)])
+@pytest.mark.parametrize(
+    ("page", "struct"), [("operations", Settings), ("charges", Parameters), ("alerts", Thresholds)]
+)
 def test_every_setting_and_parameter_is_in_the_docs(page, struct):
     text = (ROOT / f"docs/{page}.md").read_text()
     assert [name for name in struct.__struct_fields__ if f"`{name}`" not in text] == []

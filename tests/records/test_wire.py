@@ -12,6 +12,7 @@ from gridsettle.schemas.errors import BadRecord
 from gridsettle.schemas.json_schemas import json_schemas
 from gridsettle.schemas.records import KINDS, METER
 from gridsettle.schemas.samples import decode_samples
+from gridsettle.schemas.settings import ANY_AGE_SECONDS, AlertSettings
 from gridsettle.schemas.times import HOUR_US
 from gridsettle.streams.kafka.feed import in_slices
 from support.world import World
@@ -155,7 +156,7 @@ def test_the_json_schemas_are_current():
 
 
 def test_real_messages_fit_their_schemas_and_a_bad_one_does_not(store_client):
-    world = World(store_client, partitions=1)
+    world = World(store_client, partitions=1, alerts=AlertSettings(max_age_seconds=ANY_AGE_SECONDS))
     for part in in_slices(Simulation(6, hours=1).whole(), HOUR_US):
         for kind, _, value in (sent for stage in part.stages for sent in stage):
             world.send(kind.name, value)

@@ -9,16 +9,18 @@ import json
 import tempfile
 from pathlib import Path
 
+from gridsettle.schemas.settings import ANY_AGE_SECONDS, AlertSettings
 from gridsettle.schemas.stored import FORMAT_VERSION
 from support.servers import Redis
 from support.story import Story
 from support.world import World
 
 DAYS_2 = 2 * 86_400
+EAGER = {"warning_seconds": 0, "max_age_seconds": ANY_AGE_SECONDS}  # so that one is open
 
 
 def build(client):
-    world = World(client, partitions=2)
+    world = World(client, partitions=2, alerts=AlertSettings(**EAGER))
     unit = Story(send=world.send).register(participant="ACME")
     # An hour whose samples have expired.
     unit.prices().award(energy_mw=100, regulation_mw=15).rtd(100, regulation_mw=20)

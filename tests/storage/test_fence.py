@@ -69,7 +69,7 @@ def test_a_worker_that_wakes_in_mid_take_commits_nothing(store_client, point, wh
     world.finish()
     assert [line["amount"] for line in world.messages("charges")] == ["30.00"]
     committed = world.workers[sleeper].metrics.registry.get_sample_value
-    assert committed("gridsettle_records_total", {"topic": "meter"}) is None
+    assert committed("gridsettle_records_total", {"topic": "meter"}) == 0
 
 
 @pytest.mark.parametrize("key", ["heads", "h:1713027600:UNIT", "s:1713027600:UNIT"])

@@ -6,11 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from gridsettle.agents.published import decode_output
-from gridsettle.schemas.outputs import SETTLEMENT_TOPICS
+from gridsettle.schemas.outputs import RESULT_TOPICS, decode_output
 from gridsettle.schemas.stored import FORMAT_VERSION
 from gridsettle.streams.broker import Log
-from support.pipeline import amounts
+from support.pipeline import amounts, latest
 from support.story import Story
 from support.world import World
 
@@ -54,8 +53,9 @@ def test_a_worker_carries_on_from_it(world):
         ("energy_balancing", unit.at(DAYS_2 + 3900)): "60.00",  # from the open window
     }
     assert world.values("rejected") == []
+    assert {alert["state"] for alert in latest(world.values("alerts")).values()} == {"cleared"}
 
 
 def test_a_rebuild_can_read_its_outputs(world):
-    for topic in SETTLEMENT_TOPICS:
+    for topic in RESULT_TOPICS:
         assert {decode_output(topic, value).resource for value in world.values(topic)} == {"UNIT"}

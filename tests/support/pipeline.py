@@ -5,15 +5,17 @@ import subprocess
 import sys
 import time
 import urllib.error
+import urllib.parse
 import urllib.request
 import uuid
 from contextlib import ExitStack
 from decimal import Decimal
 
+import sqlalchemy
 from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 
-from gridsettle.console.demo.servers import child, free_port, plain_environment, worker_command
+from gridsettle.console.demo.servers import child, command, free_port, plain_environment
 from gridsettle.schemas.errors import Unavailable
 from gridsettle.schemas.settings import Settings
 from gridsettle.streams.kafka.broker import KafkaBroker
@@ -70,7 +72,22 @@ def billed(bill):
     return {(x.resource, x.charge, x.start, x.end): x.amount for x in bill.lines}
 
 
-class WorkerProcess:
+def select(ledger, rest):
+    with ledger.reading() as connection:
+        return [tuple(row) for row in connection.execute(sqlalchemy.text(f"SELECT {rest}"))]
+
+
+def start_service(stack, name, port_setting, log, environment):
+    port = free_port()
+    environment = plain_environment() | environment | variables({port_setting: port})
+    return Service(stack.enter_context(child(command(name), log, environment)), port, log)
+
+
+def variables(settings):
+    return {f"GRIDSETTLE_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+class Service:
     def __init__(self, process, port, log):
         self.process, self.port, self._log = process, port, log
 
@@ -78,10 +95,12 @@ class WorkerProcess:
     def log(self):
         return self._log.read_text()
 
-    def get(self, path):
+    def get(self, path, headers=(), **query):
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
-            with opener.open(f"http://127.0.0.1:{self.port}{path}", timeout=10) as response:
+            url = f"http://127.0.0.1:{self.port}{path}?{urllib.parse.urlencode(query)}"
+            request = urllib.request.Request(url, headers=dict(headers))
+            with opener.open(request, timeout=30) as response:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
@@ -108,7 +127,7 @@ class Pipeline:
         self.settings = Settings(kafka=kafka.address, redis=redis.url, prefix=self.prefix)
         values = {"kafka": kafka.address, "redis": redis.url, "prefix": self.prefix}
         values |= {"grace_seconds": 1, "session_seconds": 3} | settings
-        self.environment = {f"GRIDSETTLE_{name.upper()}": str(v) for name, v in values.items()}
+        self.environment = variables(values)
         self.workers = []
         self._client = {"bootstrap.servers": kafka.address, "log_level": 0}
         self.admin = AdminClient(self._client)
@@ -128,18 +147,21 @@ class Pipeline:
         self._broker.close()
 
     def run(self, *arguments, expect=0, **settings):
-        extra = {f"GRIDSETTLE_{name.upper()}": str(value) for name, value in settings.items()}
+        extra = variables(settings)
         done = gridsettle(*arguments, environment=self.environment | extra, timeout=600)
         assert expect is None or done.returncode == expect, done.stdout + done.stderr
         return done
 
     def start_worker(self, **settings):
-        port, log = free_port(), self.folder / f"{self.prefix}-worker-{len(self.workers)}.log"
-        environment = plain_environment() | self.environment
-        for name, value in ({"http_port": port} | settings).items():
-            environment[f"GRIDSETTLE_{name.upper()}"] = str(value)
-        process = self._stack.enter_context(child(worker_command(), log, environment))
-        self.workers.append(WorkerProcess(process, port, log))
+        return self.start("worker", "http_port", **settings)
+
+    def start_ledger(self, url, **settings):
+        return self.start("ledger", "ledger_port", ledger=url, **settings)
+
+    def start(self, name, port_setting, **settings):
+        log = self.folder / f"{self.prefix}-{name}-{len(self.workers)}.log"
+        environment = self.environment | variables(settings)
+        self.workers.append(start_service(self._stack, name, port_setting, log, environment))
         return self.workers[-1]
 
     def producer(self, **options):

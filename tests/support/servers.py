@@ -1,10 +1,17 @@
-"""Real Kafka and Redis on loopback, which a test can stop and start."""
+"""Real Kafka, Redis and PostgreSQL on loopback, which a test can stop and start."""
 
+import os
 import shutil
+import signal
 import subprocess
+import tempfile
+import time
+import uuid
 from contextlib import ExitStack
 from pathlib import Path
 
+import psycopg
+import pytest
 import redis
 import trustme
 from confluent_kafka import KafkaException, Producer
@@ -17,6 +24,17 @@ USERNAME, PASSWORD = "settler", "correct-horse-battery"
 
 def kafka_is_installed():
     return (KAFKA_JARS / "fetched").exists() and shutil.which("java") is not None
+
+
+def lacking(reason):
+    required = os.environ.get("GRIDSETTLE_TEST_SERVERS") == "required"
+    (pytest.fail if required else pytest.skip)(reason)
+
+
+def program(name):
+    """Debian keeps PostgreSQL's server programs off the PATH."""
+    folders = [*map(str, Path("/usr/lib/postgresql").glob("*/bin")), os.environ["PATH"]]
+    return shutil.which(name, path=os.pathsep.join(folders)) or lacking(f"{name} is not installed")
 
 
 class Server:
@@ -138,3 +156,55 @@ class Redis(Server):
 
     def client(self):
         return redis.Redis.from_url(self.url)
+
+
+class Postgres(Server):
+    """In a folder of its own: it will not run as root, and others may not enter a test's."""
+
+    def __init__(self):
+        initdb, self._server = program("initdb"), program("postgres")
+        self._home = tempfile.TemporaryDirectory(prefix="gridsettle-postgres-")
+        super().__init__(self._home.name)
+        self._as_user = []
+        if os.geteuid() == 0:
+            shutil.chown(self.folder, "nobody")
+            self._as_user = ["setpriv", "--reuid=nobody", "--pdeathsig=keep"]
+        self._data = self.folder / "data"
+        command = [*self._as_user, initdb, "--username=admin", "--no-sync", "-EUTF8", self._data]
+        subprocess.run(command, check=True, capture_output=True, cwd=self.folder)
+        (self._data / "pg_hba.conf").write_text(
+            "host all admin 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n"
+        )
+
+    def start(self):
+        options = ["-h", "127.0.0.1", "-p", self.port, "-k", "", "-c", "timezone=Asia/Tokyo"]
+        self._run([*self._as_user, self._server, "-D", *map(str, [self._data, *options])])
+        for _ in range(600):
+            try:
+                return self._admin().close()
+            except psycopg.OperationalError:
+                time.sleep(0.1)
+        raise TimeoutError("PostgreSQL did not start")
+
+    def kill(self):
+        self.process.send_signal(signal.SIGQUIT)  # at once, and its children with it
+        self.process.wait()
+        self._running.close()
+
+    def __exit__(self, *_):
+        self.kill()
+        self._home.cleanup()
+
+    def _admin(self):
+        return psycopg.connect(
+            f"postgresql://admin@127.0.0.1:{self.port}/postgres", autocommit=True
+        )
+
+    def new_database(self, password=None):
+        """Its URL, which never holds the password."""
+        name = f"d{uuid.uuid4().hex}"
+        with self._admin() as connection:
+            if password:
+                connection.execute(f"CREATE USER {name} PASSWORD '{password}'")
+            connection.execute(f"CREATE DATABASE {name} OWNER {name if password else 'admin'}")
+        return f"postgresql://{name if password else 'admin'}@127.0.0.1:{self.port}/{name}"

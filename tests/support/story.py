@@ -91,7 +91,7 @@ class Story:
         energy = {"injection_mwh": injection_mwh, "withdrawal_mwh": withdrawal_mwh}
         return self._add("revenue-meter", hour=self.at(hour), **energy, **fields)
 
-    def settle(self, **parameters):
+    def inputs(self):
         inputs = Inputs()
         for kind in KINDS.values():
             messages = [json.dumps(m).encode() for topic, m in self.records if topic == kind.name]
@@ -100,7 +100,10 @@ class Story:
                 assert not bad
             else:
                 inputs.records += [(kind, wire.decode(kind, message)) for message in messages]
-        return Settled(self, list(settle_outputs(inputs, Rulebook(parameters))))
+        return inputs
+
+    def settle(self, **parameters):
+        return Settled(self, list(settle_outputs(self.inputs(), Rulebook(parameters))))
 
     def write(self, folder):
         folder.mkdir(exist_ok=True)
@@ -112,7 +115,7 @@ class Story:
 
 class Settled:
     def __init__(self, story, outputs):
-        self._story, self._outputs, self.bill = story, outputs, Bill()
+        self._story, self.outputs, self.bill = story, outputs, Bill()
         self.bill.add(outputs)
 
     def line(self, charge, start=0):
@@ -130,7 +133,7 @@ class Settled:
         return None
 
     def interval(self, start=0):
-        results = (output for output in self._outputs if isinstance(output, IntervalResult))
+        results = (output for output in self.outputs if isinstance(output, IntervalResult))
         return [result for result in results if result.start == self._story.at(start)][-1]
 
     def period(self, start=0):

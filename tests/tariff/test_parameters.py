@@ -51,8 +51,14 @@ def test_every_line_of_a_simulated_day_can_be_worked_out_from_its_own_determinan
     lines = settle(Simulation().whole(), Rulebook()).lines
     assert {line.charge for line in lines} == set(CHARGES)
     for line in lines:
-        formula, values = CHARGES[line.charge].formula, line.determinants | line.fractions
-        code = compile(formula, line.charge, "eval")
-        dollars = eval(code, {n: Fraction(values[n]) for n in code.co_names if n != "max"})
+        charge, values = CHARGES[line.charge], line.determinants | line.fractions
+        for name, formula in charge.steps(line.determinants).items():
+            assert evaluate(formula, values) == Fraction(values[name]), line
+        dollars = evaluate(charge.formula, values)
         cents = floor(abs(dollars) * 100 + Fraction(1, 2))
         assert Fraction(line.amount) * 100 == (cents if dollars > 0 else -cents), line
+
+
+def evaluate(formula, values):
+    code = compile(formula, "formula", "eval")
+    return eval(code, {name: Fraction(values[name]) for name in code.co_names if name in values})

@@ -1,0 +1,1 @@
+"""Alerts: what is wrong with a resource now, said once when it starts and once when it ends."""

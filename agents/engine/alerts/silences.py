@@ -1,0 +1,114 @@
+"""Alerts on what has stopped coming. Time counts only as far as a topic has been read."""
+
+from ....schemas.numbers import Exact
+from ....schemas.records import RTD, SAMPLE_KINDS
+from ....schemas.stored import AlertMark
+from ....schemas.times import NEVER_US, SECOND_US, eastern_text, hour_of
+from ....tariff import regulation
+from ..resource import Span
+from ..series import AGC_SERIES, METER_SERIES
+from .view import Relief, Rule, Trouble, View, from_micro, short_text
+
+RUNNING_SHARE = Exact(3, 100)  # of the upper limit. Less than this is taken for station service.
+
+
+def _latest_span(view: View) -> Span | None:
+    resource = view.resource
+    if span := resource.first_open_span():
+        return span
+    hour_us = hour_of(resource.cursor.closed_start_us)
+    spans = resource.spans(hour_us) if resource.holds(hour_us) else []
+    return spans[-1] if spans else None
+
+
+def _awaited(span: Span | None) -> tuple[int, ...]:
+    regulating = span and regulation.scheduled_mw(span.dispatch)
+    return (METER_SERIES, AGC_SERIES) if regulating else (METER_SERIES,)
+
+
+def _stale_after_us(view: View) -> int:
+    """A source that writes only on change is not stale while its last sample holds."""
+    return max(view.thresholds.stale_seconds * SECOND_US, view.resource.longest_hold_us)
+
+
+def _find_stale(view: View) -> Trouble | None:
+    resource, span, after_us = view.resource, _latest_span(view), _stale_after_us(view)
+    if span is None:
+        return None
+    for series in _awaited(span):
+        name, read_us = SAMPLE_KINDS[series].name, view.progress.caught_up_us[SAMPLE_KINDS[series]]
+        since_us, time_us = resource.cursor.newest_sample_us[series], min(read_us, span.end_us)
+        if resource.cursor.closed_end_us < span.start_us:  # none was owed before it was dispatched
+            since_us = max(since_us, span.start_us)
+        if min(read_us - resource.heard_samples_us[series], time_us - since_us) > after_us:
+            since_us = max(since_us, resource.cursor.first_hour_us)
+            message = f"no {name} sample since {eastern_text(since_us)}"
+            return Trouble(time_us, since_us, message, span.dispatch.base_point_mw)
+        last = next(view.closed_backwards(), None)
+        if last and f"no {name}" in last.kept.missing and view.latest_micro_mw(series) is None:
+            message = f"no {name} value in the interval from {eastern_text(last.kept.start_us)}"
+            mw = span.dispatch.base_point_mw
+            return Trouble(last.kept.end_us, last.kept.start_us, message, mw)
+    return None
+
+
+def _relief_stale(view: View, mark: AlertMark) -> Relief | None:
+    newest_us, awaited = view.resource.cursor.newest_sample_us, _awaited(_latest_span(view))
+    for series in awaited:
+        if newest_us[series] < mark.raised_us - _stale_after_us(view):
+            return None
+        if view.latest_micro_mw(series) is None:
+            return None
+    if _find_stale(view):
+        return None
+    return Relief(min(newest_us[series] for series in awaited), "telemetry is coming again")
+
+
+def _expected(view: View) -> tuple[int, str, Exact] | None:
+    """Why the resource should have a dispatch: the time at which it should, the reason, the MW."""
+    resource, read_us = view.resource, view.progress.caught_up_us[RTD]
+    if resource.holds(hour_of(read_us)):
+        award = resource.hour(hour_of(read_us)).offers.award
+        if award and (award_mw := award.energy_mw or award.regulation_mw):
+            return read_us, f"it has a day-ahead award of {short_text(award_mw)} MW", award_mw
+    newest_us = resource.cursor.newest_sample_us[METER_SERIES]
+    registration = resource.registration_at(newest_us)
+    if not registration or registration.kind == "demand_side":
+        return None
+    if newest_us >= read_us - view.thresholds.max_age_seconds * SECOND_US:
+        output_mw = from_micro(view.latest_micro_mw(METER_SERIES) or 0)
+        if abs(output_mw) > RUNNING_SHARE * registration.upper_limit_mw:
+            return newest_us, f"it is running at {short_text(output_mw)} MW", output_mw
+    return None
+
+
+def _find_unscheduled(view: View) -> Trouble | None:
+    resource, read_us = view.resource, view.progress.caught_up_us[RTD]
+    after_us = view.thresholds.schedule_seconds * SECOND_US
+    if read_us == NEVER_US or read_us - resource.heard_rtd_us <= after_us:
+        return None
+    if (expected := _expected(view)) is None:
+        return None
+    time_us, reason, mw = expected
+    span, since_us = (
+        resource.first_open_span(),
+        max(resource.cursor.closed_end_us, hour_of(time_us)),
+    )
+    if (span and span.start_us <= time_us) or time_us - since_us <= after_us:
+        return None
+    return Trouble(time_us, since_us, f"no rtd since {eastern_text(since_us)}, yet {reason}", mw)
+
+
+def _relief_unscheduled(view: View, mark: AlertMark) -> Relief | None:
+    read_us, span = view.progress.caught_up_us[RTD], _latest_span(view)
+    if span and span.end_us > mark.since_us and span.start_us <= read_us:
+        return Relief(span.start_us, "rtd is coming again")
+    if read_us > mark.raised_us and _expected(view) is None:
+        return Relief(read_us, "it has no award now, and is not running")
+    return None
+
+
+RULES = (
+    Rule("stale_telemetry", _find_stale, _relief_stale),
+    Rule("missing_schedule", _find_unscheduled, _relief_unscheduled, needs_dispatch=False),
+)

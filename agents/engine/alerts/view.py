@@ -1,0 +1,103 @@
+"""What an alert rule is shown of a resource, and what it may answer."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ....schemas.numbers import MICRO, Exact, decimal_text, rounded
+from ....schemas.outputs import AlertKind
+from ....schemas.settings import Thresholds
+from ....schemas.stored import AlertMark, StoredInterval
+from ....schemas.times import DAWN_US, hour_of
+from ....tariff.parameters import Rulebook
+from ..closing import Progress
+from ..hour import HeldHour
+from ..prices import PriceBook
+from ..resource import Resource
+
+
+class Closed(NamedTuple):
+    held: HeldHour
+    kept: StoredInterval
+
+
+@dataclass(slots=True)
+class View:
+    resource: Resource
+    thresholds: Thresholds
+    progress: Progress
+    prices: PriceBook
+    rulebook: Rulebook
+
+    def closed_backwards(self) -> Iterator[Closed]:
+        """The latest closed interval, then those before it, for as long as they touch."""
+        resource, next_start_us = self.resource, None
+        for hour_us in reversed(resource.hours_between(DAWN_US, resource.cursor.closed_start_us)):
+            held = resource.hour(hour_us)
+            for start_us in sorted(held.intervals, reverse=True):
+                kept = held.intervals[start_us]
+                if kept.withdrawn:
+                    continue
+                if next_start_us is not None and kept.end_us < next_start_us:
+                    return
+                next_start_us = start_us
+                yield Closed(held, kept)
+
+    def charged_cents(self, closed: Closed, charge: str) -> int | None:
+        """None while the charge is pending."""
+        start_us = closed.kept.start_us
+        registration = self.resource.registration_at(start_us)
+        if registration is None or closed.kept.sums is None or charge in closed.kept.pending:
+            return None
+        line = closed.held.lines.get((start_us, charge, registration.owner))
+        return line.cents if line else 0
+
+    def cents_since(self, since_us: int, charges: tuple[str, ...]) -> int:
+        resource = self.resource
+        return sum(
+            line.cents
+            for hour_us in resource.hours_between(hour_of(since_us), resource.last_started_hour_us)
+            for line in resource.hour(hour_us).lines.values()
+            if line.charge in charges and line.start_us >= since_us
+        )
+
+    def latest_micro_mw(self, series: int) -> int | None:
+        """The newest sample's value. None if it is null, or there is none."""
+        newest_us = self.resource.cursor.newest_sample_us[series]
+        if newest_us == DAWN_US:
+            return None
+        return self.resource.values_at(series, range(newest_us, newest_us + 1), 0)[0][0]
+
+
+@dataclass(slots=True)
+class Trouble:
+    time_us: int  # when it was established
+    since_us: int  # when it began
+    message: str
+    mw: Exact | None = None
+    cents_per_hour: int | None = None
+
+
+@dataclass(slots=True)
+class Relief:
+    time_us: int
+    message: str
+
+
+@dataclass(frozen=True)
+class Rule:
+    """`find` is asked while there is no open alert, and `relief` while there is one."""
+
+    kind: AlertKind
+    find: Callable[[View], Trouble | None]
+    relief: Callable[[View, AlertMark], Relief | None]
+    charges: tuple[str, ...] = ()  # what it is costing
+    needs_dispatch: bool = True  # so it lapses once the resource has had none for long
+
+
+def short_text(value: Exact, decimals: int = 1) -> str:
+    return decimal_text(Exact(rounded(value, 10**decimals), 10**decimals))
+
+
+def from_micro(micro: int) -> Exact:
+    return Exact(micro, MICRO)

@@ -1,0 +1,141 @@
+"""Raising and clearing. An alert's mark is committed with its message, so each is said once."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from ....schemas.numbers import money_text
+from ....schemas.outputs import Alert
+from ....schemas.records import RTD
+from ....schemas.settings import AlertSettings
+from ....schemas.stored import AlertMark
+from ....schemas.times import DAWN_US, SECOND_US, parse_time, time_text
+from ....tariff.parameters import Rulebook
+from ..closing import Progress
+from ..issuing import make_id
+from ..prices import PriceBook
+from ..resource import Resource
+from ..series import METER_SERIES
+from . import silences, streaks, warning
+from .view import Relief, Rule, Trouble, View, short_text
+
+SILENCE_CHECK_US = 5 * SECOND_US
+RULES = (*streaks.RULES, warning.RULE, *silences.RULES)
+
+
+class Watch:
+    def __init__(self, settings: AlertSettings, rulebook: Rulebook, prices: PriceBook) -> None:
+        self.alerting: dict[Resource, None] = {}  # those with an open alert
+        self._settings = settings
+        self._rulebook = rulebook
+        self._prices = prices
+        # The newest meter sample at the last look, and when silences are next due to be checked.
+        self._looked: dict[Resource, tuple[int, int]] = {}
+
+    def after_close(self, resource: Resource, progress: Progress, now_us: int) -> list[Alert]:
+        """Between intervals, so that a run which a backlog holds whole is still seen."""
+        return self._apply(streaks.RULES, resource, progress, now_us)
+
+    def look(
+        self, resource: Resource, progress: Progress, now_us: int, *, changed: bool
+    ) -> list[Alert]:
+        """Once all that is due has been settled. `changed` says that something was."""
+        newest_us = resource.cursor.newest_sample_us[METER_SERIES]
+        seen_us, check_us = self._looked.get(resource, (DAWN_US, DAWN_US))
+        rules: tuple[Rule, ...]
+        if changed or check_us == DAWN_US:
+            rules, check_us = RULES, now_us + SILENCE_CHECK_US
+        elif now_us >= check_us:
+            rules, check_us = (warning.RULE, *silences.RULES), now_us + SILENCE_CHECK_US
+        else:
+            rules = (warning.RULE,) if newest_us != seen_us else ()
+        self._looked[resource] = newest_us, check_us
+        alerts = self._apply(rules, resource, progress, now_us) if rules else []
+        if resource in self.alerting:
+            alerts += self._lapse(self._view(resource, progress))
+        return alerts
+
+    def _view(self, resource: Resource, progress: Progress) -> View:
+        thresholds = self._settings.of(resource.name)
+        return View(resource, thresholds, progress, self._prices, self._rulebook)
+
+    def _apply(
+        self, rules: Iterable[Rule], resource: Resource, progress: Progress, now_us: int
+    ) -> list[Alert]:
+        view, cursor, alerts = self._view(resource, progress), resource.cursor, []
+        oldest_us = now_us - view.thresholds.max_age_seconds * SECOND_US
+        span = resource.first_open_span()
+        # A replay of old data is the common case, and costs no more than this test.
+        dispatched = max(cursor.closed_end_us, span.end_us if span else DAWN_US) >= oldest_us
+        for rule in rules:
+            mark, muted = cursor.alerts.get(rule.kind), rule.kind in view.thresholds.muted
+            if mark and mark.open:
+                self.alerting[resource] = None
+                if relief := Relief(mark.raised_us, "muted") if muted else rule.relief(view, mark):
+                    alerts.append(self._clear(view, rule, mark, relief))
+            elif not muted and (dispatched or not rule.needs_dispatch):
+                trouble = rule.find(view)
+                after_us = max(oldest_us - 1, mark.raised_us if mark else DAWN_US)
+                if trouble and trouble.time_us > after_us:
+                    alerts.append(self._raise(view, rule, trouble))
+        return alerts
+
+    def _lapse(self, view: View) -> list[Alert]:
+        """A resource that has left the market must not keep an alert open for ever."""
+        resource, seconds = view.resource, view.thresholds.max_age_seconds
+        lapse_us = resource.cursor.closed_end_us + seconds * SECOND_US
+        if resource.first_open_span() or view.progress.caught_up_us[RTD] <= lapse_us:
+            return []
+        relief = Relief(lapse_us, f"lapsed: there has been no interval for {seconds} s")
+        return [
+            self._clear(view, rule, mark, relief)
+            for rule in RULES
+            if rule.needs_dispatch and (mark := resource.cursor.alerts.get(rule.kind)) and mark.open
+        ]
+
+    def _raise(self, view: View, rule: Rule, trouble: Trouble) -> Alert:
+        mark = view.resource.cursor.alerts[rule.kind] = AlertMark(trouble.time_us, trouble.since_us)
+        self.alerting[view.resource] = None
+        alert = _alert(view, rule, mark, trouble.time_us, trouble.message)
+        alert.mw = None if trouble.mw is None else short_text(trouble.mw, 3)
+        if trouble.cents_per_hour is not None:
+            alert.dollars_per_hour = money_text(trouble.cents_per_hour)
+        return alert
+
+    def _clear(self, view: View, rule: Rule, mark: AlertMark, relief: Relief) -> Alert:
+        mark.open = False
+        if not any(each.open for each in view.resource.cursor.alerts.values()):
+            self.alerting.pop(view.resource, None)
+        return _alert(view, rule, mark, max(relief.time_us, mark.raised_us), relief.message)
+
+    def count_open(self) -> Counter[str]:
+        marks = (each for resource in self.alerting for each in resource.cursor.alerts.items())
+        return Counter(kind for kind, mark in marks if mark.open)
+
+
+def _alert(view: View, rule: Rule, mark: AlertMark, time_us: int, message: str) -> Alert:
+    resource, raised = view.resource, time_text(mark.raised_us)
+    registration = resource.registration_at(mark.raised_us)
+    return Alert(
+        id=make_id(resource.name, rule.kind, raised),
+        revision=0 if mark.open else 1,
+        resource=resource.name,
+        participant=registration.owner if registration else None,
+        kind=rule.kind,
+        state="raised" if mark.open else "cleared",
+        time=time_text(time_us),
+        raised=raised,
+        since=time_text(mark.since_us),
+        message=message,
+        dollars=money_text(view.cents_since(mark.since_us, rule.charges)) if rule.charges else None,
+    )
+
+
+def recall(resource: Resource, alert: Alert) -> None:
+    """For a rebuild: take up an alert where the topic left it, in whatever order it is read."""
+    raised_us, mark = int(parse_time(alert.raised)), resource.cursor.alerts.get(alert.kind)
+    if mark is None or raised_us > mark.raised_us:
+        mark = resource.cursor.alerts[alert.kind] = AlertMark(
+            raised_us, int(parse_time(alert.since))
+        )
+    if raised_us == mark.raised_us and alert.state == "cleared":
+        mark.open = False

@@ -1,0 +1,148 @@
+"""Commands that run the pipeline."""
+
+import logging
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ...schemas.errors import CannotRun
+from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, eastern_text, hour_of
+from ..options import (
+    Alerts,
+    Config,
+    Host,
+    Kafka,
+    Overrides,
+    Paths,
+    Prefix,
+    Redis,
+    Speed,
+    settings_from,
+    time_from,
+)
+from ..reports import dollars, finish, pending_messages
+
+
+def topics(
+    partitions: Annotated[int | None, Option(min=1, help="For new topics. Default: 6.")] = None,
+    replication: Annotated[int | None, Option(min=1, help="Default: the broker's.")] = None,
+    kafka: Kafka = None,
+    prefix: Prefix = None,
+    config: Config = None,
+) -> None:
+    """Create the topics, or check them and lengthen a retention that is too short."""
+    from ...streams.kafka.client import Cluster
+    from ...streams.kafka.topics import ensure_topics
+
+    cluster = Cluster(settings_from(config, kafka=kafka, prefix=prefix))
+    for name, count, action in ensure_topics(cluster, partitions, replication):
+        print(f"{name:<{len(cluster.topic('')) + 18}} {count:>3} partition(s)  {action}")
+
+
+def feed(
+    paths: Paths,
+    speed: Speed = None,
+    kafka: Kafka = None,
+    prefix: Prefix = None,
+    config: Config = None,
+) -> None:
+    """Publish files or folders to the topics, in time order."""
+    from ...streams.files.inputs import read_inputs
+    from ...streams.kafka.client import Cluster
+    from ...streams.kafka.feed import feed as publish
+
+    cluster = Cluster(settings_from(config, kafka=kafka, prefix=prefix))
+    inputs = read_inputs(paths)
+    publish(cluster, inputs, speed)
+    print(f"published {len(inputs):,} records to {cluster.topic('*')}")
+    finish(inputs.findings.notes, inputs.findings.problems)
+
+
+def worker(
+    kafka: Kafka = None,
+    redis: Redis = None,
+    prefix: Prefix = None,
+    grace_seconds: Annotated[float | None, Option(help="The wait for silent telemetry.")] = None,
+    session_seconds: Annotated[float | None, Option(help="The group's session timeout.")] = None,
+    http_host: Host = None,
+    http_port: Annotated[int | None, Option(help="For /metrics, /healthz and /readyz.")] = None,
+    overrides: Overrides = None,
+    alerts: Alerts = None,
+    config: Config = None,
+) -> None:
+    """Run one worker. Start more to share the load."""
+    from ...agents.app import run_worker
+
+    logging.getLogger("gridsettle.worker").setLevel(logging.INFO)
+    run_worker(
+        settings_from(
+            config,
+            overrides,
+            alerts,
+            kafka=kafka,
+            redis=redis,
+            prefix=prefix,
+            grace_seconds=grace_seconds,
+            session_seconds=session_seconds,
+            http_host=http_host,
+            http_port=http_port,
+        )
+    )
+
+
+def rebuild(
+    paths: Annotated[
+        list[Path] | None, Argument(metavar="[PATH...]", help="Records to publish first.")
+    ] = None,
+    first: Annotated[str | None, Option("--from", help="Leave older hours as published.")] = None,
+    last: Annotated[str | None, Option("--to", help="Likewise from this day or time on.")] = None,
+    kafka: Kafka = None,
+    redis: Redis = None,
+    prefix: Prefix = None,
+    overrides: Overrides = None,
+    config: Config = None,
+) -> None:
+    """With the workers stopped: settle again, replace the state and publish the differences."""
+    from ...agents.rebuild import Rebuild
+    from ...streams.files.inputs import Inputs, read_inputs
+    from ...streams.kafka.broker import KafkaBroker
+    from ...streams.kafka.client import Cluster
+    from ...streams.kafka.feed import feed as publish
+    from ...streams.redis.connection import connect
+    from ...streams.redis.store import Store
+
+    settings = settings_from(config, overrides, kafka=kafka, redis=redis, prefix=prefix)
+    window_us = range(
+        hour_of(time_from(first, "--from")) if first else DAWN_US,
+        time_from(last, "--to") if last else NEVER_US,
+    )
+    if not window_us:
+        raise CannotRun("--to must be later than --from")
+    inputs = read_inputs(paths) if paths else Inputs()
+    with closing(KafkaBroker(settings)) as broker:
+        store = Store(connect(settings), settings.prefix)
+        job = Rebuild(settings, broker, store, lambda: time.time_ns() // 1000)
+        if paths:
+            job.require_workers_stopped()
+            publish(Cluster(settings), inputs)
+        report = job.run(window_us)
+    print(
+        f"read {report.messages_read:,} records; published {report.published['charges']:,} "
+        f"line revisions, which change the bill by {dollars(report.delta_cents)}"
+    )
+    expired = [
+        f"left alone: {name}, hours between {eastern_text(hours.first_us)} and "
+        f"{eastern_text(hours.last_us + HOUR_US)} whose inputs have expired. Give them as files"
+        for name, hours in report.expired.items()
+    ]
+    finish(
+        inputs.findings.notes + [f"passed over {message}" for message in report.foreign],
+        inputs.findings.problems,
+        expired,
+        [f"expired before any worker read them: {lost}" for lost in report.never_read],
+        [f"rejected: {report.rejected:,} messages; see that topic"] if report.rejected else [],
+        pending_messages(sorted(report.pending.values(), key=lambda p: (p.resource, p.start))),
+    )

@@ -1,0 +1,86 @@
+"""Commands for trying the product out."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from rich.console import Console
+from typer import Argument, Option
+
+from ...schemas.times import eastern_text
+from ..options import Overrides, Speed, pairs_from, time_from
+from ..reports import finish, pending_messages, print_statement
+
+
+def demo(
+    paths: Annotated[
+        list[Path] | None, Argument(metavar="[PATH...]", help="Records to feed.")
+    ] = None,
+    speed: Speed = None,
+    stay: Annotated[
+        bool | None, Option(help="Keep the dashboard up until Ctrl-C. Default: on a terminal.")
+    ] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Run the whole pipeline on this machine, on a simulated day or on the given files."""
+    from ...analysis.settle import report_unused
+    from ...schemas.records import PRICE_KINDS
+    from ...streams.files.inputs import read_inputs
+    from ...streams.files.sources import Findings
+    from ...tariff.parameters import Rulebook
+    from ..demo.run import run_demo
+    from ..simulator.run import Simulation
+
+    console, parameters = Console(highlight=False), pairs_from(overrides)
+    Rulebook(parameters)
+    inputs = read_inputs(paths) if paths else None
+    findings = inputs.findings if inputs else Findings()
+    prices = [record for kind, record in inputs.records if kind in PRICE_KINDS] if inputs else []
+    if inputs is None or len(inputs) == len(prices):
+        simulation = Simulation(prices=prices)
+        where = "the given prices" if prices else "invented prices"
+        console.print(f"Fleet    {len(simulation.units)} simulated resources, on {where}")
+        inputs = simulation.whole()
+        inputs.findings = findings
+    with run_demo(inputs, speed, parameters, console) as watcher:
+        console.print()
+        print_statement(watcher.bill, console)
+        report_unused(inputs, watcher.bill)
+        rejected = [f"rejected: {each.topic}: {each.reason}" for each in watcher.rejections]
+        problems = findings.problems, rejected, pending_messages(watcher.bill.pending)
+        try:
+            finish(findings.notes, *problems)
+        finally:
+            if stay or (stay is None and sys.stdin.isatty() and sys.stdout.isatty()):
+                watcher.stay()
+
+
+def simulate(
+    folder: Annotated[Path, Argument(help="Where to write the files.")],
+    resources: Annotated[int, Option(min=1, help="The size of the fleet.")] = 12,
+    hours: Annotated[int | None, Option(min=1, help="Default: the day, or all the prices.")] = None,
+    start: Annotated[str | None, Option(help="A market day, or a time with an offset.")] = None,
+    seed: Annotated[int, Option(min=0)] = 1,
+    prices: Annotated[
+        list[Path] | None, Option(metavar="PATH", help="NYISO's files, for intervals and prices.")
+    ] = None,
+) -> None:
+    """Write a seeded fleet's input files."""
+    from ...streams.files.inputs import Inputs, read_inputs
+    from ..simulator.run import Simulation
+
+    given = read_inputs(prices) if prices else Inputs()
+    simulation = Simulation(
+        resources,
+        seed=seed,
+        start_us=time_from(start, "--start") if start else None,
+        hours=hours,
+        prices=[record for _, record in given.records],
+    )
+    rows, day = simulation.write(folder), simulation.day
+    print(
+        f"wrote {rows:,} rows to {folder}: {resources:,} resources, {len(day.hours_us)} hours "
+        f"from {eastern_text(day.hours_us[0])}"
+    )
+    invented = [f"invented the {name}: none were given" for name in day.invented if prices]
+    finish(given.findings.notes + invented, given.findings.problems)

@@ -1,0 +1,1 @@
+"""The read-only API and the live page, over the ledger."""

@@ -1,0 +1,90 @@
+# Each runbook is a heading of docs/runbook.md.
+groups:
+  - name: gridsettle
+    rules:
+      - alert: GridsettleNoWorker
+        expr: absent(gridsettle_ready == 1)
+        for: 2m
+        labels: {severity: page, team: platform}
+        annotations:
+          summary: No worker is settling
+          runbook: docs/runbook.md#gridsettlenoworker
+      - alert: GridsettleWorkerUnready
+        expr: gridsettle_ready == 0 or up{job="gridsettle-worker"} == 0
+        for: 2m
+        labels: {severity: page, team: platform}
+        annotations:
+          summary: A worker is down or makes no progress
+          runbook: docs/runbook.md#gridsettleworkerunready
+      - alert: GridsettleLagging
+        expr: gridsettle_lag_seconds > 60
+        for: 5m
+        labels: {severity: page, team: platform}
+        annotations:
+          summary: A worker is over a minute behind its topics
+          runbook: docs/runbook.md#gridsettlelagging
+      - alert: GridsettleNoTelemetry
+        expr: sum(rate(gridsettle_records_total{topic="meter"}[5m])) == 0
+        for: 5m
+        labels: {severity: page, team: platform}
+        annotations:
+          summary: No meter samples are arriving
+          runbook: docs/runbook.md#gridsettlenotelemetry
+      - alert: GridsettleOutboxStuck
+        expr: min_over_time(gridsettle_outbox_messages[5m]) > 0 and on (instance) gridsettle_ready == 0
+        for: 1m
+        labels: {severity: page, team: platform}
+        annotations:
+          summary: Committed results are not reaching Kafka
+          runbook: docs/runbook.md#gridsettleoutboxstuck
+      - alert: GridsettleSlowCloses
+        expr: histogram_quantile(0.99, sum by (le) (rate(gridsettle_close_latency_seconds_bucket[15m]))) > 5
+        for: 15m
+        labels: {severity: ticket, team: platform}
+        annotations:
+          summary: Intervals take over 5 s to close
+          runbook: docs/runbook.md#gridsettleslowcloses
+      - alert: GridsettleRejections
+        expr: sum by (reason) (increase(gridsettle_rejected_total[15m])) > 0
+        labels: {severity: ticket, team: platform}
+        annotations:
+          summary: Records were rejected
+          runbook: docs/runbook.md#gridsettlerejections
+      - alert: GridsettleLinesPending
+        expr: sum(gridsettle_pending_lines) > 0
+        for: 1h
+        labels: {severity: ticket, team: desk}
+        annotations:
+          summary: Lines have waited an hour for an input
+          runbook: docs/runbook.md#gridsettlelinespending
+      - alert: GridsettleLedgerBehind
+        expr: absent(gridsettle_ledger_ready == 1) or gridsettle_ledger_lag_messages > 50000
+        for: 5m
+        labels: {severity: page, team: platform}
+        annotations:
+          summary: The ledger is not keeping up
+          runbook: docs/runbook.md#gridsettleledgerbehind
+      - alert: GridsettleLedgerUnread
+        expr: increase(gridsettle_ledger_unread_total[15m]) > 0
+        labels: {severity: ticket, team: platform}
+        annotations:
+          summary: The ledger could not read a message
+          runbook: docs/runbook.md#gridsettleledgerunread
+      - alert: GridsettleDeviation
+        expr: sum by (kind) (gridsettle_open_alerts{kind=~"persistent_.*|low_performance_index"}) > 0
+        labels: {severity: page, team: desk}
+        annotations:
+          summary: A resource is paying penalties
+          runbook: docs/runbook.md#gridsettledeviation
+      - alert: GridsettlePenaltyWarning
+        expr: sum(gridsettle_open_alerts{kind="penalty_warning"}) > 0
+        labels: {severity: ticket, team: desk}
+        annotations:
+          summary: A resource is on course for a penalty
+          runbook: docs/runbook.md#gridsettlepenaltywarning
+      - alert: GridsettleInputMissing
+        expr: sum by (kind) (gridsettle_open_alerts{kind=~"stale_telemetry|missing_.*"}) > 0
+        labels: {severity: page, team: desk}
+        annotations:
+          summary: A resource lacks an input
+          runbook: docs/runbook.md#gridsettleinputmissing

@@ -1,0 +1,1 @@
+"""The billing ledger, in SQLite or PostgreSQL."""

@@ -1,0 +1,141 @@
+"""Booking outputs. In any order and any number of times, they leave the same tables."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from datetime import date, datetime
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+
+from ...schemas.errors import CannotRun
+from ...schemas.numbers import money_text
+from ...schemas.outputs import Alert, ChargeLine, IntervalResult, Output, Period
+from . import rows, tables
+from .rows import Row, rows_where, upsert
+
+Revised = TypeVar("Revised", ChargeLine, IntervalResult, Period)
+Day = tuple[date, str]  # a market day and a resource
+
+
+def book(connection: sa.Connection, outputs: Sequence[Output], now: datetime) -> None:
+    """Inside `Ledger.writing`."""
+    if not outputs:
+        return
+    _book_lines(connection, [x for x in outputs if isinstance(x, ChargeLine)], now)
+    _book_results(
+        connection,
+        [x for x in outputs if isinstance(x, IntervalResult)],
+        [x for x in outputs if isinstance(x, Period)],
+    )
+    _book_alerts(connection, [x for x in outputs if isinstance(x, Alert)])
+    state = tables.ledger_state
+    connection.execute(state.update().values(sequence=state.c.sequence + 1, booked_time=now))
+
+
+def _keep_highest(
+    connection: sa.Connection,
+    table: sa.Table,
+    outputs: list[Revised],
+    to_row: Callable[[Revised], Row],
+    compared: str,
+) -> list[tuple[Revised, Row, Any]]:
+    """Returns each output that now stands, its row, and the `compared` value that it replaced."""
+    highest = {each.id: each for each in sorted(outputs, key=lambda each: each.revision)}
+    query = sa.select(table.c.id, table.c.revision, table.c[compared])
+    known = {row["id"]: row for row in rows_where(connection, query, table.c.id, list(highest))}
+    changes = [
+        (output, to_row(output), old[compared] if old else None)
+        for id_, output in highest.items()
+        if (old := known.get(id_)) is None or output.revision > old["revision"]
+    ]
+    upsert(connection, table, [row for _, row, _ in changes])
+    return changes
+
+
+def _book_lines(connection: sa.Connection, lines: list[ChargeLine], now: datetime) -> None:
+    table, ids = tables.line_revisions, list({line.id for line in lines})
+    query = sa.select(table.c.id, table.c.revision, table.c.amount_cents)
+    booked_cents = {
+        (row["id"], row["revision"]): row["amount_cents"]
+        for row in rows_where(connection, query, table.c.id, ids)
+    }
+    new_lines, new_rows = [], []
+    for line in lines:
+        row, key = rows.revision_row(line, now), (line.id, line.revision)
+        if key not in booked_cents:
+            booked_cents[key] = row["amount_cents"]
+            new_lines.append(line)
+            new_rows.append(row)
+        elif booked_cents[key] != row["amount_cents"]:
+            raise CannotRun(
+                f"revision {line.revision} of {line.id} is {money_text(booked_cents[key])} in the "
+                f"ledger but {line.amount} on the topic. The topics were made again, or something "
+                "else writes to them. Fill a new ledger"
+            )
+    if new_rows:
+        connection.execute(table.insert(), new_rows)
+
+    cents: Counter[tuple[Any, ...]] = Counter()
+    counts: Counter[tuple[Any, ...]] = Counter()
+    names = [column.name for column in tables.daily_totals.primary_key]
+    for _, row, old in _keep_highest(
+        connection, tables.lines, new_lines, rows.line_row, "amount_cents"
+    ):
+        group = tuple(row[name] for name in names)
+        cents[group] += row["amount_cents"] - (old or 0)
+        counts[group] += bool(row["amount_cents"]) - bool(old)
+    totals = [
+        dict(zip(names, group, strict=True), amount_cents=amount, line_count=counts[group])
+        for group, amount in cents.items()
+    ]
+    upsert(connection, tables.daily_totals, totals, add=("amount_cents", "line_count"))
+    # A resource is listed from its first line, though its first interval may come later.
+    described = {(day, resource): participant for day, resource, participant, _ in cents}
+    days = _resource_days(connection, set(described))
+    unlisted = [row | {"participant": described[key]} for key, row in days.items() if _is_new(row)]
+    upsert(connection, tables.resource_days, unlisted)
+
+
+def _is_new(day: Row) -> bool:
+    return day["described_time"] is None and day["participant"] is None
+
+
+def _book_results(
+    connection: sa.Connection, intervals: list[IntervalResult], periods: list[Period]
+) -> None:
+    closed = _keep_highest(connection, tables.intervals, intervals, rows.interval_row, "pending")
+    ended = _keep_highest(connection, tables.periods, periods, rows.period_row, "state")
+    changes: list[tuple[IntervalResult | Period, Row, Any]] = [*closed, *ended]
+    days = _resource_days(connection, {(r["market_day"], r["resource"]) for _, r, _ in changes})
+    for output, row, old in changes:
+        day = days[row["market_day"], row["resource"]]
+        if isinstance(output, Period):
+            day["pending_hours"] += (output.state == "pending") - (old == "pending")
+        else:
+            day["pending_intervals"] += bool(output.pending) - bool(old)
+            day["latest_time"] = max(row["end_time"], day["latest_time"] or row["end_time"])
+        if output.kind and row["start_time"] >= (day["described_time"] or row["start_time"]):
+            day.update(participant=output.participant, zone=output.zone, kind=output.kind)
+            day["described_time"] = row["start_time"]
+    upsert(connection, tables.resource_days, list(days.values()))
+
+
+def _resource_days(connection: sa.Connection, keys: set[Day]) -> dict[Day, Row]:
+    """Those that are stored, and blanks for the rest."""
+    table = tables.resource_days
+    blank = dict.fromkeys(table.columns.keys()) | {"pending_intervals": 0, "pending_hours": 0}
+    found = {key: blank | {"market_day": key[0], "resource": key[1]} for key in keys}
+    for day in {day for day, _ in keys}:
+        names = [name for its_day, name in keys if its_day == day]
+        query = table.select().where(table.c.market_day == day)
+        for row in rows_where(connection, query, table.c.resource, names):
+            found[day, row["resource"]] = row
+    return found
+
+
+def _book_alerts(connection: sa.Connection, alerts: list[Alert]) -> None:
+    table, ids = tables.alerts, list({alert.id for alert in alerts})
+    known = {row["id"]: row for row in rows_where(connection, table.select(), table.c.id, ids)}
+    for alert in alerts:
+        known[alert.id] = rows.alert_row(alert, known.get(alert.id))
+    upsert(connection, table, list(known.values()))

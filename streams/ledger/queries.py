@@ -1,0 +1,135 @@
+"""Reading the ledger. Every read is of one market day, or of one id, and goes by an index."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from .rows import Row
+from .tables import alerts, daily_totals, intervals, ledger_state, line_revisions, lines
+from .tables import resource_days as days
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Part of the fleet on one market day."""
+
+    day: date
+    participant: str | None = None
+    zone: str | None = None
+    kind: str | None = None
+    resource: str | None = None
+
+
+def _rows(connection: sa.Connection, query: sa.Select[Any]) -> list[Row]:
+    return list(map(dict, connection.execute(query).mappings()))
+
+
+def _equal(table: sa.Table, **wanted: object) -> list[sa.ColumnElement[bool]]:
+    return [table.c[name] == value for name, value in wanted.items() if value is not None]
+
+
+def state(connection: sa.Connection) -> Row:
+    first_day, last_day = (
+        connection.scalar(sa.select(end(days.c.market_day))) for end in (sa.func.min, sa.func.max)
+    )
+    closed = days.c.latest_time.is_not(None)
+    newest = sa.select(days.c.latest_time).where(closed).limit(1)
+    newest = newest.order_by(days.c.market_day.desc(), days.c.latest_time.desc())
+    span = {"first_day": first_day, "last_day": last_day, "latest_time": connection.scalar(newest)}
+    return _rows(connection, ledger_state.select())[0] | span
+
+
+def has_day(connection: sa.Connection, day: date) -> bool:
+    return bool(connection.scalar(sa.select(sa.exists().where(days.c.market_day == day))))
+
+
+def resources(connection: sa.Connection, day: date, resource: str | None = None) -> list[Row]:
+    return _rows(connection, days.select().where(*_equal(days, market_day=day, resource=resource)))
+
+
+def totals(connection: sa.Connection, selection: Selection) -> list[Row]:
+    """By resource, participant and charge. The zone and kind are left to the caller."""
+    wanted = {"participant": selection.participant, "resource": selection.resource}
+    conditions = _equal(daily_totals, market_day=selection.day, **wanted)
+    return _rows(
+        connection, daily_totals.select().where(*conditions, daily_totals.c.line_count > 0)
+    )
+
+
+def latest_intervals(connection: sa.Connection, day: date, names: Sequence[str]) -> dict[str, Row]:
+    other = intervals.alias()
+    latest_id = (
+        sa.select(other.c.id)
+        .where(other.c.market_day == day, other.c.resource == days.c.resource)
+        .where(other.c.base_point_mw.is_not(None))  # a withdrawn one has none
+        .order_by(other.c.start_time.desc())
+        .limit(1)
+        .scalar_subquery()
+    )
+    ids = sa.select(latest_id).where(days.c.market_day == day, days.c.resource.in_(names))
+    query = intervals.select().where(intervals.c.id.in_(connection.scalars(ids).all()))
+    return {row["resource"]: row for row in _rows(connection, query)}
+
+
+def lines_of_charges(
+    connection: sa.Connection, day: date, names: Sequence[str], charges: Sequence[str]
+) -> list[Row]:
+    columns = ("resource", "participant", "charge", "start_time", "amount_cents")
+    query = sa.select(*(lines.c[name] for name in columns)).where(
+        lines.c.market_day == day, lines.c.resource.in_(names), lines.c.charge.in_(charges)
+    )
+    return _rows(connection, query)
+
+
+def cents_since(connection: sa.Connection, alert: Row, charges: Sequence[str]) -> int:
+    """What an open alert's charges have come to by now."""
+    first_day = date.fromordinal(alert["since_time"].date().toordinal() - 1)
+    its_days = sa.select(days.c.market_day).where(
+        days.c.market_day >= first_day, days.c.resource == alert["resource"]
+    )
+    query = sa.select(sa.func.sum(lines.c.amount_cents)).where(
+        lines.c.market_day.in_(connection.scalars(its_days).all()),
+        lines.c.resource == alert["resource"],
+        lines.c.start_time >= alert["since_time"],
+        lines.c.charge.in_(charges),
+    )
+    return int(connection.scalar(query) or 0)
+
+
+def page(
+    connection: sa.Connection, table: sa.Table, after: str | None, limit: int, **wanted: object
+) -> list[Row] | None:
+    """Lines, intervals or periods, by resource and time. None if `after` is no id of the table."""
+    order = (table.c.resource, table.c.start_time, table.c.id)
+    query = table.select().where(*_equal(table, **wanted)).order_by(*order).limit(limit)
+    if after is not None:
+        last = connection.execute(sa.select(*order).where(table.c.id == after)).first()
+        if last is None:
+            return None
+        query = query.where(sa.tuple_(*order) > tuple(last))
+    return _rows(connection, query)
+
+
+def alert_page(
+    connection: sa.Connection, after: str | None, limit: int | None, **wanted: object
+) -> list[Row] | None:
+    """Newest first."""
+    order = (alerts.c.raised_time, alerts.c.id)
+    query = alerts.select().where(*_equal(alerts, **wanted)).limit(limit)
+    if wanted.get("state") is None:  # so that the index serves
+        query = query.where(alerts.c.state.in_(("raised", "cleared")))
+    if after is not None:
+        last = connection.execute(sa.select(*order).where(alerts.c.id == after)).first()
+        if last is None:
+            return None
+        query = query.where(sa.tuple_(*order) < tuple(last))
+    return _rows(connection, query.order_by(*(column.desc() for column in order)))
+
+
+def line_with_revisions(connection: sa.Connection, id_: str) -> tuple[Row, list[Row]] | None:
+    found = _rows(connection, lines.select().where(lines.c.id == id_))
+    query = line_revisions.select().where(line_revisions.c.id == id_)
+    return (found[0], _rows(connection, query.order_by("revision"))) if found else None

@@ -1,0 +1,205 @@
+"""The ledger's tables as they are now. A change here needs a migration. docs/ledger.md has more."""
+
+from datetime import UTC, datetime
+from decimal import Decimal
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    Date,
+    DateTime,
+    Dialect,
+    Index,
+    Integer,
+    MetaData,
+    Numeric,
+    Table,
+    Text,
+    TypeDecorator,
+)
+from sqlalchemy.types import TypeEngine
+
+
+class Time(TypeDecorator[datetime]):
+    """SQLite has no zones, so times there are UTC."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        if value is None:
+            return None
+        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+
+
+class Number(TypeDecorator[str]):
+    """Decimal text. SQLite's own numbers are floats, so there it stays text."""
+
+    impl = Text
+    cache_ok = True
+
+    def load_dialect_impl(self, dialect: Dialect) -> TypeEngine[Any]:
+        return Text() if dialect.name == "sqlite" else Numeric()
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> Any:
+        return value if value is None or dialect.name == "sqlite" else Decimal(value)
+
+    def process_result_value(self, value: Any, dialect: Dialect) -> str | None:
+        return f"{value:f}" if isinstance(value, Decimal) else value
+
+
+metadata = MetaData()
+
+
+def _needed(name: str, kind: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False)
+
+
+def _key(name: str, kind: Any) -> Column[Any]:
+    return Column(name, kind, primary_key=True, autoincrement=False)
+
+
+def _by_day(name: str, *columns: Column[Any]) -> Table:
+    """The highest revision of each id."""
+    return Table(
+        name,
+        metadata,
+        _key("id", Text),
+        _needed("revision", Integer),
+        _needed("market_day", Date),
+        _needed("resource", Text),
+        _needed("start_time", Time),
+        _needed("end_time", Time),
+        *columns,
+        _needed("flags", JSON),
+        Index(f"{name}_by_day", "market_day", "resource", "start_time"),
+    )
+
+
+lines = _by_day(
+    "lines",
+    _needed("participant", Text),
+    _needed("charge", Text),
+    _needed("section", Text),
+    _needed("amount_cents", BigInteger),
+)
+
+line_revisions = Table(
+    "line_revisions",
+    metadata,
+    _key("id", Text),
+    _key("revision", Integer),
+    _needed("end_time", Time),
+    _needed("amount_cents", BigInteger),
+    _needed("delta_cents", BigInteger),
+    _needed("determinants", JSON),
+    _needed("fractions", JSON),
+    _needed("flags", JSON),
+    _needed("missing", JSON),
+    Column("cause", Text),
+    _needed("booked_time", Time),
+)
+
+INTERVAL_NUMBERS = (
+    *("base_point_mw", "regulation_mw", "actual_mw", "agc_mw", "penalty_limit_mw"),
+    *("previous_limit_mw", "performance_index", "errors_mw", "movement_mw"),
+)
+
+intervals = _by_day(
+    "intervals",
+    Column("participant", Text),
+    *(Column(name, Number) for name in INTERVAL_NUMBERS),
+    _needed("meter_ticks", Integer),
+    _needed("agc_ticks", Integer),
+    Column("exemption", Text),
+    _needed("missing", JSON),
+    _needed("pending", JSON),
+    Column("cause", Text),
+)
+
+periods = _by_day(
+    "periods",
+    Column("participant", Text),
+    _needed("state", Text),
+    _needed("line_count", Integer),
+    _needed("total_cents", BigInteger),
+    _needed("missing", JSON),
+    _needed("pending", JSON),
+    Column("cause", Text),
+)
+
+alerts = Table(
+    "alerts",
+    metadata,
+    _key("id", Text),
+    _needed("market_day", Date),
+    _needed("resource", Text),
+    Column("participant", Text),
+    _needed("kind", Text),
+    _needed("state", Text),
+    _needed("since_time", Time),
+    _needed("raised_time", Time),
+    Column("message", Text),
+    Column("mw", Number),
+    Column("cents", BigInteger),
+    Column("cents_per_hour", BigInteger),
+    Column("cleared_time", Time),
+    Column("cleared_message", Text),
+    Index("alerts_by_state", "state", "market_day"),
+)
+
+# These two follow from the others, and are kept in step so that a fleet's day is a small read.
+daily_totals = Table(
+    "daily_totals",
+    metadata,
+    _key("market_day", Date),
+    _key("resource", Text),
+    _key("participant", Text),
+    _key("charge", Text),
+    _needed("amount_cents", BigInteger),
+    _needed("line_count", Integer),
+)
+
+resource_days = Table(
+    "resource_days",
+    metadata,
+    _key("market_day", Date),
+    _key("resource", Text),
+    Column("participant", Text),
+    Column("zone", Text),
+    Column("kind", Text),
+    Column("described_time", Time),  # the start of the result that those three came from
+    _needed("pending_intervals", Integer),
+    _needed("pending_hours", Integer),
+    Column("latest_time", Time),  # the end of its latest interval
+)
+
+offsets = Table(
+    "offsets",
+    metadata,
+    _key("topic", Text),
+    _key("partition_number", Integer),
+    _needed("next_offset", BigInteger),
+)
+
+unread_messages = Table(
+    "unread_messages",
+    metadata,
+    _key("topic", Text),
+    _key("partition_number", Integer),
+    _key("message_offset", BigInteger),
+    _needed("reason", Text),
+)
+
+# One row. Every writer updates it first, so writers take turns.
+ledger_state = Table(
+    "ledger_state",
+    metadata,
+    _key("id", Integer),
+    Column("source", Text),  # "files", or "topics <prefix>"
+    _needed("sequence", BigInteger),  # rises whenever anything is booked
+    Column("booked_time", Time),
+    Column("caught_up_time", Time),  # when the consumer had last read all that there was
+)

@@ -1,0 +1,57 @@
+"""What can be checked of the containers without a container engine."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+import yaml
+
+from support.pipeline import Pipeline, until
+from support.servers import Redis, program
+from support.story import unit
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+
+
+@pytest.fixture
+def services(tmp_path):
+    copy = shutil.copytree(DEPLOY, tmp_path / "deploy", ignore=shutil.ignore_patterns("secrets"))
+    subprocess.run([copy / "make-secrets.sh"], check=True)
+    command = [program("docker-compose"), "-f", copy / "compose.yaml", "config"]
+    return yaml.safe_load(subprocess.run(command, capture_output=True, check=True).stdout)[
+        "services"
+    ]
+
+
+def test_compose_reads_the_file_and_publishes_only_on_loopback(services):
+    ports = [str(port) for service in services.values() for port in service.get("ports", ())]
+    assert len(ports) == 5
+    assert all("127.0.0.1" in port for port in ports)
+
+
+def test_our_services_run_on_their_own_commands_and_variables(services, kafka, postgres, tmp_path):
+    secrets = tmp_path / "deploy/secrets"
+    password, token = ((secrets / name).read_text() for name in ("redis_password", "token"))
+    url = postgres.new_database(password=(secrets / "ledger_password").read_text())
+    with Redis(tmp_path, "--requirepass", password) as redis, Pipeline(kafka, redis, tmp_path) as p:
+        given = services["worker"]["environment"]
+        here = {"KAFKA": kafka.address, "REDIS": redis.url, "LEDGER": url, "HTTP_HOST": "127.0.0.1"}
+        p.environment |= {
+            name: v.replace("/run/secrets", str(secrets)) for name, v in given.items()
+        }
+        p.environment |= {f"GRIDSETTLE_{name}": value for name, value in here.items()}
+        for name in ("topics", "migrate"):
+            p.run(*services[name]["command"])
+        *_, dashboard = [
+            p.start(*services[name]["command"], f"{port}_port").wait_ready()
+            for name, port in (("worker", "http"), ("ledger", "ledger"), ("dashboard", "serve"))
+        ]
+        p.run("feed", unit().steady(10, 10).write(tmp_path / "in"))
+        signed = {"Authorization": f"Bearer {token}"}
+        until(lambda: '"net":"360.00"' in dashboard.get("/api/fleet", signed)[1], "the bill")
+        hour = {"resource": "UNIT", "start": "2024-04-13T17:00:00Z", "end": "2024-04-13T17:00:12Z"}
+        assert '"mw":[10.0,10.0]' in dashboard.get("/api/samples", signed, **hour)[1]
+        assert [service.stop() for service in p.workers] == [0, 0, 0]
+        logs = "".join(service.log for service in p.workers)
+        assert [file.name for file in secrets.iterdir() if file.read_text() in logs] == []

@@ -1,0 +1,261 @@
+"""Alerts in a worker whose clock keeps pace with the story.
+
+The band is 6 MW. From a first limit of 0, a base point of 150 gives limits of 36, 63 and 83.25.
+"""
+
+import pytest
+
+from gridsettle.schemas.settings import load_settings
+from gridsettle.schemas.times import parse_time
+from support.pipeline import latest
+
+
+class Desk:
+    def __init__(self, make_stream, registration=(), priced=True, **alerts):
+        self.stream = make_stream(alerts=load_settings({"alerts": alerts}, None, {}).alerts)
+        self.unit = self.stream.story().register(**dict(registration))
+        if priced:
+            self.unit.prices(0, 7200)
+        self.second = 0
+        self.wait_until(0)
+
+    def wait_until(self, second):
+        self.stream.now_us = parse_time(self.unit.at(second))
+        self.stream.catch_up()
+
+    def run(self, base_point_mw, *outputs_mw, agc_mw=None, **dispatch):
+        for mw in outputs_mw:
+            start, self.second = self.second, self.second + 300
+            self.unit.rtd(base_point_mw, start, **dispatch).meter(mw, start, self.second)
+            if agc_mw is not None:
+                self.unit.agc(agc_mw, start, self.second)
+            self.wait_until(self.second)
+        return self
+
+    def said(self, kind, *fields):
+        latest(self.stream.values("alerts"))
+        found = [alert for alert in self.stream.messages("alerts") if alert["kind"] == kind]
+        return [tuple(a[f] for f in fields) if fields else a["state"] for a in found]
+
+    def metric(self, name, **labels):
+        self.stream.step(1.1)
+        (worker,) = self.stream.workers.values()
+        return worker.metrics.registry.get_sample_value(f"gridsettle_{name}", labels)
+
+
+@pytest.fixture
+def desk(make_stream):
+    return lambda *arguments, **alerts: Desk(make_stream, *arguments, **alerts)
+
+
+UNDER = "persistent_undergeneration"
+FIGURES = ("state", "mw", "dollars", "dollars_per_hour")
+
+
+def test_the_third_charged_interval_raises_and_the_first_clear_one_clears(desk):
+    desk = desk().run(150, 20, 20)
+    assert desk.said(UNDER) == []
+    desk.run(150, 30, 30)
+    # 130 + 130 + 120 MW at $1 each, and 120 MW × $12 an hour.
+    assert desk.said(UNDER, *FIGURES) == [("raised", "120", "-380.00", "-1440.00")]
+    assert desk.metric("open_alerts", kind=UNDER) == 1
+    desk.run(150, 150, 150)
+    assert desk.said(UNDER, *FIGURES)[1:] == [("cleared", None, "-500.00", None)]
+    assert len(set(desk.said(UNDER, "id", "since"))) == 1
+    assert desk.metric("open_alerts", kind=UNDER) == 0
+
+
+def test_a_clear_interval_starts_the_count_again_and_a_new_run_has_a_new_id(desk):
+    desk = desk().run(150, 0, 0, 150, 0, 0)
+    assert desk.said(UNDER) == []
+    desk.run(150, 0, 150, 0, 0, 0)
+    assert desk.said(UNDER) == ["raised", "cleared", "raised"]
+    assert len(set(desk.said(UNDER, "id"))) == 2
+
+
+@pytest.mark.parametrize(
+    ("kind", "registration", "base_point_mw", "mw", "dollars"),
+    [
+        ("over_withdrawal", {"kind": "storage", "max_withdrawal_mw": 20}, -10, -16, "-18.00"),
+        ("overgeneration", {"kind": "wind"}, 40, 52, "-36.00"),
+    ],
+)
+def test_the_other_two_deviations(desk, kind, registration, base_point_mw, mw, dollars):
+    desk = desk(registration).run(base_point_mw, mw, mw, mw, output_limited=True)
+    assert desk.said(f"persistent_{kind}", "state", "dollars") == [("raised", dollars)]
+
+
+@pytest.mark.parametrize("upset", ["restart", "rebuild"])
+def test_it_is_raised_once_and_cleared_once_whatever_happens_between(desk, upset):
+    desk = desk().run(150, 0, 0)
+    for outputs_mw in ((0,), (0,), (150,), (150,)):
+        if upset == "rebuild":
+            desk.stream.store.client.flushall()
+        getattr(desk.stream, upset)()
+        desk.run(150, *outputs_mw)
+    assert desk.said(UNDER) == ["raised", "cleared"]
+
+
+def test_a_correction_that_removes_the_charge_clears_it(desk):
+    desk = desk().run(150, 0, 0, 0)
+    desk.unit.meter(150, 600, 900, version=1)
+    desk.wait_until(901)
+    assert desk.said(UNDER, "state", "dollars") == [("raised", "-450.00"), ("cleared", "-300.00")]
+
+
+def test_an_interval_that_is_pending_neither_clears_it_nor_counts(desk):
+    desk = desk().run(150, 0, 0, None)
+    assert (desk.said(UNDER), desk.metric("pending_lines")) == ([], 2)
+    desk.run(150, 0, None)
+    assert desk.said(UNDER) == ["raised"]
+    desk.unit.meter(0, 600, 900, version=1)
+    desk.wait_until(1502)
+    assert desk.metric("pending_lines") == 2
+
+
+def test_thresholds_can_be_set_for_one_resource_and_it_inherits_the_rest(desk):
+    own = {"UNIT": {"persistent_intervals": 1}, "QUIET": {"muted": [UNDER]}}
+    desk = desk(persistent_intervals=2, resources=own | {"HEIR": {"stale_seconds": 5}})
+    for name in ("OTHER", "HEIR", "QUIET"):
+        desk.stream.story(name).register().steady(150, 0, end=900)
+    desk.run(150, 0)
+    assert sorted(desk.said(UNDER, "resource", "dollars")) == [
+        *(("HEIR", "-300.00"), ("OTHER", "-300.00"), ("UNIT", "-150.00"))
+    ]
+
+
+@pytest.mark.parametrize(("age_seconds", "said"), [(3599, ["raised"]), (3601, [])])
+def test_a_replay_over_an_hour_old_pages_nobody(desk, age_seconds, said):
+    desk = desk()
+    desk.unit.steady(150, 0, end=900)
+    desk.wait_until(900 + age_seconds)
+    assert [alert["state"] for alert in desk.stream.messages("alerts")] == said
+
+
+def test_it_lapses_an_hour_after_the_last_interval(desk):
+    desk = desk().run(150, 0, 0, 0)
+    desk.wait_until(4499)
+    assert desk.said(UNDER) == ["raised"]
+    desk.wait_until(4501)
+    assert desk.said(UNDER, "message")[1] == ("lapsed: there has been no interval for 3600 s",)
+
+
+@pytest.mark.parametrize(("mw", "said"), [(99.5, []), (99.49, ["raised", "cleared"])])
+def test_a_low_performance_index(desk, mw, said):
+    # Ten errors of 0.5 MW on a margin of 20 MW leave exactly 0.85.
+    desk = desk().run(100, mw, mw, mw, 100, agc_mw=100, regulation_mw=20)
+    assert desk.said("low_performance_index") == said
+
+
+def test_the_warning_says_what_it_takes_and_clears_when_the_unit_does_it(desk):
+    desk = desk()
+    desk.unit.rtd(150).meter(30, 0, 60)
+    desk.wait_until(54)
+    assert desk.said("penalty_warning") == []
+    desk.unit.meter(30, 60, 120)
+    desk.wait_until(114)
+    # 20 ticks at 30 MW, so the other 30 must be at 40 MW for a mean of 36.
+    assert desk.said("penalty_warning", *FIGURES) == [("raised", "10", "0.00", "-1440.00")]
+    assert "penalty limit of 36 MW at 13:05 EDT" in desk.said("penalty_warning", "message")[0][0]
+    desk.unit.meter(40, 120, 126)
+    desk.wait_until(120)
+    assert desk.said("penalty_warning") == ["raised", "cleared"]
+    desk.unit.meter(40, 126, 300)
+    desk.wait_until(300)
+    assert desk.stream.amounts("undergeneration") == []
+
+
+def test_a_unit_is_warned_once_in_an_interval_and_stays_warned_while_it_is_charged(desk):
+    desk = desk()
+    desk.unit.rtd(150).rtd(150, 300).rtd(150, 600)
+    for second, mw in ((0, 30), (100, 60), (200, 0), (300, 0), (400, 0), (500, 0), (600, 0)):
+        desk.unit.meter(mw, second, second + 100, 2)
+        desk.wait_until(second + 100)
+    assert desk.said("penalty_warning") == ["raised", "cleared", "raised"]
+
+
+@pytest.mark.parametrize("excuse", [{"status": "start_up"}, {"regulation_mw": 5}])
+def test_a_unit_that_will_not_be_charged_is_not_warned(desk, excuse):
+    desk = desk()
+    desk.unit.rtd(150, **excuse).meter(0, 0, 120)
+    desk.wait_until(114)
+    assert desk.said("penalty_warning") == []
+
+
+@pytest.mark.parametrize("topic", ["meter", "agc"])
+def test_telemetry_is_stale_after_90_silent_seconds_and_a_restart_does_not_clear_it(desk, topic):
+    desk = desk()
+    desk.unit.rtd(10, regulation_mw=5).meter(10, 0, 66).agc(10, 0, 66)
+    desk.wait_until(60)
+    desk.unit.samples("agc" if topic == "meter" else "meter", 10, 66, 240)
+    desk.wait_until(149)
+    assert desk.said("stale_telemetry") == []
+    desk.wait_until(155)
+    desk.stream.restart()
+    desk.wait_until(170)
+    assert desk.said("stale_telemetry", "message") == [
+        (f"no {topic} sample since 2024-04-13 13:01 EDT",)
+    ]
+    desk.unit.samples(topic, 10, 180, 186)
+    desk.wait_until(180)
+    assert desk.said("stale_telemetry") == ["raised", "cleared"]
+
+
+def test_a_backlog_a_long_hold_and_a_unit_with_no_dispatch_are_not_stale(desk):
+    desk = desk({"hold_seconds": 3600})
+    desk.unit.rtd(10).meter(10, 0, 6)
+    desk.stream.story("IDLE").register().meter(0, 0, 6)
+    desk.wait_until(1)
+    desk.wait_until(200)
+    desk.stream.story("BEHIND").register().rtd(10, 200).meter(10, 200, 400)
+    desk.stream.batch_size = lambda log: 0 if log.topic == "meter" else 1000
+    for _ in range(4):
+        desk.stream.step(50)
+    assert desk.said("stale_telemetry") == []
+
+
+def test_an_interval_of_null_samples_is_stale_too(desk):
+    assert desk().run(10, 10, None, None, 10).said("stale_telemetry") == ["raised", "cleared"]
+
+
+def test_a_price_that_is_missing_twice_running(desk):
+    desk = desk(priced=False).run(1, 1)
+    assert desk.said("missing_price") == []
+    desk.run(1, 1)
+    assert desk.said("missing_price", "message") == [("no real-time lbmp, 2 intervals running",)]
+    desk.unit.lbmp()
+    desk.wait_until(601)
+    assert desk.said("missing_price") == ["raised", "cleared"]
+
+
+def test_a_missing_day_ahead_price_or_bid_curve(desk):
+    desk = desk(priced=False)
+    desk.unit.lbmp().regulation_price().award(energy_mw=5)
+    desk.run(100, 110, 110, agc_mw=110, regulation_mw=20)
+    assert desk.said("missing_price", "message")[0][0].startswith("no day-ahead lbmp")
+    assert desk.said("missing_record", "message")[0][0].startswith("no real-time bid curve")
+
+
+@pytest.mark.parametrize(
+    ("award_mw", "mw", "said"), [(5, 0, True), (0, 6.1, True), (0, 6, False), (0, -2, False)]
+)
+def test_no_rtd_for_a_unit_that_is_awarded_or_running(desk, award_mw, mw, said):
+    desk = desk()
+    desk.unit.award(energy_mw=award_mw).meter(mw, 0, 300)
+    desk.wait_until(299)
+    assert desk.said("missing_schedule") == []
+    desk.unit.meter(mw, 300, 312)
+    desk.wait_until(306)
+    desk.unit.rtd(5, 300)
+    desk.wait_until(312)
+    assert desk.said("missing_schedule") == ["raised", "cleared"] * said
+
+
+def test_an_outage_is_one_alert_for_as_long_as_its_awards_last(desk):
+    desk = desk()
+    desk.unit.award(0, energy_mw=5).award(3600, energy_mw=5)
+    for second in range(0, 7200, 200):
+        desk.wait_until(second)
+    assert desk.said("missing_schedule") == ["raised"]
+    desk.wait_until(7210)
+    assert desk.said("missing_schedule") == ["raised", "cleared"]

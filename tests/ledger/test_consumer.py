@@ -1,0 +1,129 @@
+"""`gridsettle ledger`, and the short consumer in the manual, on real Kafka."""
+
+import json
+import random
+import re
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+from confluent_kafka import TopicPartition
+
+from gridsettle.analysis.settle import settle_outputs
+from gridsettle.console.simulator.run import Simulation
+from gridsettle.schemas.numbers import money_text, parse_cents
+from gridsettle.schemas.outputs import ChargeLine
+from gridsettle.schemas.settings import Settings
+from gridsettle.schemas.wire import encode
+from gridsettle.streams.ledger.database import Ledger
+from gridsettle.tariff.parameters import Rulebook
+from support.pipeline import latest, select, until
+from support.story import unit
+
+
+def with_revisions_and_repeats(rng):
+    messages = []
+    for output in settle_outputs(Simulation(24, hours=6).whole(), Rulebook()):
+        messages.append((output.topic, json.loads(encode(output))))
+        if isinstance(output, ChargeLine) and rng.random() < 0.2:
+            amount = money_text(parse_cents(output.amount) + 7)
+            change = {"revision": 1, "amount": amount, "delta": "0.07", "cause": "a test"}
+            messages.append((output.topic, messages[-1][1] | change))
+    messages += rng.sample(messages, len(messages) // 3)
+    rng.shuffle(messages)
+    return messages
+
+
+def cents_on_topic(pipeline):
+    return {id_: parse_cents(x["amount"]) for id_, x in latest(pipeline.read("charges")).items()}
+
+
+def test_its_totals_equal_the_topics_after_repeats_and_kills(pipeline, ledger, ledger_url):
+    rng = random.Random(1)
+    messages, kills = with_revisions_and_repeats(rng), 5
+    for share in range(kills):
+        for topic in ("charges", "intervals", "periods"):
+            pipeline.send(topic, *(m for t, m in messages[share::kills] if t == topic))
+        before = select(ledger, "sequence FROM ledger_state")
+        # Small batches and two at once, so that each is killed with work in hand.
+        both = [pipeline.start_ledger(ledger_url, batch_messages=20) for _ in range(2)]
+        until(lambda b=before: select(ledger, "sequence FROM ledger_state") > b, "a booking")
+        time.sleep(rng.uniform(0, 0.1))
+        for consumer in both:
+            consumer.process.kill()
+            consumer.process.wait()
+        # Whatever it had booked when it died, it had booked whole.
+        assert select(ledger, "sum(amount_cents) FROM lines") == select(
+            ledger, "sum(amount_cents) FROM daily_totals"
+        )
+    assert select(ledger, "sum(next_offset) FROM offsets")[0][0] < len(messages)
+    pipeline.run("ledger", "--once", "--ledger", ledger_url)
+
+    cents = cents_on_topic(pipeline)
+    assert dict(select(ledger, "id, amount_cents FROM lines")) == cents
+    for total in ("delta_cents) FROM line_revisions", "amount_cents) FROM daily_totals"):
+        assert select(ledger, f"sum({total}") == [(sum(cents.values()),)]
+    assert select(ledger, "count(*) FROM periods") == [(24 * 6,)]
+    assert select(ledger, "sum(next_offset) FROM offsets") == [(len(messages),)]
+
+
+def test_a_message_that_is_not_ours_is_set_aside_with_its_place(pipeline, ledger, ledger_url):
+    line = json.loads(encode(unit().steady(10, 10).settle().bill.lines[0]))
+    odd = [line | {"amount": "1e400"}, line | {"start": "soon"}, line | {"resource": "a\0b"}]
+    pipeline.send("charges", b"\xff", b'{"a":' + b"[" * 100_000, None, *odd, line)
+    pipeline.run("ledger", "--once", "--ledger", ledger_url)
+    assert select(ledger, "count(*) FROM unread_messages") == [(6,)]
+    assert select(ledger, "amount_cents FROM lines") == [(3000,)]
+
+
+def test_it_stops_if_retention_has_passed_its_offset(pipeline, tmp_path):
+    arguments = ("ledger", "--once", "--ledger", tmp_path / "ledger.db")
+    pipeline.run(*arguments)
+    pipeline.send("charges", *[b"x"] * 3)
+    logs = [TopicPartition(f"{pipeline.prefix}.charges", number, -1) for number in range(3)]
+    for done in pipeline.admin.delete_records(logs).values():
+        done.result(60)
+    assert "lost or expired messages" in pipeline.run(*arguments, expect=2).stderr
+
+
+def test_it_sits_out_a_database_outage(pipeline, postgres):
+    url = postgres.new_database()
+    consumer = pipeline.start_ledger(url).wait_ready()
+    postgres.kill()
+    try:
+        pipeline.send("charges", encode(unit().steady(10, 10).settle().bill.lines[0]))
+        until(lambda: not consumer.is_ready(), "unreadiness")
+    finally:
+        postgres.start()
+    consumer.wait_ready()
+    with closing(Ledger(Settings(ledger=url))) as ledger:
+        assert until(lambda: select(ledger, "amount_cents FROM lines"), "the line") == [(3000,)]
+
+
+def test_the_manuals_consumer_keeps_the_bill(pipeline, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs/ledger.md").read_text()
+    (code,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    sent = with_revisions_and_repeats(random.Random(2))
+    pipeline.send("charges", *[message for topic, message in sent if topic == "charges"][:600])
+    expected = {
+        id_: line["amount"]
+        for id_, line in sorted(
+            ((x["id"], x) for x in map(json.loads, pipeline.read("charges"))),
+            key=lambda item: item[1]["revision"],
+        )
+    }
+
+    def bill():
+        with closing(sqlite3.connect(tmp_path / "bill.db")) as db:
+            made = db.execute("SELECT name FROM sqlite_master").fetchall()
+            return dict(db.execute("SELECT id, amount FROM bill")) if made else None
+
+    arguments = [pipeline.kafka.address, f"{pipeline.prefix}.charges"]
+    with subprocess.Popen([sys.executable, "-P", "-c", code, *arguments], cwd=tmp_path) as consumer:
+        try:
+            until(lambda: bill() == expected, "the bill")
+        finally:
+            consumer.kill()
