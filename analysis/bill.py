@@ -1,44 +1,105 @@
-"""What a run of outputs comes to: the highest revision of each line and period."""
+"""What a run of outputs comes to: the highest revision of each line and period.
 
-from collections import Counter
-from collections.abc import Iterable
+It is kept in a temporary file, since a month of a large fleet is millions of lines.
+"""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import msgspec
 
 from ..schemas.numbers import parse_cents
 from ..schemas.outputs import ChargeLine, Output, Period
 
+ROWS_PER_WRITE = 10_000
+_encode = msgspec.json.Encoder().encode
+_decode_line = msgspec.json.Decoder(ChargeLine).decode
+_decode_period = msgspec.json.Decoder(Period).decode
+
+
+class Total(NamedTuple):
+    hour: str  # as far as the hour of its start, in UTC: 2024-04-13T17
+    participant: str
+    resource: str
+    charge: str
+    cents: int
+    lines: int
+
 
 class Bill:
     def __init__(self) -> None:
-        self._lines: dict[str, ChargeLine] = {}
-        self._periods: dict[str, Period] = {}
+        # Revisions are appended. The highest is chosen in the sort that a read needs anyway.
+        self._db = sqlite3.connect("", check_same_thread=False)
+        self._db.executescript(
+            """
+            PRAGMA journal_mode = OFF;
+            PRAGMA cache_size = -65536;
+            CREATE TABLE lines (resource, charge, start, participant, revision, cents, message);
+            CREATE TABLE periods (resource, start, revision, pending, message);
+            CREATE VIEW standing AS SELECT *, max(revision) FROM lines
+                GROUP BY resource, charge, start, participant;
+            """
+        )
+        self._lines: list[tuple[object, ...]] = []
+        self._periods: list[tuple[object, ...]] = []
+
+    def __del__(self) -> None:
+        self._db.close()
 
     def add(self, outputs: Iterable[Output]) -> None:
-        for output in outputs:
-            if isinstance(output, ChargeLine):
-                if output.revision >= self._lines.get(output.id, output).revision:
-                    self._lines[output.id] = output
-            elif isinstance(output, Period) and (
-                output.revision >= self._periods.get(output.id, output).revision
-            ):
-                self._periods[output.id] = output
+        for x in outputs:
+            if isinstance(x, ChargeLine):
+                key = x.resource, x.charge, x.start, x.participant
+                self._lines.append((*key, x.revision, parse_cents(x.amount), _encode(x)))
+            elif isinstance(x, Period):
+                waits = x.state == "pending"
+                self._periods.append((x.resource, x.start, x.revision, waits, _encode(x)))
+            if len(self._lines) + len(self._periods) >= ROWS_PER_WRITE:
+                self._write()
+
+    def _write(self) -> None:
+        self._db.executemany("INSERT INTO lines VALUES (?, ?, ?, ?, ?, ?, ?)", self._lines)
+        self._db.executemany("INSERT INTO periods VALUES (?, ?, ?, ?, ?)", self._periods)
+        self._lines, self._periods = [], []
+
+    def _select(self, query: str) -> sqlite3.Cursor:
+        self._write()
+        return self._db.execute(query)
+
+    def each_line(self) -> Iterator[ChargeLine]:
+        """Those whose amount is not zero, by resource, charge and start."""
+        order = "resource, charge, start, participant"
+        query = f"SELECT message, cents, max(revision) FROM lines GROUP BY {order} ORDER BY {order}"
+        return (_decode_line(message) for message, cents, _ in self._select(query) if cents)
 
     @property
     def lines(self) -> list[ChargeLine]:
-        """Those whose amount is not zero."""
-        due = (line for line in self._lines.values() if line.amount != "0.00")
-        return sorted(due, key=lambda line: (line.resource, line.charge, line.start))
+        return list(self.each_line())
+
+    def each_period(self, *, only_pending: bool = False) -> Iterator[Period]:
+        query = "SELECT message, pending, max(revision) FROM periods GROUP BY resource, start"
+        rows = self._select(f"{query} ORDER BY resource, start")
+        return (_decode_period(message) for message, waits, _ in rows if waits or not only_pending)
 
     @property
     def periods(self) -> list[Period]:
-        return sorted(self._periods.values(), key=lambda period: (period.resource, period.start))
+        return list(self.each_period())
 
     @property
     def pending(self) -> list[Period]:
-        return [period for period in self.periods if period.state == "pending"]
+        return list(self.each_period(only_pending=True))
+
+    def hourly_totals(self) -> Iterator[Total]:
+        query = (
+            "SELECT substr(start, 1, 13), participant, resource, charge, sum(cents), count(*) "
+            "FROM standing WHERE cents GROUP BY 1, 2, 3, 4"
+        )
+        return map(Total._make, self._select(query))
 
     def totals_cents(self) -> dict[tuple[str, str], int]:
         """By resource and charge."""
-        totals: Counter[tuple[str, str]] = Counter()
-        for line in self.lines:
-            totals[line.resource, line.charge] += parse_cents(line.amount)
-        return dict(totals)
+        query = "SELECT resource, charge, sum(cents) FROM standing WHERE cents GROUP BY 1, 2"
+        return {
+            (resource, charge): cents for resource, charge, cents in sorted(self._select(query))
+        }

@@ -1,12 +1,10 @@
 """Settling files into a ledger."""
 
-from collections.abc import Iterator
 from datetime import UTC, datetime
 
-from ..schemas.records import HOURLY_KINDS, ResourceRecord
 from ..schemas.settings import AlertSettings
-from ..schemas.times import hour_of
-from ..streams.files.inputs import Inputs
+from ..streams.files.inputs import Hourly
+from ..streams.files.reading import Report, quietly
 from ..streams.ledger.database import FILES, Ledger
 from ..streams.ledger.restating import Restated, Restating
 from ..tariff.parameters import Rulebook
@@ -15,20 +13,18 @@ from .settle import settle_outputs
 
 
 def settle_into(
-    ledger: Ledger, inputs: Inputs, rulebook: Rulebook, alerts: AlertSettings
+    ledger: Ledger,
+    source: Hourly,
+    rulebook: Rulebook,
+    alerts: AlertSettings,
+    report: Report = quietly,
 ) -> tuple[Bill, Restated]:
     """In one transaction: the ledger gets all of the run or none of it."""
     bill = Bill()
     with ledger.writing(FILES) as connection:
         restating = Restating(connection, datetime.now(UTC))
-        for output in settle_outputs(inputs, rulebook, alerts):
+        for output in settle_outputs(source, rulebook, alerts, report):
             bill.add([output])
             restating.add(output)
-        restating.finish(_hours_with_withdrawals(inputs))
+        restating.finish(source.names().withdrawals)
     return bill, restating.report
-
-
-def _hours_with_withdrawals(inputs: Inputs) -> Iterator[tuple[int, str]]:
-    for kind, record in inputs.records:
-        if record.void and kind in HOURLY_KINDS and isinstance(record, ResourceRecord):
-            yield hour_of(getattr(record, kind.time_field)), record.resource

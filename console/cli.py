@@ -1,5 +1,6 @@
 """The command line."""
 
+import io
 import logging
 import os
 import sys
@@ -10,7 +11,7 @@ import typer
 from typer import Option
 
 from ..schemas.errors import CannotRun, Unavailable
-from .commands import downstream, files, stream, trying
+from .commands import downstream, files, prices, stream, trying
 from .reports import COULD_NOT_RUN, tell
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -33,7 +34,9 @@ def _root(
 
 
 for command in (
-    *(trying.demo, files.settle, trying.simulate),
+    *(trying.demo, trying.simulate),
+    *(files.check, files.settle, files.statement, files.explain, files.reconcile, files.what_if),
+    prices.prices,
     *(stream.topics, stream.worker, stream.feed, stream.rebuild),
     *(downstream.ledger, downstream.serve),
 ):
@@ -42,6 +45,8 @@ for command in (
 
 def main() -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # whatever the locale, a name must not end a run
+        sys.stdout.reconfigure(encoding="utf-8")
     try:
         app(prog_name="gridsettle")
     except (CannotRun, Unavailable) as error:

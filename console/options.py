@@ -1,15 +1,18 @@
 """The options that commands share, and the settings that they make."""
 
-from datetime import date
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..schemas import limits
 from ..schemas.errors import CannotRun
 from ..schemas.settings import Settings, load_settings
-from ..schemas.times import day_start_us, parse_time
+from ..schemas.times import EASTERN
+from ..streams.files.stamps import read_stamp, readings_us
+
+if TYPE_CHECKING:
+    from ..streams.files.mapping import Mapping
 
 Paths = Annotated[
     list[Path], Argument(metavar="PATH...", help="Files or folders of records, or NYISO's prices.")
@@ -30,6 +33,13 @@ LedgerUrl = Annotated[
     str | None, Option(metavar="URL", help="A SQLite file, or postgresql://user@host/name.")
 ]
 Host = Annotated[str | None, Option(help="Default: 127.0.0.1. Any other needs a token.")]
+MappingFile = Annotated[
+    str | None, Option(metavar="FILE", help="How to read the files. Default: their mapping.toml.")
+]
+TimeZone = Annotated[str | None, Option(help="Of times with no offset. Default: Eastern.")]
+Snap = Annotated[int | None, Option(help="Move each rtd start to a price stamp this near.")]
+FirstDay = Annotated[str | None, Option("--from", metavar="DAY", help="The first market day.")]
+Report = Annotated[str | None, Option(metavar="FILE", help="Write it: .xlsx, .csv, or - for CSV.")]
 Speed = Annotated[
     float | None, Option(min=0, help="Seconds of records in one second. 0 is as fast as it goes.")
 ]
@@ -53,14 +63,21 @@ def settings_from(
     return load_settings(flags | tables, config)
 
 
+def mapping_from(paths: Sequence[Path], settings: Settings) -> "Mapping":
+    from ..streams.files.reading import find_mapping
+
+    given = Path(settings.mapping) if settings.mapping else None
+    return find_mapping(
+        paths, given, time_zone=settings.time_zone, snap_seconds=settings.snap_seconds
+    )
+
+
 def time_from(text: str, flag: str) -> int:
-    """A time with an offset, or the start of a market day."""
+    """A time, Eastern unless it says otherwise. A day alone is the start of that market day."""
     try:
-        if len(text) > len("2024-04-13"):
-            return int(parse_time(text))
-        day = date.fromisoformat(text)
-        if not limits.FIRST_YEAR <= day.year <= limits.LAST_YEAR:
-            raise ValueError(f"the year must be from {limits.FIRST_YEAR} to {limits.LAST_YEAR}")
+        first_us, second_us = readings_us(read_stamp(text), EASTERN)
+        if first_us != second_us:
+            raise ValueError(f"the clocks show {text} twice. Add EDT or EST")
     except ValueError as error:
-        raise CannotRun(f"{flag}: {error}. Give a day such as 2024-04-13, or a time") from None
-    return int(day_start_us(day))
+        raise CannotRun(f"{flag}: {error}") from None
+    return first_us

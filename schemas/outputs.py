@@ -69,6 +69,7 @@ class IntervalResult(msgspec.Struct, kw_only=True, gc=False):
     previous_limit_mw: Number | None = None  # where the penalty limit started from
     performance_index: Number | None = None
     errors_mw: Number | None = None  # the sum of the control errors behind the index
+    checks: Count = 0  # how many there were
     movement_mw: Number | None = None
     exemption: str | None = None  # from undergeneration
     missing: list[str] = []

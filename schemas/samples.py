@@ -92,7 +92,7 @@ def decode_samples(messages: Sequence[bytes]) -> tuple[Samples, dict[int, BadRec
             rows = list(map(_decode_plain, messages))
     if rows is None:
         rows = list(map(_plain_or_unusual, messages))
-    return to_columns(rows, lambda position: wire.decode(METER, messages[position]))
+    return _to_columns(rows, lambda position: wire.decode(METER, messages[position]))
 
 
 def _plain_or_unusual(message: bytes) -> PlainSample:
@@ -103,7 +103,7 @@ def _plain_or_unusual(message: bytes) -> PlainSample:
         return UNUSUAL
 
 
-def to_columns(
+def _to_columns(
     rows: Sequence[PlainSample], read_alone: Callable[[int], Record]
 ) -> tuple[Samples, dict[int, BadRecord]]:
     """Convert the plain rows together. Any in doubt goes to `read_alone`, which has the say."""
@@ -115,7 +115,7 @@ def to_columns(
 
     name_index = _map_distinct(index_name, [row.resource for row in rows])
     time_us = _map_distinct(_time_or_dawn, [row.time for row in rows])
-    micro_mw, in_doubt = _to_micro(np.array([row.mw for row in rows], np.float64))
+    micro_mw, in_doubt = to_micro(np.array([row.mw for row in rows], np.float64))
     version = np.array([row.version for row in rows], np.int64)
     in_doubt |= (name_index < 0) | (time_us == DAWN_US)
     in_doubt |= np.array([row.void for row in rows], np.bool_)
@@ -148,7 +148,7 @@ def _time_or_dawn(text: str) -> int:
         return DAWN_US
 
 
-def _to_micro(mw: NDArray[np.float64]) -> tuple[Column, NDArray[np.bool_]]:
+def to_micro(mw: NDArray[np.float64]) -> tuple[Column, NDArray[np.bool_]]:
     """Millionths, and the rows where a float could round differently from the written number.
 
     Below the magnitude limit a float is within 0.001 millionths of what was written.

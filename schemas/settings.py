@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -79,6 +79,11 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
     redis_certificate_file: str | None = None
     redis_key_file: str | None = None
 
+    mapping: str | None = None  # how to read files
+    time_zone: str | None = None
+    snap_seconds: int | None = None
+    prices_url: str = "https://mis.nyiso.com/public/csv"
+
     parameters: dict[str, Any] = {}  # overrides of the tariff's parameters
     alerts: AlertSettings = msgspec.field(default_factory=AlertSettings)
 
@@ -87,6 +92,9 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
             raise ValueError(f"token must be {SHORTEST_TOKEN} or more ASCII characters, no spaces")
         if self.sample_horizon_hours > self.record_horizon_days * 24:
             raise ValueError("sample_horizon_hours must not be longer than record_horizon_days")
+
+    def with_parameters(self, changes: Mapping[str, Any]) -> "Settings":
+        return msgspec.structs.replace(self, parameters={**self.parameters, **changes})
 
     def __repr__(self) -> str:
         return f"Settings(prefix={self.prefix!r}, ...)"  # the rest may hold secrets
@@ -140,11 +148,17 @@ def _with_inherited(alerts: dict[str, Any]) -> dict[str, Any]:
     return general | {"resources": own}
 
 
-def _read_config(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, parse_float: Callable[[str], object] = float) -> dict[str, Any]:
     try:
-        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        data = path.read_bytes()
+        encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+        return tomllib.loads(data.decode(encoding), parse_float=parse_float)
     except (OSError, ValueError) as error:
         raise CannotRun(f"{path}: {getattr(error, 'strerror', error)}") from None
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    values = read_toml(path)
     for name in TABLE_PREFIXES:
         if not isinstance(values.get(name, {}), dict):
             raise CannotRun(f"{path}: {name} must be a table, [{name}]")

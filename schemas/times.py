@@ -73,7 +73,8 @@ def time_text(time_us: int) -> str:
 
 
 def eastern_text(time_us: int) -> str:
-    return to_datetime(time_us).astimezone(EASTERN).strftime("%Y-%m-%d %H:%M %Z")
+    seconds = ":%S" if time_us % MINUTE_US >= SECOND_US else ""
+    return to_datetime(time_us).astimezone(EASTERN).strftime(f"%Y-%m-%d %H:%M{seconds} %Z")
 
 
 def hour_of(time_us: int) -> int:
@@ -81,6 +82,7 @@ def hour_of(time_us: int) -> int:
     return time_us - time_us % HOUR_US
 
 
+@lru_cache(maxsize=4096)
 def market_day(time_us: int) -> date:
     return to_datetime(time_us).astimezone(EASTERN).date()
 

@@ -1,4 +1,4 @@
-"""Records to and from JSON messages and table rows, with errors that name the field."""
+"""Records to and from JSON messages, with errors that name the field."""
 
 import json
 import re
@@ -32,6 +32,10 @@ def decode(kind: Kind, message: bytes | None) -> Record:
     """One JSON message as a record, or BadRecord."""
     if not message:
         raise BadRecord("the message is empty. To withdraw a record, send it with void true")
+    return from_fields(kind, decode_object(message))
+
+
+def decode_object(message: bytes) -> dict[str, Any]:
     check_size(message)
     try:
         fields = _JSON.decode(message.removeprefix(b"\xef\xbb\xbf"))
@@ -39,7 +43,7 @@ def decode(kind: Kind, message: bytes | None) -> Record:
         raise _name_non_finite(message) or BadRecord(f"not JSON ({error})") from None
     if not isinstance(fields, dict):
         raise BadRecord("not a JSON object")
-    return from_fields(kind, fields)
+    return fields
 
 
 def check_size(message: bytes) -> None:
@@ -69,7 +73,7 @@ def _name_non_finite(message: bytes) -> BadRecord | None:
 
 
 def from_fields(kind: Kind, fields: Mapping[str, object]) -> Record:
-    """A record from a JSON object or a table row. Null and empty fields are absent."""
+    """A record from a JSON object. Null and empty fields are absent."""
     present = {name: value for name, value in fields.items() if value is not None and value != ""}
     if present.get("effective") == "always":
         del present["effective"]

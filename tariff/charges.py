@@ -66,6 +66,7 @@ INTERVAL_CHARGES: tuple[Charge[Interval], ...] = (
         "15.3.5.2",
         regulation.regulation_movement,
         regulation.MOVEMENT_FORMULA,
+        regulation.factor_steps,
     ),
     Charge(
         "regulation_performance",
@@ -110,3 +111,7 @@ CHARGES: dict[str, Charge[Interval] | Charge[Hour]] = {
     **{charge.name: charge for charge in AWARD_CHARGES + HOUR_END_CHARGES},
 }
 PENALTIES = tuple(name for name, charge in CHARGES.items() if charge.penalty)
+# Determinants that stand in no formula for an amount, only in the steps before it.
+STEP_INPUTS = (
+    *("actual_mw", "agc_mw", "band_mw", "penalty_limit_mw", "performance_index", "revenue_mw"),
+)

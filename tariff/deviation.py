@@ -6,6 +6,7 @@ from .outcomes import (
     NO_DAY_AHEAD_REGULATION_PRICE,
     NO_METER,
     NO_REGULATION_PRICE,
+    NOT_THIS_KIND,
     Due,
     NotDue,
     Outcome,
@@ -14,9 +15,17 @@ from .outcomes import (
 )
 from .parameters import Parameters
 
-_OUTSIDE_SCHEDULE = NotDue("15.3A does not apply while regulating, or to this kind of resource")
-_WITHIN_TOLERANCE = NotDue("within tolerance")
-_OTHER_SIDE = NotDue("the base point is on the other side of zero")
+_REGULATING = NotDue("15.3A does not apply while regulating")
+_WITHIN_LIMIT = NotDue(
+    "within tolerance: output of {actual_mw} MW is not below both the penalty limit of "
+    "{penalty_limit_mw} MW and the base point of {base_point_mw} MW"
+)
+_NOTHING_OWED = NotDue("within tolerance: the penalty limit or the base point is not above 0 MW")
+_WITHIN_BAND = NotDue(
+    "within tolerance: output of {actual_mw} MW is no more than the band above the base point of "
+    "{base_point_mw} MW"
+)
+_OTHER_SIDE = NotDue("the base point of {base_point_mw} MW is on the other side of zero")
 _NOT_CURTAILED = NotDue("not an intermittent resource under an output limit")
 
 _EXEMPT_STATUS = {
@@ -46,6 +55,18 @@ def penalty_limit_mw(interval: Interval, previous_mw: Exact, rules: Parameters) 
     if not interval.resource.max_withdrawal_mw:
         limit_mw = max(limit_mw, ZERO)
     return Exact(rounded(limit_mw, MICRO), MICRO)
+
+
+def limit_steps(interval: Interval) -> dict[str, str]:
+    share = "over_withdrawal" if interval.base_point_mw < 0 else "undergeneration"
+    limit = (
+        "min(target_mw, (time_constant_seconds * previous_limit_mw + seconds * target_mw)"
+        " / (time_constant_seconds + seconds))"
+    )
+    return {
+        "target_mw": f"base_point_mw - {share}_tolerance * operating_limit_mw",
+        "penalty_limit_mw": limit if interval.resource.max_withdrawal_mw else f"max({limit}, 0)",
+    }
 
 
 def exemption(interval: Interval, rules: Parameters) -> str | None:
@@ -78,14 +99,12 @@ def _bid_in_limit_mw(interval: Interval) -> Exact:
     return interval.resource.upper_limit_mw
 
 
-def _outside_schedule(interval: Interval) -> bool:
-    return interval.regulating or interval.resource.kind in ("limited_storage", "demand_side")
-
-
 def undergeneration(interval: Interval, rules: Parameters) -> Outcome:
     """15.3A.1: a supplier pays for staying below its base point."""
-    if _outside_schedule(interval):
-        return _OUTSIDE_SCHEDULE
+    if interval.regulating:
+        return _REGULATING
+    if interval.resource.kind in ("limited_storage", "demand_side"):
+        return NOT_THIS_KIND
     if interval.base_point_mw < 0:
         return _OTHER_SIDE
     if clause := exemption(interval, rules):
@@ -95,8 +114,10 @@ def undergeneration(interval: Interval, rules: Parameters) -> Outcome:
 
 def over_withdrawal(interval: Interval, rules: Parameters) -> Outcome:
     """15.3A.1.2: storage pays for drawing more than its base point."""
-    if interval.regulating or interval.resource.kind not in ("storage", "der_aggregation"):
-        return _OUTSIDE_SCHEDULE
+    if interval.resource.kind not in ("storage", "der_aggregation"):
+        return NOT_THIS_KIND
+    if interval.regulating:
+        return _REGULATING
     if interval.base_point_mw >= 0:
         return _OTHER_SIDE
     return _shortfall(interval, rules)
@@ -108,11 +129,11 @@ def _shortfall(interval: Interval, rules: Parameters) -> Outcome:
     if not interval.resource.max_withdrawal_mw:
         # Station service is not undergeneration, so no output counts as less than zero.
         if limit_mw <= 0 or from_mw <= 0:
-            return _WITHIN_TOLERANCE
+            return _NOTHING_OWED
         if output_mw is not None:
             output_mw = max(output_mw, ZERO)
     if output_mw is not None and (output_mw >= limit_mw or output_mw >= from_mw):
-        return _WITHIN_TOLERANCE
+        return _WITHIN_LIMIT
     difference_mw = None if output_mw is None else from_mw - output_mw
     return _charge(interval, difference_mw, penalty_limit_mw=limit_mw, basis=rules.deviation_basis)
 
@@ -125,12 +146,12 @@ def overgeneration(interval: Interval, rules: Parameters) -> Outcome:
     )
     if not (intermittent and interval.dispatch.output_limited):
         return _NOT_CURTAILED
-    if _outside_schedule(interval):
-        return _OUTSIDE_SCHEDULE
+    if interval.regulating:
+        return _REGULATING
     band_mw = rules.overgeneration_tolerance * interval.operating_limit_mw
     excess_mw = None if actual_mw is None else actual_mw - interval.base_point_mw
     if excess_mw is not None and excess_mw <= band_mw:
-        return _WITHIN_TOLERANCE
+        return _WITHIN_BAND
     return _charge(interval, excess_mw, band_mw=band_mw)
 
 

@@ -11,6 +11,7 @@ from .outcomes import (
     NO_DAY_AHEAD_LBMP,
     NO_LBMP,
     NO_METER,
+    NOT_THIS_KIND,
     ZERO_PRICE,
     Due,
     NotDue,
@@ -23,13 +24,12 @@ from .outcomes import (
 from .parameters import Parameters
 
 _SETTLED_OTHERWISE = ("limited_storage", "demand_side")
-_NOT_THIS_KIND = NotDue("does not apply to this kind of resource")
 
 
 def energy_day_ahead(hour: Hour, rules: Parameters) -> Outcome:
     """The day-ahead schedule that 4.5.2.1 balances against, at the day-ahead LBMP."""
     if hour.resource.kind in _SETTLED_OTHERWISE:
-        return _NOT_THIS_KIND
+        return NOT_THIS_KIND
     award_mw, lbmp = awarded_mw(hour.offers, "energy_mw", rules), hour.day_ahead_lbmp
     if award_mw == 0:
         return NotDue("no award")
@@ -46,7 +46,7 @@ DAY_AHEAD_FORMULA = "day_ahead_energy_mw * day_ahead_lbmp"
 def energy_balancing(interval: Interval, rules: Parameters) -> Outcome:
     """4.5.2.1.1, 4.5.2.1.2 and 15.3.6.1 A: paid output less the award, at the real-time LBMP."""
     if interval.resource.kind in _SETTLED_OTHERWISE:
-        return _NOT_THIS_KIND
+        return NOT_THIS_KIND
     award_mw, lbmp = awarded_mw(interval.offers, "energy_mw", rules), interval.lbmp
     actual_mw, revenue_mw = interval.actual_mw, interval.revenue_mw
     output_mw = actual_mw if revenue_mw is None else revenue_mw
@@ -124,7 +124,7 @@ def _paid_in_full(interval: Interval) -> str | None:
 def limited_storage_energy(hour: Hour, rules: Parameters) -> Outcome:
     """15.3.6.1 C: the hour's net energy at the hour's mean LBMP."""
     if not hour.limited_storage:
-        return _NOT_THIS_KIND
+        return NOT_THIS_KIND
     reading, lbmp = hour.revenue_reading, hour.lbmp
     if reading:
         net_mwh: Exact | None = reading.injection_mwh - reading.withdrawal_mwh

@@ -33,12 +33,13 @@ class Pending(msgspec.Struct, frozen=True, gc=False):
 
 
 class NotDue(msgspec.Struct, frozen=True, gc=False):
-    reason: str
+    reason: str  # it may name facts, as in {actual_mw}, which are filled in when it is shown
 
 
 Outcome = Due | Pending | NotDue
 Shown = Mapping[str, str]  # determinants as they are published
 
+NOT_THIS_KIND = NotDue("does not apply to this kind of resource")
 ZERO_PRICE = NotDue("the price is zero")
 
 

@@ -53,6 +53,29 @@ def performance_index(interval: Interval, sums: Sums, rules: Parameters) -> Exac
     return _clamp(rules.performance_allowance - errors_mw / margin_mw)
 
 
+def index_steps(interval: Interval, rules: Parameters) -> dict[str, str]:
+    errors = "errors_mw / max(checks, 1)" if rules.performance_errors == "mean" else "errors_mw"
+    rate = "regulation_mw / regulation_ramp_minutes"
+    if interval.resource.regulation_rate_mw_per_min:
+        rate = "regulation_rate_mw_per_min"
+    return {
+        "margin_mw": f"{rate} * seconds / 60",
+        "performance_index": f"min(max(performance_allowance - {errors} / margin_mw, 0), 1)",
+    }
+
+
+def _scaling(rules: Parameters) -> dict[str, Exact]:
+    factor = rules.payment_scaling_factor
+    return {"payment_scaling_factor": factor} if factor else {}
+
+
+def factor_steps(shown: Shown) -> dict[str, str]:
+    scaled = "max((performance_index - payment_scaling_factor) / (1 - payment_scaling_factor), 0)"
+    return {
+        "performance_factor": scaled if "payment_scaling_factor" in shown else "performance_index"
+    }
+
+
 def _performance_factor(index: Exact, rules: Parameters) -> Exact:
     """15.3.5.4.1: K."""
     return _clamp((index - rules.payment_scaling_factor) / (1 - rules.payment_scaling_factor))
@@ -128,6 +151,7 @@ def regulation_movement(interval: Interval, rules: Parameters) -> Outcome:
             "movement_mw": moved_mw,
             "movement_price": price,
             "performance_index": index,
+            **_scaling(rules),
             "performance_factor": factor,
         },
     )
@@ -163,6 +187,7 @@ def regulation_performance(interval: Interval, rules: Parameters) -> Outcome:
     determinants: dict[str, Exact | str] = {
         "charge_factor": rules.performance_charge_factor,
         "performance_index": index,
+        **_scaling(rules),
         "performance_factor": factor,
         "regulation_mw": scheduled,
         "day_ahead_regulation_mw": award_mw,
@@ -187,7 +212,9 @@ PERFORMANCE_FORMULA = (
 
 
 def performance_steps(shown: Shown) -> dict[str, str]:
-    steps = {"incremental_mw": "max(regulation_mw - day_ahead_regulation_mw, 0)"}
+    steps = factor_steps(shown) | {
+        "incremental_mw": "max(regulation_mw - day_ahead_regulation_mw, 0)"
+    }
     if "day_ahead_capacity_price" in shown:
         steps["greater_capacity_price"] = "max(day_ahead_capacity_price, capacity_price)"
     return steps

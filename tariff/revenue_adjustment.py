@@ -1,10 +1,9 @@
 """15.3.6.2: RRAP and RRAC, which make a regulating unit whole against its energy bid."""
 
-from itertools import pairwise
-
-from ..schemas.curves import Curve
-from ..schemas.numbers import ZERO, Exact
+from ..schemas.curves import Curve, parse_curve
+from ..schemas.numbers import Exact
 from ..schemas.records import Bid
+from .bids import Piece, integral, integral_formula, pieces_of
 from .facts import Interval, Offers
 from .outcomes import NO_AGC, NO_BID_CURVE, NO_LBMP, NO_METER, Due, NotDue, Outcome, Shown, pending
 from .parameters import Parameters
@@ -38,7 +37,8 @@ def regulation_revenue_adjustment(interval: Interval, rules: Parameters) -> Outc
         return pending(*needs)
 
     reference = bid.reference_curve
-    bid_cost = _bid_cost(curve, reference, base_mw, followed_mw, lbmp, rules.reference_margin)
+    pieces = _bid_pieces(curve, reference, base_mw, followed_mw, lbmp, rules.reference_margin)
+    bid_cost = integral(pieces)
     determinants: dict[str, Exact | str] = {
         "base_point_mw": base_mw,
         "agc_mw": agc_mw,
@@ -63,9 +63,15 @@ FORMULA = "(bid_cost_per_hour - (followed_mw - base_point_mw) * lbmp) * seconds 
 
 
 def steps(shown: Shown) -> dict[str, str]:
-    if Exact(shown["agc_mw"]) > Exact(shown["base_point_mw"]):
-        return {"followed_mw": "max(base_point_mw, min(agc_mw, actual_mw))"}
-    return {"followed_mw": "min(base_point_mw, max(agc_mw, actual_mw))"}
+    base_mw, followed_mw, lbmp = (Exact(shown[n]) for n in ("base_point_mw", "followed_mw", "lbmp"))
+    followed = "min(base_point_mw, max(agc_mw, actual_mw))"
+    if Exact(shown["agc_mw"]) > base_mw:
+        followed = "max(base_point_mw, min(agc_mw, actual_mw))"
+    reference = parse_curve(shown["reference_curve"]) if "reference_curve" in shown else None
+    margin = Exact(shown.get("reference_margin", 0))
+    pieces = _bid_pieces(parse_curve(shown["curve"]), reference, base_mw, followed_mw, lbmp, margin)
+    names = {base_mw: "base_point_mw", followed_mw: "followed_mw"}
+    return {"followed_mw": followed, "bid_cost_per_hour": integral_formula(pieces, names)}
 
 
 def _bid(offers: Offers, rules: Parameters) -> Bid | None:
@@ -75,23 +81,18 @@ def _bid(offers: Offers, rules: Parameters) -> Bid | None:
     return real_time
 
 
-def _bid_cost(
+def _bid_pieces(
     curve: Curve, reference: Curve | None, from_mw: Exact, to_mw: Exact, lbmp: Exact, margin: Exact
-) -> Exact:
-    """The integral of the bid from `from_mw` to `to_mw`: negative when moving down.
-
-    A bid that would earn the supplier a payment is held to within `margin` of its reference.
-    """
-    raising = to_mw > from_mw
-    low_mw, high_mw = sorted((from_mw, to_mw))
-    steps = curve.steps + reference.steps if reference else curve.steps
-    breaks_mw = sorted({low_mw, high_mw, *(mw for mw, _ in steps if low_mw < mw < high_mw)})
-    cost = ZERO
-    for left_mw, right_mw in pairwise(breaks_mw):
-        price = curve.price_up_to(right_mw)
-        if reference and raising and price > lbmp:
-            price = min(price, reference.price_up_to(right_mw) + margin)
-        elif reference and not raising and price < lbmp:
-            price = max(price, reference.price_up_to(right_mw) - margin)
-        cost += (right_mw - left_mw) * price
-    return cost if raising else -cost
+) -> list[Piece]:
+    """A bid that would earn the supplier a payment is held to within `margin` of its reference."""
+    if reference is None:
+        return pieces_of(curve, from_mw, to_mw)
+    pieces = []
+    for start_mw, end_mw, price in pieces_of(curve, from_mw, to_mw, reference):
+        reference_price = reference.price_up_to(max(start_mw, end_mw))
+        if to_mw > from_mw and price > lbmp:
+            price = min(price, reference_price + margin)
+        elif to_mw < from_mw and price < lbmp:
+            price = max(price, reference_price - margin)
+        pieces.append((start_mw, end_mw, price))
+    return pieces

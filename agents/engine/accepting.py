@@ -167,6 +167,8 @@ def accept_run(
             return late
         first_us = int(samples.time_us[in_time])
 
+    if first_us < resource.bare_hours_us[series].stop:
+        resource.bare_hours_us[series] = range(0)
     held = resource.hour(hour_of(first_us))
     columns = samples.time_us[rows], samples.micro_mw[rows]
     if run.plain and held.series[series].can_extend(first_us):

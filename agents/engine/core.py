@@ -22,6 +22,7 @@ from . import accepting
 from .alerts.watch import Watch
 from .closing import Closing, Progress, Verdict
 from .horizons import REBUILD, Horizons, Refused, expire, too_late
+from .issuing import Asked
 from .prices import PriceBook, ptid_of
 from .resource import CURSOR_HEAD, PROFILE_HEAD, HourCache, Resource
 from .settling import Settling
@@ -272,6 +273,13 @@ class Engine:
             elif span:
                 self._settling.close_interval(resource, span)
         return verdict
+
+    def trace(self, name: str, hour_us: int) -> list[Asked]:
+        """What the formulas are given for an hour that has been settled."""
+        asked: list[Asked] = []
+        if name in self.resources and self.resources[name].holds(hour_us):
+            self._settling.settle_again(self.resources[name], hour_us, [], asked)
+        return asked
 
     def _note_reach(self, resource: Resource) -> None:
         self._settled_us = max(self._settled_us, _settled_us(resource))

@@ -11,7 +11,7 @@ from ...tariff.facts import Hour, Interval
 from ...tariff.outcomes import NO_REGISTRATION, NO_RULES, Due, Pending
 from ...tariff.parameters import Parameters, Rulebook
 from .hour import HeldHour
-from .issuing import Issuer, make_id
+from .issuing import Asked, Issuer, make_id
 from .prices import CAPACITY, MOVEMENT, PriceBook, series_name
 from .resource import Resource, Span
 from .series import AGC_SERIES, METER_SERIES
@@ -79,12 +79,15 @@ def settle_interval(
         if interval.regulating:
             if sums.agc_ticks and sums.meter_ticks:
                 result.errors_mw = decimal_text(Exact(sums.errors, MICRO))
+                result.checks = sums.checks
             if interval.performance_index is not None:
                 kept.index_micro = int(interval.performance_index * MICRO)
         gap = ("telemetry_gap",) if telemetry.has_gap(sums, interval.regulating) else ()
         kept.flags = gap + tuple(f"iso_{name}" for name in _iso_figures(values))
         kept.limit_micro_mw = rounded(interval.penalty_limit_mw, MICRO)
 
+        if issuer.trace is not None:
+            issuer.trace.append(Asked(start_us, end_us, INTERVAL_CHARGES, interval))
         for charge in INTERVAL_CHARGES:
             outcome = charge.settle(interval, rules)
             if isinstance(outcome, Due):

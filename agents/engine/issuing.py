@@ -1,6 +1,8 @@
 """Revisions: compare what an hour is now worth with what was published, and say the difference."""
 
+from collections.abc import Sequence
 from hashlib import blake2b
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -9,9 +11,17 @@ from ...schemas.numbers import decimal_text, is_shown_exactly, money_text, round
 from ...schemas.outputs import ChargeLine, IntervalResult, Output, Period
 from ...schemas.stored import StoredInterval, StoredLine, StoredPeriod
 from ...schemas.times import time_text
-from ...tariff.charges import CHARGES
+from ...tariff.charges import CHARGES, Charge
+from ...tariff.facts import Hour, Interval
 from ...tariff.outcomes import Due
 from .hour import HeldHour, LineKey
+
+
+class Asked(NamedTuple):
+    start_us: int
+    end_us: int
+    charges: Sequence[Charge[Any]]
+    facts: Interval | Hour
 
 
 def make_id(*parts: str) -> str:
@@ -34,9 +44,10 @@ def digest(output: IntervalResult | Period) -> bytes:
 class Issuer:
     """One pass over all or part of an hour."""
 
-    __slots__ = ("_cause", "_due", "_held", "_outputs", "_pending")
+    __slots__ = ("_cause", "_due", "_held", "_outputs", "_pending", "trace")
 
     def __init__(self, held: HeldHour, outputs: list[Output], cause: str | None = None) -> None:
+        self.trace: list[Asked] | None = None  # set it to see what each formula was given
         self._held = held
         self._outputs = outputs
         self._cause = cause

@@ -61,6 +61,8 @@ class Resource:
         self._profile_changed = False
         self._open: Span | None = None
         self._open_known = False
+        # Hours known to have no sample, by series. A long hold would search them over and over.
+        self.bare_hours_us = [range(0), range(0)]
 
     # Registrations
 
@@ -236,13 +238,22 @@ class Resource:
         if self.cursor.newest_sample_us[series] < oldest_us:
             return times_us, micro_mw
         from_hour_us = max(hour_of(oldest_us), self.cursor.samples_from_us)
-        for hour_us in reversed(self.hours_between(from_hour_us, last_us)):
+        bare_us, to_hour_us = self.bare_hours_us[series], hour_of(first_us)
+        hours_us = self.hours_between(from_hour_us, last_us)
+        if bare_us and bare_us.stop <= to_hour_us:
+            hours_us = self.hours_between(from_hour_us, bare_us.start - 1) + self.hours_between(
+                max(bare_us.stop, from_hour_us), last_us
+            )
+        for hour_us in reversed(hours_us):
             held = self.hour(hour_us).series[series]
             after_first = bisect_right(held.times_us, first_us)
             part = slice(max(after_first - 1, 0), bisect_right(held.times_us, last_us))
             times_us, micro_mw = held.times_us[part] + times_us, held.micro_mw[part] + micro_mw
             if after_first:
+                from_hour_us = hour_us + HOUR_US
                 break
+        if from_hour_us < to_hour_us:
+            self.bare_hours_us[series] = range(from_hour_us, to_hour_us)
         return times_us, micro_mw
 
     # Storage

@@ -17,7 +17,7 @@ from ...tariff.parameters import Rulebook
 from .hour import HeldHour
 from .intervals import blank_result, hour_facts, measure, settle_interval, settled_before
 from .inventory import count_inputs
-from .issuing import Issuer, make_id
+from .issuing import Asked, Issuer, make_id
 from .prices import PriceBook
 from .resource import Resource, Span
 
@@ -61,11 +61,13 @@ class Settling:
         else:
             self._settle_hour_lines(resource, held, Issuer(held, self.outputs), whole=False)
 
-    def settle_again(self, resource: Resource, hour_us: int, causes: list[str]) -> int:
+    def settle_again(
+        self, resource: Resource, hour_us: int, causes: list[str], trace: list[Asked] | None = None
+    ) -> int:
         """Work a started hour out afresh. Returns the number of its intervals."""
         cursor, held = resource.cursor, resource.hour(hour_us)
         issuer = Issuer(held, self.outputs, "; ".join(causes) or None)
-        handed_on = _handed_on(held)
+        issuer.trace, handed_on = trace, _handed_on(held)
         previous = settled_before(resource, hour_us, self._rulebook)
         if hour_us == hour_of(cursor.closed_start_us):  # its last interval may have been cut short
             cursor.closed_end_us = max(cursor.closed_start_us, previous.end_us if previous else 0)
@@ -192,6 +194,8 @@ class Settling:
         flags: tuple[str, ...] = (),
     ) -> Lacking:
         lacking, rules = {}, self._rulebook.at(held.start_us)
+        if issuer.trace is not None and rules:
+            issuer.trace.append(Asked(held.start_us, held.start_us + HOUR_US, charges, facts))
         for charge in charges:
             outcome = charge.settle(facts, rules) if rules else Pending((NO_RULES,))
             if isinstance(outcome, Due):

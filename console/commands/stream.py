@@ -8,6 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ...analysis.remarks import pending_messages
 from ...schemas.errors import CannotRun
 from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, eastern_text, hour_of
 from ..options import (
@@ -15,15 +16,19 @@ from ..options import (
     Config,
     Host,
     Kafka,
+    MappingFile,
     Overrides,
     Paths,
     Prefix,
     Redis,
+    Snap,
     Speed,
+    TimeZone,
+    mapping_from,
     settings_from,
     time_from,
 )
-from ..reports import dollars, finish, pending_messages
+from ..reports import dollars, finish
 
 
 def topics(
@@ -45,17 +50,29 @@ def topics(
 def feed(
     paths: Paths,
     speed: Speed = None,
+    mapping: MappingFile = None,
+    time_zone: TimeZone = None,
+    snap_seconds: Snap = None,
     kafka: Kafka = None,
     prefix: Prefix = None,
     config: Config = None,
 ) -> None:
     """Publish files or folders to the topics, in time order."""
-    from ...streams.files.inputs import read_inputs
+    from ...streams.files.reading import read_inputs
     from ...streams.kafka.client import Cluster
     from ...streams.kafka.feed import feed as publish
 
-    cluster = Cluster(settings_from(config, kafka=kafka, prefix=prefix))
-    inputs = read_inputs(paths)
+    cluster = Cluster(
+        settings_from(
+            config,
+            kafka=kafka,
+            prefix=prefix,
+            mapping=mapping,
+            time_zone=time_zone,
+            snap_seconds=snap_seconds,
+        )
+    )
+    inputs = read_inputs(paths, mapping_from(paths, cluster.settings))
     publish(cluster, inputs, speed)
     print(f"published {len(inputs):,} records to {cluster.topic('*')}")
     finish(inputs.findings.notes, inputs.findings.problems)
@@ -107,7 +124,8 @@ def rebuild(
 ) -> None:
     """With the workers stopped: settle again, replace the state and publish the differences."""
     from ...agents.rebuild import Rebuild
-    from ...streams.files.inputs import Inputs, read_inputs
+    from ...streams.files.inputs import Inputs
+    from ...streams.files.reading import read_inputs
     from ...streams.kafka.broker import KafkaBroker
     from ...streams.kafka.client import Cluster
     from ...streams.kafka.feed import feed as publish
@@ -121,7 +139,7 @@ def rebuild(
     )
     if not window_us:
         raise CannotRun("--to must be later than --from")
-    inputs = read_inputs(paths) if paths else Inputs()
+    inputs = read_inputs(paths, mapping_from(paths, settings)) if paths else Inputs()
     with closing(KafkaBroker(settings)) as broker:
         store = Store(connect(settings), settings.prefix)
         job = Rebuild(settings, broker, store, lambda: time.time_ns() // 1000)

@@ -7,9 +7,10 @@ from typing import Annotated
 from rich.console import Console
 from typer import Argument, Option
 
-from ...schemas.times import eastern_text
+from ...schemas.times import eastern_text, parse_time
 from ..options import Overrides, Speed, pairs_from, time_from
-from ..reports import finish, pending_messages, print_statement
+from ..progress import progress
+from ..reports import finish, print_statement
 
 
 def demo(
@@ -23,10 +24,10 @@ def demo(
     overrides: Overrides = None,
 ) -> None:
     """Run the whole pipeline on this machine, on a simulated day or on the given files."""
-    from ...analysis.settle import report_unused
+    from ...analysis.remarks import pending_messages, report_unused
     from ...schemas.records import PRICE_KINDS
-    from ...streams.files.inputs import read_inputs
-    from ...streams.files.sources import Findings
+    from ...streams.files.findings import Findings
+    from ...streams.files.reading import read_inputs
     from ...tariff.parameters import Rulebook
     from ..demo.run import run_demo
     from ..simulator.run import Simulation
@@ -64,11 +65,20 @@ def simulate(
     prices: Annotated[
         list[Path] | None, Option(metavar="PATH", help="NYISO's files, for intervals and prices.")
     ] = None,
+    statement: Annotated[
+        str | None, Option(metavar="FILE", help="Also invent an ISO statement, with errors in it.")
+    ] = None,
 ) -> None:
     """Write a seeded fleet's input files."""
-    from ...streams.files.inputs import Inputs, read_inputs
+    from ...analysis.settle import settle
+    from ...streams.files.inputs import Inputs
+    from ...streams.files.reading import read_files, read_inputs
+    from ...streams.files.sheets import sheet_writer
+    from ...tariff.parameters import Rulebook
     from ..simulator.run import Simulation
+    from ..simulator.statement import invent_statement
 
+    write = statement and sheet_writer(statement)
     given = read_inputs(prices) if prices else Inputs()
     simulation = Simulation(
         resources,
@@ -77,10 +87,21 @@ def simulate(
         hours=hours,
         prices=[record for _, record in given.records],
     )
-    rows, day = simulation.write(folder), simulation.day
+    with progress() as report:
+        rows, day = simulation.write(folder, report), simulation.day
     print(
         f"wrote {rows:,} rows to {folder}: {resources:,} resources, {len(day.hours_us)} hours "
         f"from {eastern_text(day.hours_us[0])}"
     )
+    if write:
+        with progress() as report:
+            bill = settle(read_files([folder], report=report), Rulebook(), report)
+        sheet, planted = invent_statement(bill, seed)
+        write([sheet])
+        print(f"wrote {statement}, with {len(planted)} errors:")
+        for line, what in planted:
+            print(
+                f"  {line.resource}  {eastern_text(parse_time(line.start))}  {line.charge}: {what}"
+            )
     invented = [f"invented the {name}: none were given" for name in day.invented if prices]
     finish(given.findings.notes + invented, given.findings.problems)

@@ -15,7 +15,8 @@ from ...schemas.records import ISO_VALUES, KINDS, RESOURCES, REVENUE_METER, SAMP
 from ...schemas.samples import join_samples
 from ...schemas.times import HOUR_US, day_start_us, hour_of, market_day, time_text
 from ...streams.files.inputs import Inputs
-from ...streams.files.lines import written_whole
+from ...streams.files.reading import Report, quietly
+from ...streams.files.writing import make_folder, written_whole
 from .dispatch import hour_records, make_plan
 from .fleet import DESIGNS, make_fleet
 from .market import ZONES, given_span_us, make_day
@@ -80,12 +81,9 @@ class Simulation:
             {kind: join_samples([hour.samples[kind] for hour in hours]) for kind in SAMPLE_KINDS},
         )
 
-    def write(self, folder: Path) -> int:
+    def write(self, folder: Path, report: Report = quietly) -> int:
         """One CSV file for each kind of record. Returns the number of rows."""
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise CannotRun(f"{folder}: {error.strerror}") from None
+        make_folder(folder)
         rows = 0
         with ExitStack() as stack:
             streams, tables = {}, {}
@@ -96,7 +94,8 @@ class Simulation:
                 ]
                 tables[kind] = csv.DictWriter(streams[kind], columns, lineterminator="\n")
                 tables[kind].writeheader()
-            for inputs in self.by_hour():
+            for done, inputs in enumerate(self.by_hour()):
+                report("simulating", done, len(self.day.hours_us))
                 rows += len(inputs)
                 for kind, record in inputs.records:
                     tables[kind].writerow(wire.to_cells(record))

@@ -1,41 +1,41 @@
 """Writing charge lines to a file."""
 
 import csv
-import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
 import msgspec
+import polars as pl
 
-from ...schemas.errors import CannotRun
 from ...schemas.outputs import ChargeLine
+from ...schemas.times import EASTERN
+from .sheets import Cell, Sheet, as_text, sheet_writer
+from .writing import checked_path, drafted, written_whole
 
-Writer = Callable[[Iterable[ChargeLine], TextIO], None]
 COLUMNS = (
     *("resource", "charge", "start", "end", "amount"),
     *("participant", "section", "flags", "determinants", "fractions"),
 )
 
 
-def as_text(cell: str) -> str:
-    """A spreadsheet would run a name that starts like a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+def _cells(line: ChargeLine) -> tuple[str, ...]:
+    return (
+        *(line.resource, line.charge, line.start, line.end, line.amount),
+        *(line.participant, line.section, " ".join(line.flags)),
+        msgspec.json.encode(line.determinants).decode(),
+        msgspec.json.encode(line.fractions).decode() if line.fractions else "",
+    )
 
 
 def _write_csv(lines: Iterable[ChargeLine], stream: TextIO) -> None:
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(COLUMNS)
     writer.writerows(
-        (
-            *(as_text(line.resource), line.charge, line.start, line.end, line.amount),
-            *(as_text(line.participant), line.section, " ".join(line.flags)),
-            msgspec.json.encode(line.determinants).decode(),
-            msgspec.json.encode(line.fractions).decode() if line.fractions else "",
-        )
-        for line in lines
+        (as_text(row[0]), *row[1:5], as_text(row[5]), *row[6:]) for row in map(_cells, lines)
     )
 
 
@@ -43,33 +43,47 @@ def _write_json_lines(lines: Iterable[ChargeLine], stream: TextIO) -> None:
     stream.writelines(msgspec.json.encode(line).decode() + "\n" for line in lines)
 
 
+def _write_parquet(lines: Iterable[ChargeLine], path: Path) -> None:
+    with drafted(path) as draft:
+        lines_frame(lines).write_parquet(draft)
+
+
+def _write_workbook(lines: Iterable[ChargeLine], path: Path) -> None:
+    rows: Iterable[list[Cell]] = (
+        [*row[:4], Decimal(row[4]), *row[5:]] for row in map(_cells, lines)
+    )
+    sheet_writer(str(path))([Sheet("Lines", COLUMNS, rows)])
+
+
 def line_writer(out: str) -> Callable[[Iterable[ChargeLine]], None]:
     """Checks `out` now, so that a long run does not end in a refusal."""
     if out == "-":
         return lambda lines: _write_csv(lines, sys.stdout)
-    path = Path(out)
-    writers: dict[str, Writer] = {".csv": _write_csv, ".jsonl": _write_json_lines}
-    if path.suffix.lower() not in writers:
-        raise CannotRun(f"{out}: --out takes a .csv or .jsonl file, or - for standard output")
-    if not path.parent.is_dir():
-        raise CannotRun(f"{out}: there is no folder {path.parent}")
+    path = checked_path(out, (".csv", ".jsonl", ".xlsx", ".parquet"))
+    suffix = path.suffix.lower()
 
     def write(lines: Iterable[ChargeLine]) -> None:
-        with written_whole(path) as stream:
-            writers[path.suffix.lower()](lines, stream)
+        if suffix in (".xlsx", ".parquet"):
+            (_write_workbook if suffix == ".xlsx" else _write_parquet)(lines, path)
+        else:
+            with written_whole(path) as stream:
+                (_write_csv if suffix == ".csv" else _write_json_lines)(lines, stream)
 
     return write
 
 
-@contextmanager
-def written_whole(path: Path) -> Iterator[TextIO]:
-    """The file appears complete or not at all."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as stream:
-            yield stream
-        draft.replace(path)
-    except OSError as error:
-        raise CannotRun(f"{path}: {error.strerror}") from None
-    finally:
-        draft.unlink(missing_ok=True)
+def lines_frame(lines: Iterable[ChargeLine]) -> pl.DataFrame:
+    """The same columns with their own types. Times are Eastern."""
+    rows, parts = map(_cells, lines), [pl.DataFrame(schema=dict.fromkeys(COLUMNS, pl.String))]
+    while some := list(islice(rows, 100_000)):
+        parts.append(pl.DataFrame(some, parts[0].schema, orient="row"))
+    return pl.concat(parts).with_columns(
+        in_eastern("start", "end"),
+        pl.col("amount").cast(pl.Decimal(18, 2)),
+        pl.col("flags").str.extract_all(r"\S+"),
+    )
+
+
+def in_eastern(*columns: str) -> pl.Expr:
+    moments = pl.col(*columns).str.to_datetime("%Y-%m-%dT%H:%M:%S%.fZ", time_unit="us")
+    return moments.dt.replace_time_zone("UTC").dt.convert_time_zone(EASTERN.key)

@@ -1,116 +1,190 @@
-"""The product's own records, from CSV and JSON Lines."""
+"""Records from a table: a row each, or in a historian's wide form a cell each."""
 
-import re
-from collections.abc import Callable, Iterator
-from itertools import islice
-from typing import TypeVar
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from typing import Any, NamedTuple
 
 import msgspec
+import polars as pl
 
-from ...schemas import wire
-from ...schemas.errors import BadRecord, CannotRun, quoted
+from ...schemas.errors import BadRecord, CannotRun
 from ...schemas.records import KINDS, SAMPLE_KINDS, Kind, Record
-from ...schemas.samples import UNUSUAL, PlainSample, Samples, decode_samples, to_columns
-from .sources import Findings, Row, Source, lines
+from ...schemas.samples import Samples
+from ...schemas.times import DAY_US, HOUR_US, Instant
+from .clock import ZONE, Clock, in_us
+from .columns import DATE, UNTIL, match_columns, record_columns, report_unused
+from .fields import field_types, number_fields, reader, time_fields
+from .grid import LINE
+from .mapping import FileMap
+from .table import Table, squashed
+from .telemetry import NO_VALUE, describe_nulls, read_samples
 
-CHUNK_ROWS = 100_000
-T = TypeVar("T")
-
-
-def kind_by_name(source: Source) -> Kind | None:
-    name = re.sub(r"[_ ]", "-", source.name.lower())
-    return next((kind for kind in KINDS.values() if name.startswith(kind.name)), None)
-
-
-def read_json_lines(source: Source, kind: Kind, findings: Findings) -> Iterator[Record | Samples]:
-    return _read(
-        source,
-        kind,
-        lines(source),
-        lambda message: wire.decode(kind, message),
-        decode_samples,
-        findings,
-    )
+LONGEST_RANGE_DAYS = 400
 
 
-def read_table(
-    source: Source, kind: Kind, header: list[str], rows: Iterator[Row], findings: Findings
-) -> Iterator[Record | Samples]:
-    columns = _columns(source, kind, header, findings)
-
-    def read_row(cells: list[str]) -> Record:
-        if any(cells[len(columns) :]):
-            raise BadRecord(f"the row has {len(cells)} cells, but the header has {len(columns)}")
-        return wire.from_fields(kind, dict(zip(columns, cells, strict=False)))
-
-    def read_samples(chunk: list[list[str]]) -> tuple[Samples, dict[int, BadRecord]]:
-        return to_columns(list(map(_plain_reader(columns), chunk)), lambda at: read_row(chunk[at]))
-
-    return _read(source, kind, rows, read_row, read_samples, findings)
+class Read(NamedTuple):
+    kind: Kind
+    item: Record | Samples
+    standing: bool = False  # one of a range of hours, so a row for that hour alone overrides it
 
 
-def _read(
-    source: Source,
-    kind: Kind,
-    rows: Iterator[tuple[int, T]],
-    read_one: Callable[[T], Record],
-    read_samples: Callable[[list[T]], tuple[Samples, dict[int, BadRecord]]],
-    findings: Findings,
-) -> Iterator[Record | Samples]:
-    def report(line: int, error: BadRecord) -> None:
-        column = f", {error.field}" if error.field else ""
-        findings.problems.append(f"{source.label}, line {line}{column}: {error.reason}")
+def placed(
+    table: Table, frames: Iterable[pl.DataFrame], times: list[str], series: list[str]
+) -> Iterator[pl.DataFrame]:
+    """`times` are the columns that hold one, the start first."""
 
-    if kind in SAMPLE_KINDS:
-        while chunk := list(islice(rows, CHUNK_ROWS)):
-            samples, bad = read_samples([row for _, row in chunk])
-            for at, fault in bad.items():
-                report(chunk[at][0], fault)
-            yield samples
-        return
-    for line, row in rows:
+    def whole(frame: pl.DataFrame) -> pl.DataFrame:
+        for name in times:
+            text = pl.col(name) if name in frame.columns else pl.lit("")
+            if DATE in frame.columns:  # with the time of day in a column of its own
+                day = pl.col(DATE).str.strip_suffix("T00:00:00")
+                of_day = text.str.contains(r"^\d\d?:\d\d")
+                text = pl.when(of_day).then(day + " " + text).otherwise(text)
+            if name == "effective":
+                text = text.str.replace(r"(?i)^always$", "")
+            frame = frame.with_columns(text.alias(name))
+        return frame
+
+    clock = Clock(table)
+    for frame in clock.place(map(whole, frames), times[0], series):
+        for name in times[1:]:
+            frame = clock.place_after(frame, name, times[0])
+        if frame.height:
+            yield frame
+
+
+def read_long(table: Table, kind: Kind, layout: FileMap) -> Iterator[Read]:
+    places = record_columns(table, kind, layout)
+    constants = {name: pl.lit(_text(value)) for name, value in layout.constants.items()}
+    frames = (frame.with_columns(**constants) for frame in table.rows(places))
+    given = [*places, *constants]
+    times = sorted(time_fields(kind), key=lambda name: name == "end")
+    times = [name for name in (*times, UNTIL) if name in given or name == kind.time_field]
+    series = [n for n in (*kind.identity_fields, "version") if n in given and n not in times]
+    nulls: Counter[str] = Counter()
+    for frame in placed(table, frames, times, series):
+        table.observe_numbers(frame, number_fields(kind))
+        if kind not in SAMPLE_KINDS:
+            yield from _records(table, frame, kind, layout.scale)
+            continue
+        if layout.empty == "unchanged":
+            frame = frame.filter(pl.col("mw") != "")
+        scale = layout.scale.get("mw", Decimal(1))
+        yield Read(kind, read_samples(table, frame, "mw", scale, nulls))
+    if nulls:
+        table.findings.notes.append(f"{table.label}: {describe_nulls(nulls)}")
+
+
+def _text(constant: object) -> str:
+    return f"{constant:f}e0" if isinstance(constant, Decimal) else str(constant)
+
+
+def _records(
+    table: Table, frame: pl.DataFrame, kind: Kind, scales: dict[str, Decimal]
+) -> Iterator[Read]:
+    values: dict[str, dict[Any, Any]] = {}
+    for name, wanted in field_types(kind).items():
+        if name in frame.columns and wanted is not Instant:
+            read = reader(wanted, table.numerals, scales.get(name, Decimal(1)))
+            frame, values[name] = table.converted(frame, name, read)
+    columns = {name: list(map(found.get, frame[name])) for name, found in values.items()}
+    for name in (*time_fields(kind), UNTIL):
+        if in_us(name) in frame.columns:
+            columns[name] = [None if us is None else Instant(us) for us in frame[in_us(name)]]
+    for line, *cells in zip(frame[LINE], *columns.values(), strict=True):
+        fields = {name: cell for name, cell in zip(columns, cells, strict=True) if cell is not None}
+        until_us = fields.pop(UNTIL, None)
         try:
-            yield read_one(row)
+            record = _record(kind, fields)
+            if until_us is None:
+                yield Read(kind, record)
+            else:
+                yield from (Read(kind, each, True) for each in _each_hour(record, until_us))
         except BadRecord as error:
-            report(line, error)
+            table.report(line, error.field, error.reason)
 
 
-def _columns(source: Source, kind: Kind, header: list[str], findings: Findings) -> list[str]:
-    columns = [re.sub(r"[\s-]+", "_", heading.lower()) for heading in header]
-    while columns and not columns[-1]:
-        columns.pop()
-    # A file with a `void` column may hold nothing but withdrawals.
-    needed_by = kind.key_type if "void" in columns else kind.record_type
-    # Without its `mw` column a file would read as one null sample after another.
-    needed = [f.name for f in msgspec.structs.fields(needed_by) if f.required or f.name == "mw"]
-    if absent := [name for name in needed if name not in columns]:
-        raise CannotRun(
-            f"{source.label}: a {kind.name} file needs the column {', '.join(absent)}, but its "
-            f"first row is {quoted(','.join(header), 200)}. Cells are separated by commas"
+def _record(kind: Kind, fields: dict[str, Any]) -> Record:
+    record_type = kind.key_type if fields.get("void") else kind.record_type
+    if record_type is kind.key_type:
+        fields = {name: fields[name] for name in record_type.__struct_fields__ if name in fields}
+    try:
+        return record_type(**fields)
+    except TypeError:
+        needed = (each.name for each in msgspec.structs.fields(record_type) if each.required)
+        raise BadRecord("is missing", next(name for name in needed if name not in fields)) from None
+
+
+def _each_hour(record: Any, until_us: int) -> list[Record]:
+    if until_us % HOUR_US or not 0 < until_us - record.hour <= LONGEST_RANGE_DAYS * DAY_US:
+        raise BadRecord(f"must be a later hour, within {LONGEST_RANGE_DAYS} days", UNTIL)
+    hours_us = range(record.hour, until_us, HOUR_US)
+    return [msgspec.structs.replace(record, hour=Instant(hour_us)) for hour_us in hours_us]
+
+
+def read_wide(table: Table, layout: FileMap) -> Iterator[Read]:
+    tags = {f"tag {at}": tag for at, tag in enumerate(layout.tags.values())}
+    tag_places = table.mapped(dict(zip(tags, layout.tags, strict=True)))
+    places = match_columns(table, ["time", DATE, ZONE], tag_places)
+    if "time" not in places:
+        raise table.lacks("it needs a time column", '. Name it: columns = { time = "..." }')
+    report_unused(table, places | tag_places, [])
+    groups: dict[tuple[str, Kind], dict[str, str]] = {}  # each record's fields, and their columns
+    for name, tag in tags.items():
+        kind = KINDS[tag.record]
+        fields = groups.setdefault((tag.resource, kind), {})
+        if (
+            tag.column in fields
+            or tag.column not in field_types(kind).keys() - kind.identity_fields
+        ):
+            what = f"{tag.column} for {tag.resource}'s {tag.record}"
+            raise CannotRun(
+                f"{table.label}: the mapping gives {what} twice, or there is no such field"
+            )
+        fields[tag.column] = name
+
+    nulls: Counter[str] = Counter()
+    standing: dict[str, str] = {}  # each dispatch tag's last text
+    for frame in placed(table, table.rows(places | tag_places), ["time"], []):
+        table.observe_numbers(frame, tags)
+        for (resource, kind), fields in groups.items():
+            rows = frame.select(LINE, in_us("time"), *fields.values(), resource=pl.lit(resource))
+            if layout.empty == "unchanged":
+                rows = rows.filter(pl.any_horizontal(pl.col(fields.values()) != ""))
+            if kind in SAMPLE_KINDS:
+                samples = read_samples(table, rows, fields["mw"], tags[fields["mw"]].scale, nulls)
+                yield Read(kind, samples)
+            else:
+                if layout.empty == "unchanged":
+                    rows = _carried_down(rows, list(fields.values()), standing)
+                yield from _dispatches(
+                    table, rows, kind, {f: (c, tags[c].scale) for f, c in fields.items()}
+                )
+    if nulls:
+        table.findings.notes.append(f"{table.label}: {describe_nulls(nulls)}")
+
+
+def _carried_down(rows: pl.DataFrame, columns: list[str], standing: dict[str, str]) -> pl.DataFrame:
+    rows = rows.sort(in_us("time"), maintain_order=True).with_columns(
+        pl.col(name).replace("", None).forward_fill().fill_null(standing.get(name, ""))
+        for name in columns
+    )
+    standing |= {name: rows[name][-1] for name in columns if rows.height}
+    return rows
+
+
+def _dispatches(
+    table: Table, rows: pl.DataFrame, kind: Kind, fields: dict[str, tuple[str, Decimal]]
+) -> Iterator[Read]:
+    rows = rows.rename(
+        {column: name for name, (column, _) in fields.items()} | {in_us("time"): in_us("start")}
+    )
+    for name in fields:
+        lost = pl.col(name).is_in(
+            [text for text in rows[name].unique() if squashed(text) in NO_VALUE]
         )
-    known = kind.record_type.__struct_fields__
-    if twice := [name for name in known if columns.count(name) > 1]:
-        raise CannotRun(f"{source.label}: the column {twice[0]} comes more than once")
-    if unknown := [quoted(name) for name in columns if name not in known]:
-        findings.notes.append(f"{source.label}: ignored the column {', '.join(unknown)}")
-    return columns
-
-
-def _plain_reader(columns: list[str]) -> Callable[[list[str]], PlainSample]:
-    if "mw" not in columns:
-        return lambda _: UNUSUAL
-    resource, time, mw = (columns.index(name) for name in ("resource", "time", "mw"))
-    rare = [columns.index(name) for name in ("version", "void") if name in columns]
-    width = len(columns)
-
-    def read(cells: list[str]) -> PlainSample:
-        text = cells[mw]
-        if any(cells[width:]) or (rare and any(cells[at] for at in rare)) or "_" in text:
-            return UNUSUAL
-        try:
-            value = float(text) if text else None
-        except ValueError:
-            return UNUSUAL
-        return PlainSample(cells[resource], cells[time], value) if value == value else UNUSUAL
-
-    return read
+        for line in rows.filter(lost)[LINE]:
+            table.report(line, fields[name][0], "has no value, so the row gives no rtd")
+        rows = rows.filter(~lost)
+    return _records(table, rows, kind, {name: scale for name, (_, scale) in fields.items()})

@@ -1,34 +1,24 @@
-"""Finding the files under the paths that a user gives, and reading them as rows."""
+"""Finding the files under the paths that a user gives, inside zip and gzip too."""
 
-import csv
-import io
+import gzip
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, cast
 
-from ...schemas import limits
 from ...schemas.errors import CannotRun
 
-Row = tuple[int, list[str]]  # its line in the file, and its cells
-
-
-@dataclass
-class Findings:
-    """What the user must be told. A problem means that something was not used, or is in doubt."""
-
-    problems: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+DEEPEST_ARCHIVE = 3
 
 
 @dataclass(frozen=True)
 class Source:
     label: str  # how messages name it
-    name: str
+    name: str  # without .gz
     folder: tuple[int, str]  # which path it came under, and where: ties in one are ambiguous
     opener: Callable[[], IO[bytes]]
 
@@ -47,24 +37,20 @@ class Source:
             raise CannotRun(f"{self.label}: the archive cannot be read ({error})") from None
 
 
-def find_sources(paths: Sequence[Path]) -> Iterator[Source]:
-    """In the order that settles ties: path by path, and by name within a folder or archive."""
-    for number, path in enumerate(paths):
+def find_files(paths: Sequence[Path]) -> list[tuple[int, Path]]:
+    """Each with the number of its path, in the order that settles ties: by path, then by name."""
+    for path in paths:
         if not path.exists():
             raise CannotRun(f"{path}: no such file or folder")
-        for file in _files_under(path, set()):
-            if file.suffix.lower() == ".zip":
-                yield from _members(file, number)
-            else:
-                folder = (number, str(file.parent))
-                yield Source(str(file), file.name, folder, partial(_open_file, file))
+    return [(number, file) for number, path in enumerate(paths) for file in _under(path, set())]
 
 
-def _open_file(file: Path) -> IO[bytes]:
-    return file.open("rb")
+def _is_clutter(name: str) -> bool:
+    """Hidden files, and those that Excel keeps beside a workbook that is open."""
+    return name.startswith((".", "~$"))
 
 
-def _files_under(path: Path, above: set[Path]) -> Iterator[Path]:
+def _under(path: Path, above: set[Path]) -> Iterator[Path]:
     if not path.is_dir():
         yield path
     elif path.resolve() not in above:  # a link may lead back up
@@ -73,63 +59,41 @@ def _files_under(path: Path, above: set[Path]) -> Iterator[Path]:
         except OSError as error:
             raise CannotRun(f"{path}: {error.strerror}") from None
         for child in children:
-            if not child.name.startswith("."):
-                yield from _files_under(child, above | {path.resolve()})
+            if not _is_clutter(child.name):
+                yield from _under(child, above | {path.resolve()})
 
 
-def _members(file: Path, number: int) -> Iterator[Source]:
-    try:
-        archive = zipfile.ZipFile(file)
-    except (OSError, zipfile.BadZipFile) as error:
-        raise CannotRun(f"{file}: the archive cannot be read ({error})") from None
-    with archive:
-        for member in sorted(archive.infolist(), key=lambda member: member.filename):
-            inner, label = PurePosixPath(member.filename), f"{file}/{member.filename}"
-            if member.flag_bits & 1:
-                raise CannotRun(f"{label}: it is encrypted. Unpack it first")
-            if not member.is_dir() and not inner.name.startswith("."):
-                folder = (number, f"{file}/{inner.parent}")
-                yield Source(label, inner.name, folder, partial(archive.open, member))
+def sources_in(file: Path, number: int = 0) -> Iterator[Source]:
+    """Each can be opened only until the next is asked for."""
+    return unpacked(Source(str(file), file.name, (number, str(file.parent)), partial(_open, file)))
 
 
-def lines(source: Source) -> Iterator[tuple[int, bytes]]:
-    """The lines that are not blank. One that is too long is cut just past the limit."""
+def _open(file: Path) -> IO[bytes]:
+    return file.open("rb")
+
+
+def unpacked(source: Source, depth: int = 0) -> Iterator[Source]:
+    if source.suffix not in (".gz", ".zip"):
+        yield source
+        return
+    if depth == DEEPEST_ARCHIVE:
+        raise CannotRun(f"{source.label}: archives may be {DEEPEST_ARCHIVE} deep at most")
     with source.open() as stream:
-        number = 0
-        while line := stream.readline(limits.MESSAGE_BYTES + 1):
-            number += 1
-            rest = line
-            while len(rest) > limits.MESSAGE_BYTES and not rest.endswith(b"\n"):
-                rest = stream.readline(limits.MESSAGE_BYTES + 1)
-            if line.strip():
-                yield number, line
+        if source.suffix == ".gz":
+            plain = Source(source.label, source.name[:-3], source.folder, partial(_gunzip, stream))
+            yield from unpacked(plain, depth + 1)
+            return
+        with zipfile.ZipFile(stream) as archive:
+            for member in sorted(archive.infolist(), key=lambda member: member.filename):
+                inner, label = PurePosixPath(member.filename), f"{source.label}/{member.filename}"
+                if member.flag_bits & 1:
+                    raise CannotRun(f"{label}: it is encrypted. Unpack it first")
+                if not member.is_dir() and not _is_clutter(inner.name):
+                    folder = (source.folder[0], f"{source.label}/{inner.parent}")
+                    found = Source(label, inner.name, folder, partial(archive.open, member))
+                    yield from unpacked(found, depth + 1)
 
 
-def table_rows(source: Source) -> Iterator[Row]:
-    """A CSV file's rows, header first, without blank rows or spaces around cells."""
-    last_line = ""
-
-    def text_lines(text: IO[str]) -> Iterator[str]:
-        nonlocal last_line
-        while line := text.readline(limits.MESSAGE_BYTES):
-            if len(line) == limits.MESSAGE_BYTES:
-                raise csv.Error(f"a line is over the limit of {limits.MESSAGE_BYTES:,} characters")
-            last_line = line
-            yield line
-
-    with source.open() as stream:
-        text = io.TextIOWrapper(stream, "utf-8-sig", newline="")
-        reader, width = csv.reader(text_lines(text), skipinitialspace=True, strict=True), 0
-        try:
-            for row in reader:
-                cells = [cell.strip() for cell in row]
-                if not any(cells):
-                    continue
-                width = width or len(cells)
-                if len(cells) < width and not last_line.endswith(("\n", "\r")):
-                    raise csv.Error("the file ends in the middle of a row")
-                yield reader.line_num, cells + [""] * (width - len(cells))
-        except UnicodeDecodeError:
-            raise CannotRun(f"{source.label}: it is not UTF-8. Save it as CSV UTF-8") from None
-        except csv.Error as error:
-            raise CannotRun(f"{source.label}, line {reader.line_num}: {error}") from None
+def _gunzip(stream: IO[bytes]) -> IO[bytes]:
+    stream.seek(0)
+    return cast(IO[bytes], gzip.GzipFile(fileobj=stream))

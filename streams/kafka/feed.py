@@ -47,7 +47,7 @@ def due_times_us(records: list[tuple[Kind, Record]]) -> list[int]:
     return [due_us(kind, record) for kind, record in records]
 
 
-def _key(record: Record) -> bytes:
+def message_key(record: Record) -> bytes:
     # Prices have keys too, so that corrections keep their order on a topic of several partitions.
     return str(getattr(record, "resource", None) or getattr(record, "ptid", "regulation")).encode()
 
@@ -66,7 +66,7 @@ def in_slices(inputs: Inputs, slice_us: int) -> Iterator[Slice]:
         stops = [int(np.searchsorted(t, end_us)) for t in times_us]
         parts = list(map(slice, sent, stops))
         records = (inputs.records[at] for at in order[parts[0]].tolist())
-        stages: list[list[Message]] = [[(k, _key(r), wire.encode(r)) for k, r in records]]
+        stages: list[list[Message]] = [[(k, message_key(r), wire.encode(r)) for k, r in records]]
         for kind, rows, part in zip(SAMPLE_KINDS, samples, parts[1:], strict=True):
             stages.append([(kind, name.encode(), v) for name, v in rows.take(part).messages()])
         sent = stops

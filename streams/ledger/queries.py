@@ -7,8 +7,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from .rows import Row
-from .tables import alerts, daily_totals, intervals, ledger_state, line_revisions, lines
+from .rows import Row, rows_where
+from .tables import alerts, daily_totals, intervals, ledger_state, line_revisions, lines, periods
 from .tables import resource_days as days
 
 
@@ -59,7 +59,9 @@ def totals(connection: sa.Connection, selection: Selection) -> list[Row]:
     )
 
 
-def latest_intervals(connection: sa.Connection, day: date, names: Sequence[str]) -> dict[str, Row]:
+def latest_intervals(
+    connection: sa.Connection, day: date, names: Sequence[str] | None
+) -> dict[str, Row]:
     other = intervals.alias()
     latest_id = (
         sa.select(other.c.id)
@@ -69,9 +71,12 @@ def latest_intervals(connection: sa.Connection, day: date, names: Sequence[str])
         .limit(1)
         .scalar_subquery()
     )
-    ids = sa.select(latest_id).where(days.c.market_day == day, days.c.resource.in_(names))
-    query = intervals.select().where(intervals.c.id.in_(connection.scalars(ids).all()))
-    return {row["resource"]: row for row in _rows(connection, query)}
+    ids = sa.select(latest_id).where(days.c.market_day == day)
+    found = connection.scalars(
+        ids if names is None else ids.where(days.c.resource.in_(names))
+    ).all()
+    rows = rows_where(connection, intervals.select(), intervals.c.id, found)
+    return {row["resource"]: row for row in rows}
 
 
 def lines_of_charges(
@@ -133,3 +138,40 @@ def line_with_revisions(connection: sa.Connection, id_: str) -> tuple[Row, list[
     found = _rows(connection, lines.select().where(lines.c.id == id_))
     query = line_revisions.select().where(line_revisions.c.id == id_)
     return (found[0], _rows(connection, query.order_by("revision"))) if found else None
+
+
+def days_between(connection: sa.Connection, first: date, end: date) -> Sequence[date]:
+    query = sa.select(days.c.market_day).distinct().order_by(days.c.market_day)
+    return connection.scalars(
+        query.where(days.c.market_day >= first, days.c.market_day < end)
+    ).all()
+
+
+def pending_periods(connection: sa.Connection, day: date) -> list[Row]:
+    return _rows(
+        connection, periods.select().where(*_equal(periods, market_day=day, state="pending"))
+    )
+
+
+def unfinished(connection: sa.Connection, day: date) -> list[tuple[str, str | None]]:
+    """Resources, with their owners, whose periods do not account for all of their results."""
+
+    def by_resource(table: sa.Table, *figures: Any) -> dict[str, tuple[Any, ...]]:
+        query = sa.select(table.c.resource, *figures).where(table.c.market_day == day)
+        return {
+            row[0]: tuple(row[1:]) for row in connection.execute(query.group_by(table.c.resource))
+        }
+
+    total, last = sa.func.sum, sa.func.max
+    booked = by_resource(
+        daily_totals, total(daily_totals.c.amount_cents), total(daily_totals.c.line_count)
+    )
+    stated = by_resource(periods, total(periods.c.total_cents), total(periods.c.line_count))
+    ended = by_resource(periods, last(periods.c.end_time))
+    latest = latest_intervals(connection, day, None)
+    return [
+        (name, row["participant"])
+        for row in resources(connection, day)
+        if booked.get(name := row["resource"], (0, 0)) != stated.get(name, (0, 0))
+        or (name in latest and (name not in ended or latest[name]["start_time"] >= ended[name][0]))
+    ]

@@ -10,7 +10,7 @@ from gridsettle.analysis.settle import settle
 from gridsettle.console.simulator.run import Simulation
 from gridsettle.schemas.records import LBMP, RTD
 from gridsettle.schemas.times import parse_time
-from gridsettle.streams.files.inputs import read_inputs
+from gridsettle.streams.files.reading import read_inputs
 from gridsettle.tariff.parameters import Rulebook
 from support.pipeline import billed, gridsettle
 from support.story import Story, unit
@@ -71,7 +71,7 @@ def test_a_name_stays_text_in_a_spreadsheet_and_on_the_terminal(tmp_path):
     ("arguments", "words"),
     [
         (["nowhere"], "nowhere: no such file"),
-        (["{}", "--out", "lines.pdf"], "takes a .csv or .jsonl"),
+        (["{}", "--out", "lines.pdf"], "give a .csv or .jsonl"),
         (["{}", "--set", "margin"], "NAME=VALUE"),
         (["{}"], "no records in"),
     ],

@@ -21,7 +21,7 @@ def test_an_on_time_feed_revises_nothing_and_a_replay_adds_nothing(stream):
     inputs = Simulation(hours=3, seed=4).whole()
     charges, intervals, periods, alerts, rejected = first = feed()
     assert {message["revision"] for message in charges + intervals + periods} == {0}
-    assert (len(periods), rejected) == (36, [])
+    assert (len(periods), alerts, rejected) == (36, [], [])
     assert feed() == first
 
 

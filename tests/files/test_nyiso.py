@@ -6,7 +6,7 @@ import pytest
 from gridsettle.schemas.errors import CannotRun
 from gridsettle.schemas.records import LBMP, REGULATION_PRICES
 from gridsettle.schemas.times import SECOND_US, market_day, parse_time, time_text
-from gridsettle.streams.files.inputs import read_inputs
+from gridsettle.streams.files.reading import read_inputs
 
 HEADER = '"Time Stamp","Name","PTID","LBMP ($/MWHr)","Marginal Cost Congestion ($/MWH"\n'
 

@@ -1,9 +1,11 @@
+import gzip
+
 import pytest
 
 from gridsettle.schemas.errors import CannotRun
 from gridsettle.schemas.records import METER
 from gridsettle.schemas.samples import NULL_MW
-from gridsettle.streams.files.inputs import read_inputs
+from gridsettle.streams.files.reading import read_inputs
 
 T0, T6 = "2024-04-13T17:00:00Z", "2024-04-13T17:00:06Z"
 CLEAN = f"resource,time,mw\nA,{T0},1.5\nA,{T6},\n"
@@ -36,10 +38,16 @@ def test_a_table_as_people_save_it_reads_as_the_clean_one(tmp_path, text):
 @pytest.mark.parametrize(
     ("row", "words"),
     [
-        (f"A,{T0},nan", "line 4, mw: 'nan' is not a finite number"),
+        (f"A,{T0},inf", "line 4, mw: 'inf' is not a number"),
+        (f"A,{T0},1e7", "line 4, mw: '1.0E+7' is beyond the limit"),
+        (f"A,{T0},about 5", "line 4, mw: 'about 5' is not a number"),
+        (f",{T0},5", "line 4, resource: is missing"),
+        ("A,,5", "line 4, time: is missing"),
+        ("A,2024-04-13 13,5", "line 4, time: '2024-04-13 13' is not a time: give the minutes"),
+        ("A,45395.54,5", "line 4, time: '45395.54' is an Excel date with too few decimals"),
         (f"A,{T0},1_0", "line 4, mw: '1_0' is not a number"),
         (f"A,{T0},1,5", "line 4: the row has 4 cells, but the header has 3"),
-        ("A,2024-04-13 13:00:00,1", "line 4, time: '2024-04-13 13:00:00' has no offset"),
+        ("A,2024-03-10 02:30,1", "line 4, time: the clocks skip 2024-03-10 02:30"),
     ],
 )
 def test_a_bad_row_is_named_and_the_others_are_kept(tmp_path, row, words):
@@ -53,14 +61,16 @@ def test_a_bad_row_is_named_and_the_others_are_kept(tmp_path, row, words):
     ("text", "words"),
     [
         (CLEAN.replace("mw", "value"), "needs the column mw"),
-        (CLEAN.replace(",", ";"), "separated by commas"),
+        (CLEAN.replace("mw\n", "mw\n,,kW\n"), "is in kW"),
+        (CLEAN + "A,13/04/2024 13:00,1\n", "not month/day/year"),
+        (gzip.compress(CLEAN.encode()), "not text"),
         (CLEAN.replace("mw", "mw,MW"), "more than once"),
         (CLEAN + "A,2024-04", "ends in the middle of a row"),
         (CLEAN + '"A,' + T0, "line 4"),
-        (CLEAN.encode("utf-16"), "not UTF-8"),
+        (CLEAN.encode("utf-16")[:-1], "cut off"),
         (CLEAN + "x" * 300_000, "over the limit"),
     ],
-    ids=lambda value: value[-20:],
+    ids=lambda value: value[-20:] if isinstance(value, str) else "bytes",
 )
 def test_a_file_that_cannot_be_trusted_stops_the_run(tmp_path, text, words):
     with pytest.raises(CannotRun, match=f"meter.csv.*{words}"):
@@ -80,7 +90,7 @@ def test_json_lines_are_counted_past_blank_and_overlong_ones(tmp_path):
 def test_a_file_that_is_not_recognised_is_named(tmp_path):
     findings = read(tmp_path, meter_csv=CLEAN, readings_csv=CLEAN, notes_md="hi").findings
     assert ["readings.csv: not read" in problem for problem in findings.problems] == [True]
-    assert ["notes.md" in note for note in findings.notes] == [True]
+    assert "notes.md: not a file of records" in findings.notes[-1]
 
 
 @pytest.mark.parametrize(("kind", "header"), [("meter", "time,mw"), ("rtd", "start,base_point_mw")])

@@ -11,7 +11,7 @@ from gridsettle.analysis.settle import settle
 from gridsettle.console.simulator.run import Simulation
 from gridsettle.schemas.times import HOUR_US
 from gridsettle.streams.broker import Log
-from gridsettle.streams.files.inputs import read_inputs
+from gridsettle.streams.files.reading import read_inputs
 from gridsettle.streams.kafka.broker import KafkaBroker
 from gridsettle.streams.kafka.feed import in_slices
 from gridsettle.streams.kafka.reader import BATCH_BYTES

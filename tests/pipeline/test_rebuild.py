@@ -9,7 +9,7 @@ from confluent_kafka.admin import NewPartitions
 from gridsettle.analysis.settle import settle
 from gridsettle.console.simulator.run import Simulation
 from gridsettle.streams.broker import owner_of
-from gridsettle.streams.files.inputs import read_inputs
+from gridsettle.streams.files.reading import read_inputs
 from gridsettle.streams.kafka.topics import ALL_TOPICS
 from gridsettle.tariff.parameters import Rulebook
 from support.pipeline import amounts, billed, latest, until

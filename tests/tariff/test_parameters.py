@@ -1,3 +1,4 @@
+import re
 from datetime import date
 from fractions import Fraction
 from math import floor
@@ -60,5 +61,6 @@ def test_every_line_of_a_simulated_day_can_be_worked_out_from_its_own_determinan
 
 
 def evaluate(formula, values):
-    code = compile(formula, "formula", "eval")
-    return eval(code, {name: Fraction(values[name]) for name in code.co_names if name in values})
+    code = compile(re.sub(r"\d+\.\d+", r"Fraction('\g<0>')", formula), "formula", "eval")
+    given = {name: Fraction(values[name]) for name in code.co_names if name in values}
+    return eval(code, given | {"Fraction": Fraction})

@@ -1,0 +1,218 @@
+"""A look at the files before settling: what they cover, and what is missing or out of range."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+
+from ..schemas.numbers import MICRO, Exact, decimal_text
+from ..schemas.records import (
+    AGC,
+    METER,
+    DayAhead,
+    Kind,
+    Lbmp,
+    Record,
+    Registration,
+    RegulationPrice,
+    Rtd,
+    supersedes,
+)
+from ..schemas.samples import NULL_MW, VOID_MW, Samples
+from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, eastern_text, market_day
+from ..streams.files.inputs import Hourly
+from ..streams.files.reading import Report, quietly
+from ..tariff import regulation
+from .spans import Spans
+
+TICK_US = 6 * SECOND_US
+OUTPUT_MARGIN = Exact(11, 10)  # a unit can run a little over its limit. kW read as MW cannot hide
+
+
+@dataclass
+class Survey:
+    """Of one resource."""
+
+    registrations: list[Registration] = field(default_factory=list)
+    days: set[date] = field(default_factory=set)
+    counts: Counter[str] = field(default_factory=Counter)  # by kind
+    spans: dict[str, Spans] = field(default_factory=lambda: defaultdict(Spans))
+    beyond: dict[str, tuple[int, int, Exact]] = field(default_factory=dict)  # count, first, value
+    last: dict[Kind, tuple[int, int]] = field(default_factory=dict)  # each series' last sample
+
+    def at(self, time_us: int) -> Registration | None:
+        earlier = (each for each in self.registrations if (each.effective or DAWN_US) <= time_us)
+        return max(earlier, key=lambda each: each.effective or DAWN_US, default=None)
+
+    def note_beyond(self, what: str, count: int, time_us: int, value: Exact) -> None:
+        before, first_us, first = self.beyond.get(what, (0, time_us, value))
+        self.beyond[what] = before + count, first_us, first
+
+
+def _standing(items: Iterable[tuple[Kind, Record]]) -> Iterator[tuple[Kind, Record]]:
+    found: dict[object, tuple[Kind, Record]] = {}
+    for kind, record in items:
+        old = found.get(key := (kind, kind.identity(record)))
+        if supersedes(record, old[1] if old else None):
+            found[key] = kind, record
+    return (item for item in found.values() if not item[1].void)
+
+
+class Check:
+    def __init__(self, source: Hourly, report: Report = quietly) -> None:
+        self.resources: dict[str, Survey] = defaultdict(Survey)
+        self._priced: dict[tuple[str, int | None], Spans] = defaultdict(Spans)
+        for _, record in _standing(self._relevant(source)):
+            if isinstance(record, Registration):
+                self.resources[record.resource].registrations.append(record)
+            elif isinstance(record, Lbmp | RegulationPrice):
+                self._priced[record.market, getattr(record, "ptid", None)].add(
+                    record.start, record.end
+                )
+        total = len(source.hours_us())
+        for done, (hour_us, inputs) in enumerate(source.by_hour()):
+            report(f"checking {eastern_text(hour_us)}", done, total)
+            self._add_records(hour_us, list(_standing(inputs.records)))
+            for kind, samples in inputs.samples.items():
+                self._add_samples(hour_us, kind, samples)
+        for survey in self.resources.values():
+            for kind, (time_us, micro_mw) in survey.last.items():
+                self._cover(
+                    survey, kind, np.array([time_us, NEVER_US]), np.array([micro_mw, NULL_MW])
+                )
+
+    @staticmethod
+    def _relevant(source: Hourly) -> Iterator[tuple[Kind, Record]]:
+        ptids: set[int | None] = {None}
+        for kind, record in source.general():
+            if isinstance(record, Registration):
+                ptids.add(record.ptid)
+            if getattr(record, "ptid", None) in ptids:
+                yield kind, record
+
+    def _add_records(self, hour_us: int, records: list[tuple[Kind, Record]]) -> None:
+        dispatches: dict[str, list[Rtd]] = defaultdict(list)
+        for kind, record in records:
+            survey = self.resources[getattr(record, "resource", "")]
+            survey.days.add(market_day(hour_us))
+            survey.counts[kind.name] += 1
+            if isinstance(record, Rtd):
+                dispatches[record.resource].append(record)
+                self._check_range(survey, "base point", record.start, record.base_point_mw)
+            elif isinstance(record, DayAhead) and (record.energy_mw or record.regulation_mw):
+                self._need(survey, "awarded", "day_ahead", hour_us, hour_us + HOUR_US)
+                self._check_range(survey, "day-ahead award", hour_us, record.energy_mw)
+        for name, its in dispatches.items():
+            its.sort(key=lambda dispatch: dispatch.start)
+            for dispatch, following in pairwise([*its, None]):
+                assert dispatch
+                end_us = min(dispatch.planned_end_us, following.start if following else NEVER_US)
+                self._need(self.resources[name], "dispatched", "real_time", dispatch.start, end_us)
+                if regulation.scheduled_mw(dispatch):
+                    self.resources[name].spans["regulating"].add(dispatch.start, end_us)
+
+    def _need(self, survey: Survey, use: str, market: str, start_us: int, end_us: int) -> None:
+        registration = survey.at(start_us)
+        survey.spans[use].add(start_us, end_us)
+        survey.spans[f"{market} {registration.ptid}" if registration else "unregistered"].add(
+            start_us, end_us
+        )
+
+    def _check_range(self, survey: Survey, what: str, time_us: int, mw: Exact) -> None:
+        limits = survey.at(time_us)
+        if limits and not -limits.max_withdrawal_mw <= mw <= limits.upper_limit_mw:
+            survey.note_beyond(what, 1, time_us, mw)
+
+    def _add_samples(self, hour_us: int, kind: Kind, samples: Samples) -> None:
+        rows = samples.take(np.lexsort((samples.version, samples.time_us, samples.name_index)))
+        differs = (np.diff(rows.time_us, append=NEVER_US) != 0) | (
+            np.diff(rows.name_index, append=-1) != 0
+        )
+        rows = rows.take(differs & (rows.micro_mw != VOID_MW))
+        starts = np.flatnonzero(np.diff(rows.name_index, prepend=-1)).tolist()
+        for start, stop in pairwise([*starts, len(rows)]):
+            survey = self.resources[rows.names[rows.name_index[start]]]
+            times_us, micro_mw = rows.time_us[start:stop], rows.micro_mw[start:stop]
+            survey.days.add(market_day(hour_us))
+            survey.counts[kind.name] += stop - start
+            if limits := survey.at(hour_us):
+                size_mw = max(limits.upper_limit_mw, limits.max_withdrawal_mw)
+                slack_mw = (OUTPUT_MARGIN - 1) * size_mw
+                low, high = -limits.max_withdrawal_mw - slack_mw, limits.upper_limit_mw + slack_mw
+                outside = (micro_mw > int(high * MICRO)) | (micro_mw < int(low * MICRO))
+                if len(at := np.flatnonzero(outside & (micro_mw != NULL_MW))):
+                    value = Exact(int(micro_mw[at[0]]), MICRO)
+                    survey.note_beyond(f"{kind.name} sample", len(at), int(times_us[at[0]]), value)
+            last_us, last_mw = survey.last.get(kind, (DAWN_US, NULL_MW))
+            survey.last[kind] = int(times_us[-1]), int(micro_mw[-1])
+            self._cover(survey, kind, np.append(last_us, times_us), np.append(last_mw, micro_mw))
+
+    @staticmethod
+    def _cover(survey: Survey, kind: Kind, times_us: np.ndarray, micro_mw: np.ndarray) -> None:
+        """The ticks to which each sample but the last gives a value, each with the 6 s after it."""
+        registration = survey.at(int(times_us[-1]))
+        hold_us = (registration.hold_seconds if registration else 60) * SECOND_US
+        known = micro_mw[:-1] != NULL_MW
+        starts_us, ends_us = times_us[:-1][known], times_us[1:][known]
+        ends_us = np.minimum(ends_us, starts_us + hold_us + 1)
+        starts_us, ends_us = starts_us + -starts_us % TICK_US, ends_us + -ends_us % TICK_US
+        firsts = np.flatnonzero(starts_us != np.append(DAWN_US, ends_us)[:-1]).tolist()
+        for first, stop in pairwise([*firsts, len(starts_us)]):
+            survey.spans[kind.name].add(int(starts_us[first]), int(ends_us[stop - 1]))
+
+    def problems(self) -> Iterator[str]:
+        unpriced: dict[str, Spans] = defaultdict(Spans)
+        for name, survey in sorted(self.resources.items()):
+            spans = survey.spans
+            if not survey.registrations:
+                yield f"{name} is not registered"
+                continue
+            for what, gaps in (
+                ("no registration in force", spans["unregistered"]),
+                ("no meter value", spans["dispatched"].without(spans[METER.name])),
+                ("no agc value while regulating", spans["regulating"].without(spans[AGC.name])),
+                ("no rtd in awarded hours", spans["awarded"].without(spans["dispatched"])),
+                (
+                    "no rtd between its intervals",
+                    _holes(spans["dispatched"]).without(spans["awarded"]),
+                ),
+            ):
+                yield from _describe(f"{name}: {what}", gaps)
+            if survey.counts[METER.name] and not survey.counts["rtd"]:
+                yield f"{name} has telemetry but no rtd"
+            for what, (count, time_us, value) in survey.beyond.items():
+                yield (
+                    f"{name}: {count:,} {what}(s) beyond its registered limits, the first "
+                    f"{decimal_text(value)} MW at {eastern_text(time_us)}"
+                )
+            for market in ("real_time", "day_ahead"):
+                for span in spans["dispatched"].without(self._priced[market, None]):
+                    unpriced[f"no {market} regulation price"].add(*span)
+                for ptid in sorted({each.ptid for each in survey.registrations}):
+                    priced = self._priced[market, ptid]
+                    what = f"no {market} lbmp for ptid {ptid}" + ("" if any(priced) else " at all")
+                    for span in spans[f"{market} {ptid}"].without(priced):
+                        unpriced[what].add(*span)
+        for what, gaps in unpriced.items():
+            yield from _describe(what, gaps)
+
+
+def _holes(spans: Spans) -> Spans:
+    """Under an hour long: a longer one is taken for a unit that was off."""
+    holes = Spans()
+    for (_, end_us), (start_us, _) in pairwise(spans):
+        if start_us - end_us < HOUR_US:
+            holes.add(end_us, start_us)
+    return holes
+
+
+def _describe(what: str, gaps: Spans) -> Iterator[str]:
+    if found := list(gaps):
+        start_us, end_us = max(found, key=lambda gap: gap[1] - gap[0])
+        minutes = sum(end - start for start, end in found) / SECOND_US / 60
+        longest = "from" if len(found) == 1 else f"in {len(found):,} gaps, the longest from"
+        span = f"{eastern_text(start_us)} to {eastern_text(end_us)}"
+        yield f"{what} for {minutes:,.1f} min, {longest} {span}"

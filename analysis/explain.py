@@ -1,0 +1,183 @@
+"""Why one resource was charged what it was at one moment, and why it was not charged the rest."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Any, cast
+
+import numpy as np
+
+from ..agents.engine.core import Engine
+from ..agents.engine.issuing import Asked
+from ..schemas.errors import CannotRun, quoted
+from ..schemas.numbers import Exact, decimal_text, money_text, rounded
+from ..schemas.outputs import ChargeLine, IntervalResult, Period
+from ..schemas.records import Kind, Record
+from ..schemas.times import HOUR_US, eastern_text, hour_of, market_day, parse_time
+from ..streams.files.inputs import Hourly, Inputs, Names
+from ..streams.files.reading import Report, quietly
+from ..tariff import deviation, regulation
+from ..tariff.charges import Charge
+from ..tariff.facts import Interval
+from ..tariff.outcomes import Due, Pending
+from ..tariff.parameters import Parameters, Rulebook
+from ..tariff.working import Step, evaluate, short, step, working
+from .settle import settle_outputs
+
+
+@dataclass
+class Account:
+    """Of one charge."""
+
+    charge: str
+    section: str
+    start_us: int
+    end_us: int
+    amount: str | None = None
+    why: str = ""  # there is no amount
+    pending: bool = False
+    steps: list[Step] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Explanation:
+    interval: IntervalResult | None = None
+    period: Period | None = None
+    measures: list[Step] = field(default_factory=list)  # the penalty limit and performance index
+    accounts: list[Account] = field(default_factory=list)
+    parameters: list[tuple[str, str, str]] = field(default_factory=list)  # with value and source
+
+
+class _OneResource:
+    def __init__(self, source: Hourly, name: str) -> None:
+        self.findings, self._source, self._name = source.findings, source, name
+
+    def _mine(self, records: Any) -> list[tuple[Kind, Record]]:
+        return [item for item in records if getattr(item[1], "resource", self._name) == self._name]
+
+    def general(self) -> Iterator[tuple[Kind, Record]]:
+        return (mine for item in self._source.general() for mine in self._mine([item]))
+
+    def hours_us(self) -> list[int]:
+        return self._source.hours_us()
+
+    def by_hour(self) -> Iterator[tuple[int, Inputs]]:
+        for hour_us, inputs in self._source.by_hour():
+            samples = {
+                kind: rows.take(
+                    np.array([name == self._name for name in rows.names], np.bool_)[rows.name_index]
+                )
+                for kind, rows in inputs.samples.items()
+            }
+            yield hour_us, Inputs(self._mine(inputs.records), samples)
+
+    def names(self) -> Names:
+        return self._source.names()
+
+
+class _Noting:
+    """Parameters that remember which of them were asked for."""
+
+    def __init__(self, rules: Parameters) -> None:
+        self.used: dict[str, Any] = {}
+        self._rules = rules
+
+    def __getattr__(self, name: str) -> Any:
+        return self.used.setdefault(name, getattr(self._rules, name))
+
+
+def explain(
+    source: Hourly, rulebook: Rulebook, resource: str, time_us: int, report: Report = quietly
+) -> Explanation:
+    names = source.names()
+    if resource not in (known := names.registered | names.named | names.metered):
+        near = get_close_matches(resource.upper(), {name.upper(): name for name in known}, 1)
+        hint = "".join(f". Is it {name}?" for name in sorted(known) if [name.upper()] == near)
+        raise CannotRun(f"no record names the resource {quoted(resource)}{hint}")
+    found, asked, flags = Explanation(), list[Asked](), {}
+
+    def trace(engine: Engine) -> None:
+        for hour_us in (hour_of(time_us) - HOUR_US, hour_of(time_us)):  # an interval may cross
+            asked.extend(
+                a for a in engine.trace(resource, hour_us) if a.start_us <= time_us < a.end_us
+            )
+
+    for output in settle_outputs(_OneResource(source, resource), rulebook, None, report, trace):
+        if isinstance(output, ChargeLine | IntervalResult | Period) and (
+            parse_time(output.start) <= time_us < parse_time(output.end)
+        ):
+            if isinstance(output, ChargeLine):
+                flags[output.charge] = output.flags
+            elif isinstance(output, Period):
+                found.period = output
+            else:
+                found.interval = output
+    if not (found.interval or found.period):
+        raise CannotRun(f"{resource} has no interval and no award at {eastern_text(time_us)}")
+
+    used: dict[str, tuple[Any, int]] = {}
+    for each in asked:
+        noting = _Noting(rulebook.nearest(hour_of(each.start_us)))
+        rules = cast(Parameters, noting)
+        if isinstance(each.facts, Interval) and found.interval:
+            found.measures = _measures(each.facts, found.interval, rules)
+        found.accounts += [_account(c, each, rules, flags.get(c.name, [])) for c in each.charges]
+        used |= {name: (value, each.start_us) for name, value in noting.used.items()}
+    for name, (value, start_us) in sorted(used.items()):
+        entries = (e for e in rulebook.history[name] if e.first_day <= market_day(start_us))
+        found.parameters.append((name, _text(value), list(entries)[-1].source))
+    return found
+
+
+def _text(value: object) -> str:
+    return (
+        decimal_text(value)
+        if isinstance(value, Exact)
+        else "unknown"
+        if value is None
+        else str(value)
+    )
+
+
+def _account(charge: Charge[Any], asked: Asked, rules: Parameters, flags: list[str]) -> Account:
+    account = Account(charge.name, charge.section, asked.start_us, asked.end_us)
+    outcome = charge.settle(asked.facts, rules)
+    if isinstance(outcome, Due):
+        account.amount = money_text(rounded(outcome.dollars, 100))
+        shown = {name: _text(value) for name, value in outcome.determinants.items()}
+        account.steps = working(charge.name, shown, account.amount)
+        in_formulas = set(
+            re.findall(r"\w+", " ".join(f"{s.name} {s.formula}" for s in account.steps))
+        )
+        account.remarks = [
+            f"{name}: {text if isinstance(outcome.determinants[name], str) else short(text)}"
+            for name, text in shown.items()
+            if name not in in_formulas
+        ]
+        account.remarks += [f"flagged {flag}" for flag in flags]
+    elif isinstance(outcome, Pending):
+        account.pending, account.why = True, ", ".join(dict.fromkeys(outcome.missing))
+    else:
+
+        def fact(name: re.Match[str]) -> str:
+            value = getattr(asked.facts, name[1])
+            return short(decimal_text(value)) if isinstance(value, Exact) else _text(value)
+
+        account.why = re.sub(r"\{(\w+)\}", fact, outcome.reason)
+    return account
+
+
+def _measures(interval: Interval, result: IntervalResult, rules: Parameters) -> list[Step]:
+    formulas = {} if "iso_penalty_limit_mw" in result.flags else deviation.limit_steps(interval)
+    if result.errors_mw is not None and "iso_performance_index" not in result.flags:
+        formulas |= regulation.index_steps(interval, rules)
+    values, steps = dict[str, str](), []
+    for name, formula in formulas.items():
+        for word in set(re.findall(r"[a-z_]{4,}", formula)) - values.keys():
+            holders = (result, interval, interval.resource, rules)
+            values[word] = str(next(getattr(h, word) for h in holders if hasattr(h, word)))
+        values[name] = str(evaluate(formula, values))
+        steps.append(step(name, formula, values))
+    return steps

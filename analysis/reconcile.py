@@ -1,0 +1,192 @@
+"""Our lines against the ISO's statement: where they differ, and which determinant says why."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+from ..schemas.errors import CannotRun, quoted
+from ..schemas.numbers import Exact, parse_cents, rounded
+from ..schemas.outputs import ChargeLine, Period
+from ..schemas.times import HOUR_US, day_start_us, hour_of, market_day, parse_time
+from ..streams.files.iso_statement import Billed
+from ..streams.files.mapping import StatementMap
+from ..streams.files.table import squashed
+from ..tariff.charges import CHARGES
+from ..tariff.working import short, with_given
+from .bill import Bill
+
+Level = Literal["interval", "hour", "day"]
+Key = tuple[
+    str, int, tuple[str, ...]
+]  # a resource, a period's stamp, and the charges compared as one
+
+
+class Cause(NamedTuple):
+    determinant: str
+    ours: str
+    theirs: str
+    cents: int  # how much of the difference it makes
+
+
+@dataclass
+class Difference:
+    resource: str
+    time_us: int
+    charges: tuple[str, ...]  # or the ISO's code, where it is not mapped
+    ours: list[ChargeLine] = field(default_factory=list)
+    theirs: list[Billed] = field(default_factory=list)
+    our_cents: int = 0
+    their_cents: int = 0
+    causes: list[Cause] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)  # ours is pending, for want of these
+
+    @property
+    def cents(self) -> int:
+        """Positive where the ISO has paid less, or charged more, than we make it."""
+        return self.our_cents - self.their_cents
+
+    @property
+    def unexplained_cents(self) -> int:
+        return self.cents - sum(cause.cents for cause in self.causes)
+
+    @property
+    def side(self) -> str:
+        return "both" if self.ours and self.theirs else "ours only" if self.ours else "ISO only"
+
+
+@dataclass
+class Reconciliation:
+    level: Level
+    compared: int = 0
+    differences: list[Difference] = field(default_factory=list)  # largest first
+    totals: dict[tuple[str, ...], list[int]] = field(default_factory=dict)  # our cents, and theirs
+    small_count: int = 0  # of differences at or under the threshold
+    small_cents: int = 0
+    notes: list[str] = field(default_factory=list)
+
+
+def _groups(
+    layout: StatementMap, codes: set[str]
+) -> tuple[dict[str, tuple[str, ...]], dict[str, tuple[str, ...]]]:
+    """What each code and each charge is compared under. Codes that share a charge are one group."""
+    by_name = {squashed(name): [name] for name in CHARGES}
+    mapped = {code: entry.charges for code, entry in (layout.codes | layout.amounts).items()}
+    for name in {name for names in mapped.values() for name in names} - CHARGES.keys():
+        raise CannotRun(f"the mapping's charge {quoted(name)} is not one of {', '.join(CHARGES)}")
+    of_charge: dict[str, tuple[str, ...]] = {} if mapped else {name: (name,) for name in CHARGES}
+    mapped = {code: by_name[squashed(code)] for code in codes if squashed(code) in by_name} | mapped
+    for names in mapped.values():
+        joined = tuple(sorted({other for name in names for other in of_charge.get(name, (name,))}))
+        of_charge |= dict.fromkeys(joined, joined)
+    return {code: of_charge[names[0]] if names else () for code, names in mapped.items()}, of_charge
+
+
+def _level(billed: Sequence[Billed]) -> Level:
+    times_us = {each.time_us for each in billed}
+    if all(time_us == day_start_us(market_day(time_us)) for time_us in times_us):
+        return "day"
+    return "interval" if any(time_us % HOUR_US for time_us in times_us) else "hour"
+
+
+def _start_us(level: Level, time_us: int) -> int:
+    if level == "day":
+        return int(day_start_us(market_day(time_us)))
+    return hour_of(time_us) if level == "hour" else time_us
+
+
+def reconcile(
+    bill: Bill, billed: Sequence[Billed], layout: StatementMap, threshold_cents: int
+) -> Reconciliation:
+    level = layout.level or _level(billed)
+    result = Reconciliation(level)
+    of_code, of_charge = _groups(layout, {each.code for each in billed})
+    ends = layout.stamp == "end" and level != "day"
+    found: dict[Key, Difference] = {}
+
+    def at(resource: str, time_us: int, charges: tuple[str, ...]) -> Difference:
+        key = resource, time_us, charges
+        return found.get(key) or found.setdefault(key, Difference(*key))
+
+    days = set()
+    for each in billed:
+        days.add(market_day(each.time_us - ends))
+        if charges := of_code.get(each.code, (f"code {each.code}",)):  # one with none is left out
+            time_us = each.time_us if level == "interval" else _start_us(level, each.time_us - ends)
+            pair = at(each.resource, time_us, charges)
+            pair.theirs.append(each)
+            pair.their_cents += each.cents
+    left_out: Counter[str] = Counter()
+    for line in bill.each_line():
+        start_us, cents = parse_time(line.start), parse_cents(line.amount)
+        if not min(days) <= market_day(start_us) <= max(days):
+            left_out["on days that the statement does not reach"] += 1
+        elif line.charge not in of_charge:
+            left_out[f"of {line.charge}, which no code is mapped to"] += 1
+        else:
+            time_us = (
+                parse_time(line.end) if ends and level == "interval" else _start_us(level, start_us)
+            )
+            pair = at(line.resource, int(time_us), of_charge[line.charge])
+            pair.ours.append(line)
+            pair.our_cents += cents
+    result.notes = [
+        f"not compared: {count:,} of our lines {why}" for why, count in left_out.items()
+    ]
+
+    waiting: dict[tuple[str, int], list[Period]] = defaultdict(list)
+    span: Level = "day" if level == "day" else "hour"
+    for period in bill.pending:
+        waiting[period.resource, _start_us(span, parse_time(period.start))].append(period)
+    for pair in found.values():
+        totals = result.totals.setdefault(pair.charges, [0, 0])
+        totals[:] = totals[0] + pair.our_cents, totals[1] + pair.their_cents
+        if abs(pair.cents) > threshold_cents or (pair.cents and pair.side != "both"):
+            periods = waiting[
+                pair.resource, _start_us(span, pair.time_us - (ends and level == "interval"))
+            ]
+            held_up = (
+                p for p in periods if "no rtd" in p.missing or {*p.pending} & {*pair.charges}
+            )
+            pair.missing = sorted({name for period in held_up for name in period.missing})
+            pair.causes = _causes(pair)
+            result.differences.append(pair)
+        elif pair.cents:
+            result.small_count += 1
+            result.small_cents += pair.cents
+    result.compared = len(found)
+    result.differences.sort(key=lambda d: (-abs(d.cents), d.resource, d.time_us, d.charges))
+    return result
+
+
+def _causes(pair: Difference) -> list[Cause]:
+    """The ISO's determinants go into our formula one by one, so what they explain adds up."""
+    if len(pair.ours) != 1 or not pair.theirs:
+        return []
+    line, causes, given = pair.ours[0], [], dict[str, str]()
+    theirs = {name: value for each in pair.theirs for name, value in each.determinants.items()}
+    values = ours = line.determinants | line.fractions
+    derived, cents = list(CHARGES[line.charge].steps(ours)), pair.our_cents
+    # Inputs first: a figure that follows from them is a cause only if it still differs.
+    for name in [*(name for name in ours if name not in derived), *derived]:
+        if name in theirs and _differs(values[name], theirs[name]):
+            given[name], before = f"{theirs[name]:f}", short(values[name])
+            try:
+                found, dollars = with_given(line.charge, ours, given)
+            except ZeroDivisionError:
+                break
+            values = dict(found)
+            causes.append(Cause(name, before, short(given[name]), cents - rounded(dollars, 100)))
+            cents = rounded(dollars, 100)
+    return causes
+
+
+def _differs(ours: str, theirs: Decimal) -> bool:
+    """By more than the ISO's rounding, which is taken to be to at least two decimals."""
+    try:
+        value = Exact(ours)
+    except ValueError:  # a word or a curve
+        return False
+    decimals = min(max(-int(theirs.as_tuple().exponent), 2), 6)
+    return abs(value - Exact(f"{theirs:f}")) > Exact(1, 2 * 10**decimals)

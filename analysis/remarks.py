@@ -1,0 +1,54 @@
+"""What to tell the user of a finished run, beyond its amounts."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from ..agents.engine.settling import UNMATCHED_ISO_VALUES
+from ..schemas.outputs import Period
+from ..schemas.times import eastern_text, parse_time
+from ..streams.files.inputs import Hourly
+from .bill import Bill
+
+
+def report_unused(source: Hourly, bill: Bill) -> None:
+    """Add to the findings what was read and bore on nothing, as under a mistyped name."""
+    findings, names, settled, gaps = source.findings, source.names(), set(), Counter[str]()
+    for period in bill.each_period():
+        settled.add(period.resource)
+        if "telemetry_gap" in period.flags:
+            gaps[period.resource] += 1
+        if UNMATCHED_ISO_VALUES in period.flags:
+            findings.notes.append(
+                f"{period.resource} has iso-values in the hour from {period.start} that start no "
+                "interval"
+            )
+    for name in sorted((names.metered | names.named) - settled):
+        if name not in names.registered:
+            findings.problems.append(f"not used: {name} has records, but is not registered")
+        elif name in names.metered:
+            findings.problems.append(f"pending: {name} has telemetry but no rtd, so no lines")
+    if gaps:
+        findings.notes.append(
+            f"telemetry has gaps in {gaps.total():,} hour(s) of {len(gaps):,} resource(s), most of "
+            f"all {gaps.most_common(1)[0][0]}'s. Those lines are flagged: see `gridsettle check`"
+        )
+    if not settled:
+        findings.notes.append("there is no rtd or day-ahead record, so nothing to settle")
+
+
+def pending_messages(periods: Sequence[Period]) -> list[str]:
+    """One for each run of a resource's hours that lack the same things."""
+    runs: list[list[Period]] = []
+    for period in periods:
+        last = runs[-1][-1] if runs else None
+        same = (period.resource, period.start, period.missing, period.pending)
+        if last and (last.resource, last.end, last.missing, last.pending) == same:
+            runs[-1].append(period)
+        else:
+            runs.append([period])
+    return [
+        f"pending: {run[0].resource}, {eastern_text(parse_time(run[0].start))} to "
+        f"{eastern_text(parse_time(run[-1].end))}: {', '.join(run[0].missing)}"
+        + (f" (holds up {', '.join(run[0].pending)})" if 0 < len(run[0].pending) <= 3 else "")
+        for run in runs
+    ]

@@ -1,0 +1,173 @@
+"""Each report as sheets, for the terminal, CSV and workbooks alike."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from decimal import Decimal
+from importlib.metadata import version
+
+from ..analysis.check import Check
+from ..analysis.reconcile import Difference, Reconciliation
+from ..analysis.statement import Statement
+from ..schemas.numbers import money_text
+from ..schemas.times import eastern_text, from_datetime, parse_time
+from ..streams.files.findings import Findings
+from ..streams.files.sheets import Cell, Sheet
+from ..tariff.working import working
+from .reports import PRELIMINARY, dollars
+
+
+def _money(cents: int) -> Decimal:
+    return Decimal(money_text(cents))
+
+
+def _made() -> str:
+    now = eastern_text(from_datetime(datetime.now(UTC)))
+    return f"Made by gridsettle {version('gridsettle')} on {now}. Times are Eastern."
+
+
+def notes_sheet(*groups: Sequence[str]) -> Sheet:
+    return Sheet("Notes", ["note"], [[text] for group in groups for text in group])
+
+
+def statement_sheet(statement: Statement, doubted: bool) -> Sheet:
+    rows = [
+        (
+            *key,
+            _money(e.cents) if e.lines else None,
+            e.lines,
+            e.pending_hours,
+            ", ".join(sorted(e.missing)),
+        )
+        for key, e in statement.rows()
+    ]
+    columns = (statement.by, "participant", "resource", "charge", "amount", "lines")
+    complete = statement.is_complete and not doubted
+    above = ["Preliminary statement", PRELIMINARY, _made()]
+    if not complete:
+        above.append("INCOMPLETE: some lines are pending, or some input was not used.")
+    total = ("Total" if complete else "Total so far", None, None, None, _money(statement.cents))
+    return Sheet("Statement", (*columns, "pending_hours", "missing"), rows, above, total)
+
+
+def check_sheets(check: Check, findings: Findings) -> list[Sheet]:
+    files = [(each.label, each.what, each.count) for each in findings.taken]
+    resources = [
+        (
+            name,
+            " ".join(sorted({each.kind for each in survey.registrations})) or "not registered",
+            *((str(min(survey.days)), str(max(survey.days))) if survey.days else (None, None)),
+            len(survey.days),
+            *(survey.counts[kind] for kind in ("rtd", "meter", "agc")),
+        )
+        for name, survey in sorted(check.resources.items())
+    ]
+    columns = ("resource", "kind", "first_day", "last_day", "days", "rtd", "meter", "agc")
+    return [
+        Sheet("Files", ("file", "taken_for", "records"), files),
+        Sheet("Resources", columns, resources),
+    ]
+
+
+def what_if_sheet(
+    before: Mapping[tuple[str, str], int],
+    after: Mapping[tuple[str, str], int],
+    by_resource: bool,
+    complete: bool,
+) -> Sheet:
+    sums: list[Counter[tuple[str, ...]]] = [Counter(), Counter()]
+    for totals, summed in zip((before, after), sums, strict=True):
+        for key, cents in totals.items():
+            summed[key if by_resource else key[1:]] += cents
+
+    def amounts(old: int, new: int) -> tuple[Decimal, ...]:
+        return _money(old), _money(new), _money(new - old)
+
+    rows: list[Sequence[Cell]] = [
+        (*key, *amounts(sums[0][key], sums[1][key])) for key in sorted({*sums[0], *sums[1]})
+    ]
+    columns = ("resource", "charge", "as_settled", "what_if", "difference")[not by_resource :]
+    label = ("Total" if complete else "Total so far", None)[: 1 + by_resource]
+    total = (*label, *amounts(sums[0].total(), sums[1].total()))
+    return Sheet("What if", columns, rows, ["What if", PRELIMINARY, _made()], total)
+
+
+def why(difference: Difference) -> str:
+    words = [
+        f"{name}: ours {ours}, ISO's {theirs}, explains {dollars(cents)}"
+        for name, ours, theirs, cents in difference.causes
+    ]
+    if words and difference.unexplained_cents:
+        words.append(f"{dollars(difference.unexplained_cents)} is not explained")
+    if difference.side != "both":
+        words.append(difference.side)
+    if difference.missing:
+        words.append(f"ours is pending: {', '.join(difference.missing)}")
+    return "; ".join(words)
+
+
+def differences_sheet(found: Reconciliation, stamp: str) -> Sheet:
+    rows = [
+        (
+            *(number, d.resource, eastern_text(d.time_us), " + ".join(d.charges)),
+            *(_money(d.our_cents) if d.ours else None, _money(d.their_cents) if d.theirs else None),
+            *(_money(d.cents), d.side, " ".join(cause.determinant for cause in d.causes)),
+            _money(d.cents - d.unexplained_cents) if d.causes else None,
+            *(why(d), " ".join(dict.fromkeys(line.section for line in d.ours))),
+            "; ".join(each.place for each in d.theirs[:3]) + ("; ..." if d.theirs[3:] else ""),
+        )
+        for number, d in enumerate(found.differences, 1)
+    ]
+    time = f"{found.level}_{stamp if found.level == 'interval' else 'start'}"
+    columns = (
+        "item",
+        "resource",
+        time,
+        "charge",
+        "ours",
+        "iso",
+        "difference",
+        "side",
+        "determinant",
+    )
+    return Sheet("Differences", (*columns, "explained", "why", "section", "statement_rows"), rows)
+
+
+def summary_sheet(found: Reconciliation, threshold_cents: int, about: Sequence[str]) -> Sheet:
+    listed = Counter(difference.charges for difference in found.differences)
+    rows = [
+        (" + ".join(charges), _money(ours), _money(theirs), _money(ours - theirs), listed[charges])
+        for charges, (ours, theirs) in sorted(found.totals.items())
+    ]
+    ours, theirs = (sum(pair[side] for pair in found.totals.values()) for side in (0, 1))
+    above = [
+        "Reconciliation with the ISO's statement",
+        f"{found.compared:,} amounts were compared by {found.level}, and "
+        f"{len(found.differences):,} are listed. {found.small_count:,} more differ by "
+        f"{dollars(threshold_cents)} or less, {dollars(found.small_cents)} in all.",
+        "A positive difference means that the ISO paid less, or charged more, than we calculate.",
+        *about,
+        _made(),
+    ]
+    total = ("Total", _money(ours), _money(theirs), _money(ours - theirs), len(found.differences))
+    return Sheet("Summary", ("charge", "ours", "iso", "difference", "listed"), rows, above, total)
+
+
+def working_sheet(found: Reconciliation) -> Sheet:
+    rows = (
+        (
+            *(
+                number,
+                line.resource,
+                eastern_text(parse_time(line.start)),
+                line.charge,
+                line.section,
+            ),
+            *(step.name, step.formula, step.numbers, step.value, " ".join(line.flags)),
+        )
+        for number, difference in enumerate(found.differences, 1)
+        for line in difference.ours
+        for step in working(line.charge, line.determinants, line.amount)
+    )
+    columns = ("item", "resource", "start", "charge", "section", "figure", "formula", "numbers")
+    return Sheet("Our working", (*columns, "result", "flags"), rows)

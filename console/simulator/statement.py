@@ -1,0 +1,61 @@
+"""An invented statement for a simulated fleet, with errors planted for `reconcile` to find."""
+
+import random
+from decimal import Decimal
+from typing import NamedTuple
+
+from ...analysis.bill import Bill
+from ...schemas.numbers import money_text, parse_cents, rounded
+from ...schemas.outputs import ChargeLine
+from ...schemas.times import eastern_text, parse_time
+from ...streams.files.sheets import Cell, Sheet
+from ...tariff.working import short, with_given
+
+DETERMINANTS = ("actual_mw", "lbmp", "performance_index")
+# What goes wrong, in a line of which charge. A determinant is given the value beside it.
+ERRORS = (
+    ("lbmp", "energy_balancing", "199.99"),
+    ("actual_mw", "energy_balancing", "0"),
+    ("performance_index", "regulation_movement", "0.5"),
+    ("left out", "energy_day_ahead", ""),
+    ("billed twice", "regulation_day_ahead", ""),
+)
+
+
+class Planted(NamedTuple):
+    line: ChargeLine
+    what: str
+
+
+def invent_statement(bill: Bill, seed: int) -> tuple[Sheet, list[Planted]]:
+    rng, lines = random.Random(seed), bill.lines
+    errors: dict[str, tuple[str, str]] = {}
+    for what, charge, value in ERRORS:
+        fitting = [
+            x
+            for x in lines
+            if x.charge == charge and x.id not in errors and abs(parse_cents(x.amount)) >= 100
+        ]
+        if fitting:
+            errors[rng.choice(fitting).id] = what, value
+    rows: list[list[Cell]] = []
+    planted = []
+    for line in lines:
+        what, value = errors.get(line.id, ("", ""))
+        values, amount = line.determinants | line.fractions, line.amount
+        if value:
+            found, dollars = with_given(line.charge, values, {what: value})
+            values, amount = dict(found), money_text(rounded(dollars, 100))
+        if what and (not value or amount != line.amount):
+            planted.append(Planted(line, what))
+        row: list[Cell] = [
+            line.resource,
+            eastern_text(parse_time(line.start)),
+            line.charge,
+            Decimal(amount),
+        ]
+        row += [Decimal(short(values[name])) if name in values else None for name in DETERMINANTS]
+        rows += [row] * {"left out": 0, "billed twice": 2}.get(what, 1)
+    return Sheet(
+        "Statement", ("resource", "start", "charge", "amount", *DETERMINANTS), rows
+    ), planted

@@ -1,0 +1,111 @@
+"""The ISO's statement. Its layout is not public to us, so a mapping says what everything is."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache
+from pathlib import Path
+
+from ...schemas.errors import CannotRun, quoted
+from ...schemas.numbers import Exact, rounded
+from . import formats
+from .clock import ZONE, in_us
+from .columns import DATE, field_of, match_columns
+from .findings import Findings
+from .grid import LINE
+from .mapping import StatementMap
+from .records import placed
+from .sources import find_files, sources_in
+from .table import Table, squashed
+
+LARGEST_DOLLARS = 10**13
+_COLUMNS = ["resource", "time", "start", "charge", "amount", DATE, ZONE]
+
+
+@dataclass(slots=True)
+class Billed:
+    place: str  # its file and row
+    resource: str
+    time_us: int
+    code: str
+    cents: int  # in our sign: positive is paid to the participant
+    determinants: dict[str, Decimal]
+
+
+def read_statement(
+    path: Path, layout: StatementMap, determinants: set[str], findings: Findings
+) -> list[Billed]:
+    """A column that is named after one of `determinants` is taken for it."""
+    mapped = {squashed(heading) for heading in (*layout.columns.values(), *layout.amounts)}
+
+    def known(cell: str) -> bool:
+        return bool(field_of(cell, _COLUMNS)) or squashed(cell) in mapped
+
+    billed: list[Billed] = []
+    for source in (source for _, file in find_files([path]) for source in sources_in(file)):
+        if source.suffix not in formats.SUFFIXES:
+            raise CannotRun(f"{source.label}: save the statement as CSV, TSV, Parquet or xlsx")
+        for grid in formats.grids(source, known, findings):
+            if (
+                grid.label == source.label
+                or (layout.sheet or grid.name).lower() == grid.name.lower()
+            ):
+                table = Table(grid, known, layout, findings)
+                billed += _rows(table, layout, determinants) if table.header else ()
+    if not billed:
+        raise CannotRun("\n".join([f"{path}: no amount could be read", *findings.problems[:5]]))
+    return billed
+
+
+def _rows(table: Table, layout: StatementMap, determinants: set[str]) -> Iterator[Billed]:
+    for name in layout.determinants.keys() - determinants:
+        raise CannotRun(f"the mapping's determinant {quoted(name)} is in none of our formulas")
+    amounts = {f"amount {at}": code for at, code in enumerate(layout.amounts)}
+    numbers = table.mapped(amounts | layout.determinants)
+    places = match_columns(table, _COLUMNS, numbers)
+    time = next((name for name in ("time", "start", DATE) if name in places), "time")
+    needed = ["resource", time, *(() if amounts else ("charge", "amount"))]
+    if absent := [name for name in needed if name not in places]:
+        advice = ". Name its columns under [statement] in a mapping file"
+        raise table.lacks(f"a statement needs the column {', '.join(absent)}", advice)
+    for name in determinants - numbers.keys():
+        if (at := table.find(name)) is not None and at not in places.values():
+            numbers[name] = at
+    amounts = amounts or {"amount": ""}
+    given = [name for name in numbers if name not in amounts]
+    read = cache(table.numerals.read)
+    series: list[str] = [name for name in ("resource", "charge") if name in places]
+    for frame in placed(table, table.rows(places | numbers), [time], series):
+        table.observe_numbers(frame, [*amounts, *given])
+        for row in frame.iter_rows(named=True):
+            column = "resource" if row[in_us(time)] else time
+            try:
+                if not (row["resource"] and row[in_us(time)]):
+                    raise ValueError("is missing")
+                values = {}
+                for column in (
+                    name for name in (*amounts, *given) if row[name] or name == "amount"
+                ):
+                    values[column] = read(row[column] if row[column] != "-" else "0")
+                    if abs(values[column]) > LARGEST_DOLLARS:
+                        raise ValueError(f"{quoted(row[column])} is too large")
+            except ValueError as error:
+                table.report(row[LINE], column, str(error))
+                continue
+            place, facts = (
+                f"{table.label} row {row[LINE]}",
+                {n: values[n] for n in given if n in values},
+            )
+            for column in amounts.keys() & values.keys():
+                code = amounts[column] or row["charge"]
+                entry = layout.amounts.get(code) or layout.codes.get(code)
+                sign = layout.sign * (entry.sign if entry else 1)
+                cents = sign * rounded(Exact(f"{values[column]:f}"), 100)
+                yield Billed(
+                    place, _as_given(row["resource"]), row[in_us(time)], code, cents, facts
+                )
+
+
+def _as_given(name: str) -> str:
+    """Without the apostrophe that keeps a name from running as a formula."""
+    return name[1:] if name[:2] in ("'=", "'+", "'-", "'@") else name

@@ -1,0 +1,156 @@
+"""Taking each file for what it is, or saying that it is not recognised."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from ...schemas.errors import CannotRun
+from ...schemas.records import Kind
+from . import formats, nyiso
+from .collection import Collection
+from .columns import FILE_KINDS, column_names, field_of, kind_by_name
+from .findings import Taken
+from .grid import Grid, Known
+from .inputs import Inputs, in_memory
+from .mapping import MAPPING_NAME, FileMap, Mapping, load_mapping
+from .records import Read, read_long, read_wide
+from .sources import Source, find_files, sources_in
+from .table import Table, squashed
+from .ties import Origin
+
+Report = Callable[[str, int, int], None]  # what is being done, and how many of how many are done
+
+# A file with one of these suffixes that cannot be read may be holding dollars.
+_DATA_SUFFIXES = {*formats.SUFFIXES, ".json", ".xls", ".xlsb", ".ods", ".tar", ".7z", ".bz2"} - {
+    ".txt"
+}
+_HOW_TO_NAME = (
+    f"Start its name with one of {', '.join(FILE_KINDS)}, and save it as CSV, TSV, JSON Lines, "
+    "Parquet or xlsx; or describe it in a mapping file"
+)
+
+
+def quietly(doing: str, done: int, total: int) -> None:
+    """A Report that shows nothing."""
+
+
+def find_mapping(paths: Sequence[Path], given: Path | None = None, **style: object) -> Mapping:
+    """The given one, or else the one among the paths."""
+    found = [file for _, file in find_files(paths) if file.name.lower() == MAPPING_NAME]
+    if not given and len(found) > 1:
+        raise CannotRun(f"there is both {found[0]} and {found[1]}. Choose one with --mapping")
+    return load_mapping(given or next(iter(found), None), **style)
+
+
+def read_inputs(paths: Sequence[Path], mapping: Mapping | None = None) -> Inputs:
+    return in_memory(read_files(paths, mapping))
+
+
+def read_files(
+    paths: Sequence[Path],
+    mapping: Mapping | None = None,
+    report: Report = quietly,
+    *,
+    frames: dict[str, Any] | None = None,
+    leaving: Sequence[Path] = (),
+) -> Collection:
+    """`leaving` are files that the command has another use for."""
+    mapping, collection = mapping or find_mapping(paths), Collection()
+    others = {path.resolve() for path in leaving}
+    files = [(n, file) for n, file in find_files(paths) if file.resolve() not in others]
+    for done, (number, file) in enumerate(files):
+        for source in sources_in(file, number):
+            for _ in _read_source(source, mapping, collection):
+                report(f"reading {file.name}", done, len(files))
+    for number, (name, frame) in enumerate((frames or {}).items(), len(paths)):
+        kind, grid = kind_by_name(name), formats.data_frame_grid(name, frame)
+        if kind is None and not mapping.names(name):
+            raise CannotRun(f"the frame {name!r} is not one of {', '.join(FILE_KINDS)}")
+        layout = mapping.filled(mapping.for_file(name) or FileMap())
+        for _ in _read_grid(grid, (number, ""), kind, layout, collection):
+            pass
+    if not collection.count:
+        findings = collection.findings
+        why = (findings.problems or findings.notes or [_HOW_TO_NAME])[:5]
+        raise CannotRun("\n".join([f"no records in {', '.join(map(str, paths))}", *why]))
+    collection.finish()
+    return collection
+
+
+def _known(kinds: Sequence[Kind], layouts: Sequence[FileMap]) -> Known:
+    names = sorted({name for kind in kinds for name in column_names(kind)})
+    mapped = {squashed(h) for each in layouts for h in (*each.columns.values(), *each.tags)}
+    return lambda cell: bool(
+        (cell and not cell[0].isdigit() and (field_of(cell, names) or nyiso.column_of(cell)))
+        or squashed(cell) in mapped
+    )
+
+
+def _read_source(source: Source, mapping: Mapping, collection: Collection) -> Iterator[None]:
+    """Yields now and then, so that progress can be shown."""
+    findings, kind, entry = (
+        collection.findings,
+        kind_by_name(source.name),
+        mapping.for_file(source.name),
+    )
+    if source.name.lower() == MAPPING_NAME or (entry and entry.ignore):
+        return
+    expected = kind or mapping.names(source.name)
+    if source.suffix not in formats.SUFFIXES or (source.suffix == ".txt" and not expected):
+        if expected or source.suffix in _DATA_SUFFIXES:
+            findings.problems.append(f"{source.label}: not read. {_HOW_TO_NAME}")
+        else:
+            findings.notes.append(f"{source.label}: not a file of records, so not read")
+        findings.taken.append(Taken(source.label, "not read"))
+        return
+    known = _known(list(FILE_KINDS.values()), mapping.file)
+    for grid in formats.grids(source, known, findings):
+        sheet = grid.name if grid.label != source.label else None
+        layout = mapping.filled(mapping.for_file(source.name, sheet) or FileMap())
+        its_kind = (sheet and kind_by_name(sheet)) or kind
+        grid.name = f"{source.name} {sheet or ''}"
+        if not layout.ignore:
+            yield from _read_grid(
+                grid, source.folder, its_kind, layout, collection, sheet is not None
+            )
+
+
+def _read_grid(
+    grid: Grid,
+    folder: tuple[int, str],
+    kind: Kind | None,
+    layout: FileMap,
+    collection: Collection,
+    is_sheet: bool = False,
+) -> Iterator[None]:
+    findings = collection.findings
+    if layout.record:
+        kind = FILE_KINDS.get(layout.record)
+        if kind is None:
+            raise CannotRun(
+                f"the mapping's record {layout.record!r} is not one of {', '.join(FILE_KINDS)}"
+            )
+    known = _known([kind] if kind else [], [layout])
+    table, taken = Table(grid, known, layout, findings), Taken(grid.label, "not read")
+    findings.taken.append(taken)
+    items: Iterator[Read]
+    if not table.header:
+        # A failed export leaves one, and no awards at all would settle without a word.
+        (findings.problems if kind and not is_sheet else findings.notes).append(
+            f"{grid.label}: it is empty"
+        )
+        return
+    if layout.tags:
+        taken.what, items = f"{len(layout.tags)} historian tags", read_wide(table, layout)
+    elif nyiso.is_price_file(table.header) and not layout.record:
+        taken.what, items = nyiso.read_prices(table, grid.name)
+    elif kind and (not is_sheet or any(map(known, table.header))):
+        taken.what, items = kind.name, read_long(table, kind, layout)
+    else:
+        findings.problems.append(f"{grid.label}: not read. {_HOW_TO_NAME}")
+        return
+    before = collection.count
+    yield from collection.add(Origin(grid.label, folder), items, layout)
+    taken.count = collection.count - before
+    if not taken.count:
+        findings.notes.append(f"{grid.label}: it gave no records")

@@ -1,0 +1,101 @@
+"""A table's samples, as columns."""
+
+from collections import Counter
+from decimal import Decimal
+
+import numpy as np
+import polars as pl
+
+from ...schemas.numbers import parse_micro
+from ...schemas.records import METER
+from ...schemas.samples import NULL_MW, VOID_MW, Samples, to_micro
+from .clock import in_us
+from .columns import QUALITY
+from .fields import field_types, reader, scaled
+from .grid import LINE
+from .table import Table, looked_up, squashed
+
+# What historians and spreadsheets write where there is no value.
+NO_VALUE = frozenset(
+    squashed(words)
+    for words in (
+        *("", "Bad", "Bad Input", "Bad Data", "Bad Quality", "I/O Timeout", "No Data", "No Sample"),
+        *("Comm Fail", "Calc Failed", "Failed", "Shutdown", "Intf Shut", "Scan Off", "Pt Created"),
+        *("Over Range", "Under Range", "Invalid Data", "Configure", "Not Connect", "Arc Off-line"),
+        *("NaN", "null", "None", "n/a", "#VALUE!", "#DIV/0!", "#REF!", "#NUM!"),
+    )
+)
+GOOD_QUALITY = frozenset(("", "good", "ok", "valid", "normal", "true", "192"))
+_MICRO = "#micro"
+
+
+def read_samples(
+    table: Table, frame: pl.DataFrame, column: str, scale: Decimal, nulls: Counter[str]
+) -> Samples:
+    """From rows that are placed in time. `nulls` counts those with no value, by what they said."""
+    types, found = field_types(METER), {}
+    if "void" in frame.columns or "version" in frame.columns:
+        for name in {"void", "version"} & {*frame.columns}:
+            frame, values = table.converted(frame, name, reader(types[name], table.numerals))
+            found[name] = looked_up(name, {text: int(value or 0) for text, value in values.items()})
+    frame, names = table.converted(frame, "resource", reader(types["resource"], table.numerals))
+    for name, absent in (
+        ("resource", pl.col("resource") == ""),
+        ("time", pl.col(in_us("time")).is_null()),
+    ):
+        if frame.select(absent.any()).item():
+            for line in frame.filter(absent)[LINE]:
+                table.report(line, name, "is missing")
+            frame = frame.filter(~absent)
+    frame = _with_micro(table, frame, column, scale)
+    micro = pl.col(_MICRO)
+    said = pl.col(column)
+    if QUALITY in frame.columns:
+        doubted = pl.col(QUALITY).is_in(
+            [q for q in frame[QUALITY].unique() if squashed(q) not in GOOD_QUALITY]
+        )
+        micro = pl.when(doubted).then(NULL_MW).otherwise(micro)
+        said = pl.when(doubted).then("quality " + pl.col(QUALITY)).otherwise(said)
+    if "void" in found:
+        micro = pl.when(found["void"] == 1).then(VOID_MW).otherwise(micro)
+    index_of = {name: at for at, name in enumerate(dict.fromkeys(filter(None, names.values())))}
+    columns = frame.select(
+        looked_up("resource", {text: index_of.get(name) for text, name in names.items()}),
+        in_us("time"),
+        micro.cast(pl.Int64).alias(_MICRO),
+        found.get("version", pl.lit(0, pl.Int64)).alias("version"),
+        LINE,
+    )
+    null = columns[_MICRO] == NULL_MW
+    if null.any():
+        nulls.update(frame.filter(null).select(said).to_series().to_list())
+    return Samples(list(index_of), *(each.to_numpy() for each in columns))
+
+
+def _with_micro(table: Table, frame: pl.DataFrame, column: str, scale: Decimal) -> pl.DataFrame:
+    """Plain numbers are converted together. Any other cell, or one in doubt, is read by itself."""
+    if column not in frame.columns:
+        return frame.with_columns(pl.lit(NULL_MW).alias(_MICRO), pl.lit("").alias(column))
+    texts = frame[column]
+    if table.numerals.mark == ",":
+        texts = texts.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
+    mw = texts.cast(pl.Float64, strict=False).to_numpy() * float(scale)
+    micro_mw, in_doubt = to_micro(mw)
+    alone = pl.Series(in_doubt | np.isnan(mw))
+    frame = frame.with_columns(pl.Series(_MICRO, micro_mw))
+    if not alone.any():
+        return frame
+
+    def read(text: str) -> int:
+        if squashed(text) in NO_VALUE:
+            return NULL_MW
+        return parse_micro(scaled(table.numerals.read(text), scale))
+
+    values = table.converted(frame.filter(alone), column, read)[1]
+    micro = pl.when(alone).then(looked_up(column, values)).otherwise(_MICRO)
+    return frame.with_columns(micro.alias(_MICRO)).drop_nulls(_MICRO)
+
+
+def describe_nulls(nulls: Counter[str]) -> str:
+    kinds = ", ".join(f"{count:,} {text or 'empty'}" for text, count in nulls.most_common(5))
+    return f"{nulls.total():,} sample(s) have no value, and end the hold ({kinds})"

@@ -1,0 +1,1 @@
+"""NYISO's public price files, from its web site."""

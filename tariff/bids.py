@@ -1,0 +1,36 @@
+"""The area under a bid curve."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+
+from ..schemas.curves import Curve
+from ..schemas.numbers import ZERO, Exact, decimal_text
+
+Piece = tuple[Exact, Exact, Exact]  # from a MW, to a MW, at one price
+
+
+def pieces_of(curve: Curve, from_mw: Exact, to_mw: Exact, also: Curve | None = None) -> list[Piece]:
+    """In the direction of travel. They are cut at the steps of `also`, too."""
+    low_mw, high_mw = sorted((from_mw, to_mw))
+    steps = curve.steps + also.steps if also else curve.steps
+    inside_mw = (mw for mw, _ in steps if low_mw < mw < high_mw)
+    breaks_mw = sorted({low_mw, high_mw, *inside_mw}, reverse=to_mw < from_mw)
+    return [(start, end, curve.price_up_to(max(start, end))) for start, end in pairwise(breaks_mw)]
+
+
+def integral(pieces: list[Piece]) -> Exact:
+    """Dollars an hour. Moving down changes the sign."""
+    return sum(((end_mw - start_mw) * price for start_mw, end_mw, price in pieces), ZERO)
+
+
+def integral_formula(pieces: list[Piece], names: Mapping[Exact, str]) -> str:
+    """`names` are the determinants that hold its two ends."""
+
+    def number(value: Exact) -> str:
+        return f"({decimal_text(value)})" if value < 0 else decimal_text(value)
+
+    terms = (
+        f"({names.get(end) or number(end)} - {names.get(start) or number(start)}) * {number(price)}"
+        for start, end, price in pieces
+    )
+    return " + ".join(terms) or "0"
