@@ -7,7 +7,7 @@ from ..schemas.outputs import Alert, ChargeLine, IntervalResult, Output, Period
 from ..schemas.records import DAY_AHEAD, RTD
 from ..schemas.stored import StoredInterval, StoredLine, StoredPeriod
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, hour_of, parse_time
-from ..tariff.charges import AWARD_CHARGES, HOUR_END_CHARGES
+from ..tariff.charges import TABLE
 from .engine.alerts.watch import recall
 from .engine.core import Engine
 from .engine.hour import HeldHour
@@ -17,8 +17,8 @@ from .engine.issuing import digest
 from .engine.resource import Resource
 
 CAUSE = "rebuild"
-_AWARDS = {charge.name for charge in AWARD_CHARGES}
-_HOUR_ENDS = {charge.name for charge in HOUR_END_CHARGES}
+_AWARDS = {charge.name for charge in TABLE if charge.when == "award"}
+_HOUR_ENDS = {charge.name for charge in TABLE if charge.when == "hour_end"}
 
 
 @dataclass
@@ -138,7 +138,13 @@ class History:
         spans = resource.spans(held.start_us) if retention_has_cut else []
         sums = {span.start_us: measure(resource, span, rulebook) for span in spans}
         if held.period:
-            counts = count_inputs(resource, held, list(sums.values()), self.engine.prices)
+            counts = count_inputs(
+                resource,
+                held,
+                list(sums.values()),
+                self.engine.prices,
+                rulebook.nearest(held.start_us),
+            )
             return any(
                 counts.get(name, 0) < count
                 for name, count in held.period.inputs.items()

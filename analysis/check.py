@@ -12,6 +12,9 @@ from ..schemas.numbers import MICRO, Exact, decimal_text
 from ..schemas.records import (
     AGC,
     METER,
+    METERED,
+    SUPPLIERS,
+    UNDISPATCHED,
     DayAhead,
     Kind,
     Lbmp,
@@ -25,7 +28,8 @@ from ..schemas.samples import NULL_MW, VOID_MW, Samples
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, eastern_text, market_day
 from ..streams.files.inputs import Hourly
 from ..streams.files.reading import Report, quietly
-from ..tariff import regulation
+from ..tariff import caps, demand_curve, regulation
+from ..tariff.parameters import Rulebook
 from .spans import Spans
 
 TICK_US = 6 * SECOND_US
@@ -62,19 +66,26 @@ def _standing(items: Iterable[tuple[Kind, Record]]) -> Iterator[tuple[Kind, Reco
 
 
 class Check:
-    def __init__(self, source: Hourly, report: Report = quietly) -> None:
+    def __init__(self, source: Hourly, rulebook: Rulebook, report: Report = quietly) -> None:
+        self._rulebook = rulebook
+        self._doubts: dict[str, None] = {}
         self.resources: dict[str, Survey] = defaultdict(Survey)
         self._priced: dict[tuple[str, int | None], Spans] = defaultdict(Spans)
         for _, record in _standing(self._relevant(source)):
             if isinstance(record, Registration):
                 self.resources[record.resource].registrations.append(record)
             elif isinstance(record, Lbmp | RegulationPrice):
+                if isinstance(record, RegulationPrice):
+                    self._check_price(record)
                 self._priced[record.market, getattr(record, "ptid", None)].add(
                     record.start, record.end
                 )
         total = len(source.hours_us())
         for done, (hour_us, inputs) in enumerate(source.by_hour()):
             report(f"checking {eastern_text(hour_us)}", done, total)
+            if market_day(hour_us) != market_day(hour_us - HOUR_US) or not done:
+                fleet = [each for survey in self.resources.values() if (each := survey.at(hour_us))]
+                self._doubts |= dict.fromkeys(caps.breaches(fleet, rulebook.nearest(hour_us)))
             self._add_records(hour_us, list(_standing(inputs.records)))
             for kind, samples in inputs.samples.items():
                 self._add_samples(hour_us, kind, samples)
@@ -84,12 +95,21 @@ class Check:
                     survey, kind, np.array([time_us, NEVER_US]), np.array([micro_mw, NULL_MW])
                 )
 
+    def _check_price(self, price: RegulationPrice) -> None:
+        highest = demand_curve.highest_price(self._rulebook.nearest(price.start))
+        if price.capacity > highest:
+            self._doubts[
+                f"the {price.market} regulation price of {decimal_text(price.capacity)} from "
+                f"{eastern_text(price.start)} is above the demand curve's "
+                f"{decimal_text(highest)} (15.3.7)"
+            ] = None
+
     @staticmethod
     def _relevant(source: Hourly) -> Iterator[tuple[Kind, Record]]:
         ptids: set[int | None] = {None}
         for kind, record in source.general():
             if isinstance(record, Registration):
-                ptids.add(record.ptid)
+                ptids |= record.ptids
             if getattr(record, "ptid", None) in ptids:
                 yield kind, record
 
@@ -116,14 +136,23 @@ class Check:
 
     def _need(self, survey: Survey, use: str, market: str, start_us: int, end_us: int) -> None:
         registration = survey.at(start_us)
-        survey.spans[use].add(start_us, end_us)
+        kind = registration.kind if registration else "generator"
+        if kind not in UNDISPATCHED:
+            survey.spans[use].add(start_us, end_us)
+        for need, kinds in (("metered", METERED), ("supplying", SUPPLIERS)):
+            if use == "dispatched" and kind in kinds:
+                survey.spans[need].add(start_us, end_us)
         survey.spans[f"{market} {registration.ptid}" if registration else "unregistered"].add(
             start_us, end_us
         )
 
     def _check_range(self, survey: Survey, what: str, time_us: int, mw: Exact) -> None:
         limits = survey.at(time_us)
-        if limits and not -limits.max_withdrawal_mw <= mw <= limits.upper_limit_mw:
+        if (
+            limits
+            and limits.kind in SUPPLIERS
+            and not -limits.max_withdrawal_mw <= mw <= limits.upper_limit_mw
+        ):
             survey.note_beyond(what, 1, time_us, mw)
 
     def _add_samples(self, hour_us: int, kind: Kind, samples: Samples) -> None:
@@ -138,7 +167,7 @@ class Check:
             times_us, micro_mw = rows.time_us[start:stop], rows.micro_mw[start:stop]
             survey.days.add(market_day(hour_us))
             survey.counts[kind.name] += stop - start
-            if limits := survey.at(hour_us):
+            if (limits := survey.at(hour_us)) and limits.kind in SUPPLIERS:
                 size_mw = max(limits.upper_limit_mw, limits.max_withdrawal_mw)
                 slack_mw = (OUTPUT_MARGIN - 1) * size_mw
                 low, high = -limits.max_withdrawal_mw - slack_mw, limits.upper_limit_mw + slack_mw
@@ -172,7 +201,7 @@ class Check:
                 continue
             for what, gaps in (
                 ("no registration in force", spans["unregistered"]),
-                ("no meter value", spans["dispatched"].without(spans[METER.name])),
+                ("no meter value", spans["metered"].without(spans[METER.name])),
                 ("no agc value while regulating", spans["regulating"].without(spans[AGC.name])),
                 ("no rtd in awarded hours", spans["awarded"].without(spans["dispatched"])),
                 (
@@ -189,13 +218,14 @@ class Check:
                     f"{decimal_text(value)} MW at {eastern_text(time_us)}"
                 )
             for market in ("real_time", "day_ahead"):
-                for span in spans["dispatched"].without(self._priced[market, None]):
+                for span in spans["supplying"].without(self._priced[market, None]):
                     unpriced[f"no {market} regulation price"].add(*span)
                 for ptid in sorted({each.ptid for each in survey.registrations}):
                     priced = self._priced[market, ptid]
                     what = f"no {market} lbmp for ptid {ptid}" + ("" if any(priced) else " at all")
                     for span in spans[f"{market} {ptid}"].without(priced):
                         unpriced[what].add(*span)
+        yield from self._doubts
         for what, gaps in unpriced.items():
             yield from _describe(what, gaps)
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from ..agents.engine.core import Engine
 from ..agents.engine.issuing import Asked
+from ..schemas.curves import Curve
 from ..schemas.errors import CannotRun, quoted
 from ..schemas.numbers import Exact, decimal_text, money_text, rounded
 from ..schemas.outputs import ChargeLine, IntervalResult, Period
-from ..schemas.records import Kind, Record
+from ..schemas.records import SUPPLIERS, Kind, Record
 from ..schemas.times import HOUR_US, eastern_text, hour_of, market_day, parse_time
 from ..streams.files.inputs import Hourly, Inputs, Names
 from ..streams.files.reading import Report, quietly
@@ -21,7 +22,7 @@ from ..tariff import deviation, regulation
 from ..tariff.charges import Charge
 from ..tariff.facts import Interval
 from ..tariff.outcomes import Due, Pending
-from ..tariff.parameters import Parameters, Rulebook
+from ..tariff.parameters import FAMILIES, Parameters, Rulebook
 from ..tariff.working import Step, evaluate, short, step, working
 from .settle import settle_outputs
 
@@ -47,6 +48,7 @@ class Explanation:
     period: Period | None = None
     measures: list[Step] = field(default_factory=list)  # the penalty limit and performance index
     accounts: list[Account] = field(default_factory=list)
+    families_off: list[str] = field(default_factory=list)
     parameters: list[tuple[str, str, str]] = field(default_factory=list)  # with value and source
 
 
@@ -117,11 +119,18 @@ def explain(
     if not (found.interval or found.period):
         raise CannotRun(f"{resource} has no interval and no award at {eastern_text(time_us)}")
 
+    found.families_off = [
+        name for name in FAMILIES if name not in rulebook.nearest(time_us).families
+    ]
     used: dict[str, tuple[Any, int]] = {}
     for each in asked:
         noting = _Noting(rulebook.nearest(hour_of(each.start_us)))
         rules = cast(Parameters, noting)
-        if isinstance(each.facts, Interval) and found.interval:
+        if (
+            isinstance(each.facts, Interval)
+            and found.interval
+            and each.facts.resource.kind in SUPPLIERS
+        ):
             found.measures = _measures(each.facts, found.interval, rules)
         found.accounts += [_account(c, each, rules, flags.get(c.name, [])) for c in each.charges]
         used |= {name: (value, each.start_us) for name, value in noting.used.items()}
@@ -132,6 +141,8 @@ def explain(
 
 
 def _text(value: object) -> str:
+    if isinstance(value, Curve | frozenset):
+        return value.text if isinstance(value, Curve) else ", ".join(sorted(value)) or "none"
     return (
         decimal_text(value)
         if isinstance(value, Exact)
@@ -145,6 +156,7 @@ def _account(charge: Charge[Any], asked: Asked, rules: Parameters, flags: list[s
     account = Account(charge.name, charge.section, asked.start_us, asked.end_us)
     outcome = charge.settle(asked.facts, rules)
     if isinstance(outcome, Due):
+        account.section = outcome.section or account.section
         account.amount = money_text(rounded(outcome.dollars, 100))
         shown = {name: _text(value) for name, value in outcome.determinants.items()}
         account.steps = working(charge.name, shown, account.amount)
@@ -156,6 +168,7 @@ def _account(charge: Charge[Any], asked: Asked, rules: Parameters, flags: list[s
             for name, text in shown.items()
             if name not in in_formulas
         ]
+        account.remarks += [f"this line is {outcome.participant}'s"] if outcome.participant else []
         account.remarks += [f"flagged {flag}" for flag in flags]
     elif isinstance(outcome, Pending):
         account.pending, account.why = True, ", ".join(dict.fromkeys(outcome.missing))

@@ -167,7 +167,7 @@ def _causes(pair: Difference) -> list[Cause]:
     line, causes, given = pair.ours[0], [], dict[str, str]()
     theirs = {name: value for each in pair.theirs for name, value in each.determinants.items()}
     values = ours = line.determinants | line.fractions
-    derived, cents = list(CHARGES[line.charge].steps(ours)), pair.our_cents
+    derived, cents = list(CHARGES[line.charge].formulas(ours)), pair.our_cents
     # Inputs first: a figure that follows from them is a cause only if it still differs.
     for name in [*(name for name in ours if name not in derived), *derived]:
         if name in theirs and _differs(values[name], theirs[name]):

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ..agents.engine.settling import UNMATCHED_ISO_VALUES
+from ..agents.engine.hour_lines import FAMILY_OFF, UNMATCHED_ISO_VALUES
 from ..schemas.outputs import Period
 from ..schemas.times import eastern_text, parse_time
 from ..streams.files.inputs import Hourly
@@ -13,7 +13,10 @@ from .bill import Bill
 def report_unused(source: Hourly, bill: Bill) -> None:
     """Add to the findings what was read and bore on nothing, as under a mistyped name."""
     findings, names, settled, gaps = source.findings, source.names(), set(), Counter[str]()
+    unsettled = set()
     for period in bill.each_period():
+        if FAMILY_OFF in period.flags:
+            unsettled.add(period.resource)
         settled.add(period.resource)
         if "telemetry_gap" in period.flags:
             gaps[period.resource] += 1
@@ -27,6 +30,11 @@ def report_unused(source: Hourly, bill: Bill) -> None:
             findings.problems.append(f"not used: {name} has records, but is not registered")
         elif name in names.metered:
             findings.problems.append(f"pending: {name} has telemetry but no rtd, so no lines")
+    if unsettled:
+        findings.notes.append(
+            f"{len(unsettled):,} load(s) or transaction(s), such as {min(unsettled)}, were not "
+            "settled. Turn them on with --set families=transactions"
+        )
     if gaps:
         findings.notes.append(
             f"telemetry has gaps in {gaps.total():,} hour(s) of {len(gaps):,} resource(s), most of "

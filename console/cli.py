@@ -36,7 +36,7 @@ def _root(
 for command in (
     *(trying.demo, trying.simulate),
     *(files.check, files.settle, files.statement, files.explain, files.reconcile, files.what_if),
-    prices.prices,
+    *(files.losses, prices.prices),
     *(stream.topics, stream.worker, stream.feed, stream.rebuild),
     *(downstream.ledger, downstream.serve),
 ):

@@ -44,6 +44,8 @@ def print_explanation(found: Explanation, console: Console) -> None:
         say("\nNot due", "bold")
         for account in spared:
             say(f"  {account.charge} ({account.section}): {account.why}")
+    if found.families_off:
+        say(f"\nFamilies that are off: {', '.join(found.families_off)}", "dim")
     if found.parameters:
         say("\nParameters", "bold")
         for name, value, source in found.parameters:

@@ -7,6 +7,7 @@ from decimal import Decimal
 from importlib.metadata import version
 
 from ..analysis.check import Check
+from ..analysis.losses import PARTIES
 from ..analysis.reconcile import Difference, Reconciliation
 from ..analysis.statement import Statement
 from ..schemas.numbers import money_text
@@ -171,3 +172,19 @@ def working_sheet(found: Reconciliation) -> Sheet:
     )
     columns = ("item", "resource", "start", "charge", "section", "figure", "formula", "numbers")
     return Sheet("Our working", (*columns, "result", "flags"), rows)
+
+
+def losses_sheet(hours: Mapping[int, Counter[str]], complete: bool) -> Sheet:
+    def amounts(cents: Counter[str]) -> list[Cell]:
+        return [*(_money(cents[party]) for party in PARTIES), _money(-cents.total())]
+
+    total = Counter({party: sum(cents[party] for cents in hours.values()) for party in PARTIES})
+    above = [
+        "Residual loss payment (17.2.1.2)",
+        "Positive is paid to the participants. The residual is what the ISO keeps of these "
+        "resources' payments for losses. It is the market's only if they are the whole market.",
+        _made(),
+    ]
+    rows = [[eastern_text(hour_us), *amounts(cents)] for hour_us, cents in hours.items()]
+    label = "Total" if complete else "Total so far"
+    return Sheet("Losses", ("hour", *PARTIES, "residual"), rows, above, [label, *amounts(total)])

@@ -6,7 +6,7 @@ record (`void`) is an instance of the key class alone.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import msgspec
 
@@ -14,9 +14,9 @@ from . import limits
 from .curves import Curve
 from .errors import BadRecord, quoted
 from .numbers import ZERO, Exact
-from .times import HOUR_US, MINUTE_US, SECOND_US, Instant, hour_of, time_text
+from .times import HOUR_US, MINUTE_US, SECOND_US, Instant, hour_of, month_start_us, time_text
 
-ResourceKind = Literal[
+SupplierKind = Literal[
     "generator",
     "storage",
     "limited_storage",
@@ -26,6 +26,20 @@ ResourceKind = Literal[
     "solar",
     "landfill_gas",
     "run_of_river",
+]
+PositionKind = Literal[
+    "load",
+    "import",
+    "export",
+    "wheel",
+    "bilateral",
+    "virtual_supply",
+    "virtual_load",
+    "trading_hub",
+]
+ResourceKind = Literal[SupplierKind, PositionKind]
+Derate = Literal[
+    "none", "requested", "not_following", "security", "energy_limited", "capacity_limited"
 ]
 Exemption = Literal[
     "none", "legacy_contract", "district_steam", "energy_limited", "capacity_limited"
@@ -38,8 +52,34 @@ Name = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.NAME_CHARACTE
 Ptid = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
 Version = Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]
 
+SUPPLIERS = frozenset(get_args(SupplierKind))
+METERED = SUPPLIERS | {"load"}  # the others settle on their schedules
+UNDISPATCHED = ("virtual_supply", "virtual_load", "trading_hub")  # an award needs no rtd
+RESERVES = ("spinning", "non_synchronous", "thirty_minute")
+_ZONES = (
+    "WEST",
+    "GENESE",
+    "CENTRL",
+    "NORTH",
+    "MHK VL",
+    "CAPITL",
+    "HUD VL",
+    "MILLWD",
+    "DUNWOD",
+    "N.Y.C.",
+    "LONGIL",
+)
+ZONE_PTIDS = {
+    name: ptid
+    for ptid, pair in enumerate(zip("ABCDEFGHIJK", _ZONES, strict=True), 61752)
+    for name in pair
+}
+
 DEFAULT_HOLD_SECONDS = 60
 DEFAULT_INTERVAL_US = 15 * MINUTE_US
+
+
+_RESERVE_FIELDS = tuple(f"{product}_mw" for product in RESERVES)
 
 
 def check_name(name: str | None, field: str) -> None:
@@ -91,9 +131,17 @@ class Registration(RegistrationKey, kw_only=True, frozen=True):
     co_located: bool = False
     exemption: Exemption = "none"
     hold_seconds: Annotated[int, msgspec.Meta(ge=0, le=limits.HOLD_SECONDS)] = DEFAULT_HOLD_SECONDS
+    zone_ptid: Ptid | None = None
+    delivery_ptid: Ptid | None = None  # of a bilateral or a wheel, whose `ptid` is its receipt
+    lse: Name | None = None  # who serves its load, if not its participant
+    reduces_demand: bool = False
+    behind_the_meter: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.kind in ("bilateral", "wheel") and self.delivery_ptid is None:
+            raise BadRecord(f"is needed for a {self.kind}", "delivery_ptid")
+        check_name(self.lse, "lse")
         check_name(self.participant, "participant")
         check_name(self.zone, "zone")
         _check_not_negative(
@@ -103,6 +151,21 @@ class Registration(RegistrationKey, kw_only=True, frozen=True):
     @property
     def owner(self) -> str:
         return self.participant or self.resource
+
+    @property
+    def reserve_ptid(self) -> int:
+        """Reserves are priced by zone."""
+        if self.zone_ptid is not None:
+            return self.zone_ptid
+        return ZONE_PTIDS.get((self.zone or "").upper(), self.ptid)
+
+    @property
+    def ptids(self) -> set[int]:
+        return {
+            self.ptid,
+            self.reserve_ptid,
+            self.ptid if self.delivery_ptid is None else self.delivery_ptid,
+        }
 
 
 class SampleKey(ResourceRecord, kw_only=True, frozen=True):
@@ -129,10 +192,23 @@ class Rtd(IntervalKey, kw_only=True, frozen=True):
     pickup: Pickup = "none"
     output_limited: bool = False
     upper_limit_mw: Exact | None = None
+    spinning_mw: Exact = ZERO
+    non_synchronous_mw: Exact = ZERO
+    thirty_minute_mw: Exact = ZERO
+    rtc_mw: Exact | None = None  # what RTC scheduled for an external transaction
+    # The ISO's own judgements.
+    derate: Derate = "none"
+    out_of_merit: bool = False
+    minimum_raised: bool = False
+    voltage_support: bool = False
+    reserve_called: bool = False
+    offer_reduced: bool = False
+    curtailed: bool = False
+    failed: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_not_negative(self, "regulation_mw", "upper_limit_mw")
+        _check_not_negative(self, "regulation_mw", "upper_limit_mw", *_RESERVE_FIELDS)
         if self.end is not None:
             _check_period(self.start, self.end, limits.INTERVAL_SECONDS)
 
@@ -150,6 +226,7 @@ class IsoValues(IntervalKey, kw_only=True, frozen=True):
     performance_index: Exact | None = None
     movement_mw: Exact | None = None
     penalty_limit_mw: Exact | None = None
+    demand_reduction_mw: Exact | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -172,10 +249,24 @@ class DayAhead(HourKey, kw_only=True, frozen=True):
 
     energy_mw: Exact = ZERO
     regulation_mw: Exact = ZERO
+    spinning_mw: Exact = ZERO
+    non_synchronous_mw: Exact = ZERO
+    thirty_minute_mw: Exact = ZERO
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_not_negative(self, "regulation_mw")
+        _check_not_negative(self, "regulation_mw", *_RESERVE_FIELDS)
+
+
+class DemandReduction(HourKey, kw_only=True, frozen=True):
+    """An hour's scheduled demand reduction, and how much of it the ISO has verified."""
+
+    scheduled_mwh: Exact
+    verified_mwh: Exact | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_not_negative(self, "scheduled_mwh", "verified_mwh")
 
 
 class RevenueMeter(HourKey, kw_only=True, frozen=True):
@@ -200,6 +291,15 @@ class Bid(BidKey, kw_only=True, frozen=True):
     curve: Curve | None = None
     reference_curve: Curve | None = None
     upper_limit_mw: Exact | None = None
+    minimum_mw: Exact | None = None
+    # Availability bids, in $/MW.
+    regulation_bid: Exact | None = None
+    spinning_bid: Exact | None = None
+    non_synchronous_bid: Exact | None = None
+    thirty_minute_bid: Exact | None = None
+    # An import's.
+    decremental_bid: Exact | None = None
+    profile_mw: Exact | None = None
 
 
 class PriceKey(Record, kw_only=True, frozen=True):
@@ -234,6 +334,36 @@ class RegulationPrice(PriceKey, kw_only=True, frozen=True):
         _check_period(self.start, self.end, limits.PRICE_PERIOD_SECONDS)
 
 
+class ReserveKey(PriceKey, kw_only=True, frozen=True):
+    ptid: Ptid
+
+
+class ReservePrice(ReserveKey, kw_only=True, frozen=True):
+    """A zone's prices for the three operating reserves."""
+
+    start: Instant
+    spinning: Exact
+    non_synchronous: Exact
+    thirty_minute: Exact
+
+    def __post_init__(self) -> None:
+        _check_period(self.start, self.end, limits.PRICE_PERIOD_SECONDS)
+
+
+class MonthKey(Record, kw_only=True, frozen=True):
+    month: Instant
+
+    def __post_init__(self) -> None:
+        if self.month != month_start_us(self.month):
+            raise BadRecord("must be midnight in New York on the first of a month", "month")
+
+
+class Threshold(MonthKey, kw_only=True, frozen=True):
+    """The ISO's monthly net benefit threshold, in $/MWh."""
+
+    price: Exact
+
+
 @dataclass(frozen=True, eq=False)
 class Kind:
     """One kind of record. Its name is that of its topic and of its files."""
@@ -254,6 +384,9 @@ class Kind:
 RESOURCES = Kind("resources", Registration, RegistrationKey, "effective")
 LBMP = Kind("lbmp", Lbmp, LbmpKey, "end")
 REGULATION_PRICES = Kind("regulation-prices", RegulationPrice, PriceKey, "end")
+RESERVE_PRICES = Kind("reserve-prices", ReservePrice, ReserveKey, "end")
+THRESHOLDS = Kind("net-benefit-thresholds", Threshold, MonthKey, "month")
+DEMAND_REDUCTIONS = Kind("demand-reductions", DemandReduction, HourKey, "hour")
 DAY_AHEAD = Kind("day-ahead", DayAhead, HourKey, "hour")
 BIDS = Kind("bids", Bid, BidKey, "hour")
 REVENUE_METER = Kind("revenue-meter", RevenueMeter, HourKey, "hour")
@@ -262,9 +395,9 @@ RTD = Kind("rtd", Rtd, IntervalKey, "start")
 AGC = Kind("agc", Sample, SampleKey, "time")
 METER = Kind("meter", Sample, SampleKey, "time")
 
-PRICE_KINDS = (LBMP, REGULATION_PRICES)
+PRICE_KINDS = (LBMP, REGULATION_PRICES, RESERVE_PRICES, THRESHOLDS)  # every partition reads all
 SAMPLE_KINDS = (AGC, METER)
-HOURLY_KINDS = (DAY_AHEAD, BIDS, REVENUE_METER, ISO_VALUES, RTD)  # kept in a resource's hours
+HOURLY_KINDS = (DAY_AHEAD, BIDS, REVENUE_METER, DEMAND_REDUCTIONS, ISO_VALUES, RTD)
 KEYED_KINDS = (RESOURCES, *HOURLY_KINDS, *SAMPLE_KINDS)
 KINDS = {kind.name: kind for kind in (RESOURCES, *PRICE_KINDS, *HOURLY_KINDS, *SAMPLE_KINDS)}
 

@@ -40,6 +40,9 @@ class Sums(msgspec.Struct, array_like=True, gc=False):
     # The stamps, in seconds, of the samples that it drew from an earlier hour, added up. It falls
     # if one of them is lost, even where an older sample takes its place.
     held_over: int = 0
+    # Only under the performance charge: how many ticks were checked, and for each one at which
+    # output was outside the signal's range, by how much and how far it had moved towards it.
+    strays: tuple[int, list[tuple[int, int]]] | None = None
 
 
 class StoredInterval(msgspec.Struct, array_like=True, gc=False):

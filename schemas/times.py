@@ -89,3 +89,7 @@ def market_day(time_us: int) -> date:
 
 def day_start_us(day: date) -> int:
     return from_datetime(datetime(day.year, day.month, day.day, tzinfo=EASTERN))
+
+
+def month_start_us(time_us: int) -> int:
+    return day_start_us(market_day(time_us).replace(day=1))

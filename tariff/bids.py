@@ -1,10 +1,13 @@
-"""The area under a bid curve."""
+"""Bid curves: which one applies, the area under it, and where it meets the price."""
 
 from collections.abc import Mapping
 from itertools import pairwise
 
 from ..schemas.curves import Curve
 from ..schemas.numbers import ZERO, Exact, decimal_text
+from ..schemas.records import Bid
+from .facts import Interval, Offers
+from .parameters import Parameters
 
 Piece = tuple[Exact, Exact, Exact]  # from a MW, to a MW, at one price
 
@@ -34,3 +37,27 @@ def integral_formula(pieces: list[Piece], names: Mapping[Exact, str]) -> str:
         for start, end, price in pieces
     )
     return " + ".join(terms) or "0"
+
+
+def real_time_bid(offers: Offers, rules: Parameters) -> Bid | None:
+    real_time = offers.real_time_bid
+    if rules.day_ahead_curve_fallback and not (real_time and real_time.curve):
+        return offers.day_ahead_bid
+    return real_time
+
+
+def economic_point_mw(interval: Interval, bid: Bid, lbmp: Exact) -> Exact:
+    """EOP: the output at which the bid meets the LBMP, whatever the ramp. Unconfirmed.
+
+    Where a step is bid at the LBMP itself, it is the point on that step nearest the schedule.
+    """
+    assert bid.curve
+    low_mw = high_mw = (
+        -interval.resource.max_withdrawal_mw if bid.minimum_mw is None else bid.minimum_mw
+    )
+    for step_mw, price in bid.curve.steps:
+        if price > lbmp:
+            break
+        high_mw = max(high_mw, step_mw)
+        low_mw = high_mw if price < lbmp else low_mw
+    return min(max(interval.scheduled_mw, low_mw), high_mw, interval.upper_limit_mw)

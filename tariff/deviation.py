@@ -1,12 +1,14 @@
 """15.3A: charges on suppliers that are not regulating and stray from their base point."""
 
 from ..schemas.numbers import MICRO, ZERO, Exact, rounded
+from .demand_curve import price_flags
 from .facts import Interval
 from .outcomes import (
     NO_DAY_AHEAD_REGULATION_PRICE,
     NO_METER,
     NO_REGULATION_PRICE,
     NOT_THIS_KIND,
+    NOT_YET,
     Due,
     NotDue,
     Outcome,
@@ -28,17 +30,27 @@ _WITHIN_BAND = NotDue(
 _OTHER_SIDE = NotDue("the base point of {base_point_mw} MW is on the other side of zero")
 _NOT_CURTAILED = NotDue("not an intermittent resource under an output limit")
 
-_EXEMPT_STATUS = {
-    "start_up": "15.3A.2.7 start_up",
-    "shut_down": "15.3A.2.7 shut_down",
-    "testing": "15.3A.2.8 testing",
+# Each exemption's clause today, and in the earlier text.
+_CLAUSES = {
+    "legacy_contract": ("15.3A.2.1", "15.3A.3.1"),
+    "district_steam": ("15.3A.2.2", "15.3A.3.2"),
+    "run_of_river": ("15.3A.2.3", "15.3A.3.3"),
+    "landfill_gas": ("15.3A.2.4", "15.3A.3.4"),
+    "wind": ("15.3A.2.5", "15.3A.3.3"),
+    "solar": ("15.3A.2.5", "15.3A.3.4"),
+    **dict.fromkeys(("energy_limited", "capacity_limited"), ("15.3A.2.6", "15.3A.3.5")),
+    **dict.fromkeys(("start_up", "shut_down"), ("15.3A.2.7", "15.3A.3.6")),
+    "testing": ("15.3A.2.8", "15.3A.3.7"),
+    "fixed_block": ("15.3A.1", "15.3A.1"),
 }
-_EXEMPT_UNLESS_FLEXIBLE = {
-    "legacy_contract": "15.3A.2.1 legacy_contract",
-    "district_steam": "15.3A.2.2 district_steam",
-    "run_of_river": "15.3A.2.3 run_of_river",
-    "landfill_gas": "15.3A.2.4 landfill_gas",
-}
+_UNLESS_FLEXIBLE = (
+    "legacy_contract",
+    "district_steam",
+    "run_of_river",
+    "landfill_gas",
+    "wind",
+    "solar",
+)
 
 
 def penalty_limit_mw(interval: Interval, previous_mw: Exact, rules: Parameters) -> Exact:
@@ -69,34 +81,38 @@ def limit_steps(interval: Interval) -> dict[str, str]:
     }
 
 
-def exemption(interval: Interval, rules: Parameters) -> str | None:
-    """The clause of 15.3A.1 or 15.3A.2 that excuses undergeneration, if one does."""
+def exemption(
+    interval: Interval, rules: Parameters, *, for_undergeneration: bool = True
+) -> str | None:
+    """The clause that excuses undergeneration, or else the performance charge, if one does."""
+    name = _exemption(interval, rules, for_undergeneration)
+    return f"{_CLAUSES[name][rules.earlier_rules]} {name}" if name else None
+
+
+def _exemption(interval: Interval, rules: Parameters, for_undergeneration: bool) -> str | None:
     resource, actual_mw = interval.resource, interval.actual_mw
-    if resource.kind in ("wind", "solar"):
-        return f"15.3A.2.5 {resource.kind}"
+    if resource.kind in ("wind", "solar") and not rules.earlier_rules:
+        return resource.kind
     if interval.dispatch.status != "normal":
-        return _EXEMPT_STATUS[interval.dispatch.status]
-    unless_flexible = _EXEMPT_UNLESS_FLEXIBLE
-    clause = unless_flexible.get(resource.exemption) or unless_flexible.get(resource.kind)
-    if clause and not interval.offers.flexible:
-        return clause
+        return interval.dispatch.status
+    for name in (resource.exemption, resource.kind):
+        if name in _UNLESS_FLEXIBLE and not interval.offers.flexible:
+            return name
     if actual_mw is None:
         return None
-    if resource.fixed_block and actual_mw >= rules.fixed_block_share * resource.upper_limit_mw:
-        return "15.3A.1 fixed_block"
+    if (
+        for_undergeneration
+        and resource.fixed_block
+        and actual_mw >= rules.fixed_block_share * resource.upper_limit_mw
+    ):
+        return "fixed_block"
     limited = resource.exemption == "energy_limited" or (
         resource.exemption == "capacity_limited" and rules.capacity_limited_exempt
     )
-    if limited and actual_mw >= _bid_in_limit_mw(interval):
-        return f"15.3A.2.6 {resource.exemption}"
-    return None
-
-
-def _bid_in_limit_mw(interval: Interval) -> Exact:
-    for bid in (interval.offers.real_time_bid, interval.offers.day_ahead_bid):
-        if bid and bid.upper_limit_mw is not None:
-            return bid.upper_limit_mw
-    return interval.resource.upper_limit_mw
+    short = for_undergeneration or actual_mw < interval.base_point_mw
+    return (
+        resource.exemption if limited and short and actual_mw >= interval.bid_in_limit_mw else None
+    )
 
 
 def undergeneration(interval: Interval, rules: Parameters) -> Outcome:
@@ -107,6 +123,8 @@ def undergeneration(interval: Interval, rules: Parameters) -> Outcome:
         return NOT_THIS_KIND
     if interval.base_point_mw < 0:
         return _OTHER_SIDE
+    if rules.performance_charge_reinstated:
+        return NotDue("suspended while the performance charge is reinstated")
     if clause := exemption(interval, rules):
         return NotDue(f"exempt under {clause}")
     return _shortfall(interval, rules)
@@ -116,6 +134,8 @@ def over_withdrawal(interval: Interval, rules: Parameters) -> Outcome:
     """15.3A.1.2: storage pays for drawing more than its base point."""
     if interval.resource.kind not in ("storage", "der_aggregation"):
         return NOT_THIS_KIND
+    if rules.earlier_rules:
+        return NOT_YET
     if interval.regulating:
         return _REGULATING
     if interval.base_point_mw >= 0:
@@ -135,7 +155,9 @@ def _shortfall(interval: Interval, rules: Parameters) -> Outcome:
     if output_mw is not None and (output_mw >= limit_mw or output_mw >= from_mw):
         return _WITHIN_LIMIT
     difference_mw = None if output_mw is None else from_mw - output_mw
-    return _charge(interval, difference_mw, penalty_limit_mw=limit_mw, basis=rules.deviation_basis)
+    return _charge(
+        interval, rules, difference_mw, penalty_limit_mw=limit_mw, basis=rules.deviation_basis
+    )
 
 
 def overgeneration(interval: Interval, rules: Parameters) -> Outcome:
@@ -146,35 +168,43 @@ def overgeneration(interval: Interval, rules: Parameters) -> Outcome:
     )
     if not (intermittent and interval.dispatch.output_limited):
         return _NOT_CURTAILED
+    if not rules.overgeneration_charged or (rules.earlier_rules and resource.kind != "wind"):
+        return NOT_YET
     if interval.regulating:
         return _REGULATING
     band_mw = rules.overgeneration_tolerance * interval.operating_limit_mw
     excess_mw = None if actual_mw is None else actual_mw - interval.base_point_mw
     if excess_mw is not None and excess_mw <= band_mw:
         return _WITHIN_BAND
-    return _charge(interval, excess_mw, band_mw=band_mw)
+    return _charge(interval, rules, excess_mw, band_mw=band_mw)
 
 
-def _charge(interval: Interval, difference_mw: Exact | None, **tolerance: Exact | str) -> Outcome:
+def _charge(
+    interval: Interval, rules: Parameters, difference_mw: Exact | None, **tolerance: Exact | str
+) -> Outcome:
     actual_mw = interval.actual_mw
     real_time, day_ahead = interval.capacity_price, interval.day_ahead_capacity_price
+    if rules.earlier_rules:  # which charge at the real-time price alone
+        day_ahead = real_time
     if actual_mw is None or difference_mw is None or real_time is None or day_ahead is None:
         return pending(
             (actual_mw, NO_METER),
             (real_time, NO_REGULATION_PRICE),
-            (day_ahead, NO_DAY_AHEAD_REGULATION_PRICE),
+            (day_ahead if not rules.earlier_rules else ZERO, NO_DAY_AHEAD_REGULATION_PRICE),
         )
+    price = max(day_ahead, real_time)
     return Due(
-        -difference_mw * max(day_ahead, real_time) * interval.hours,
+        -difference_mw * price * interval.hours,
         {
             "base_point_mw": interval.base_point_mw,
             "actual_mw": actual_mw,
             **tolerance,
             "difference_mw": difference_mw,
-            "day_ahead_capacity_price": day_ahead,
+            **({} if rules.earlier_rules else {"day_ahead_capacity_price": day_ahead}),
             "capacity_price": real_time,
             "seconds": interval.seconds,
         },
+        price_flags(rules, price),
     )
 
 
@@ -184,8 +214,16 @@ FORMULA = "-difference_mw * max(day_ahead_capacity_price, capacity_price) * seco
 def shortfall_steps(shown: Shown) -> dict[str, str]:
     start = f"{shown['basis']}_mw"
     floored = shown["actual_mw"].startswith("-") and shown["difference_mw"] == shown[start]
-    return {"difference_mw": f"{start} - {'max(actual_mw, 0)' if floored else 'actual_mw'}"}
+    return {
+        "difference_mw": f"{start} - {'max(actual_mw, 0)' if floored else 'actual_mw'}",
+        **_earlier(shown),
+    }
 
 
-def excess_steps(_: Shown) -> dict[str, str]:
-    return {"difference_mw": "actual_mw - base_point_mw"}
+def excess_steps(shown: Shown) -> dict[str, str]:
+    return {"difference_mw": "actual_mw - base_point_mw", **_earlier(shown)}
+
+
+def _earlier(shown: Shown) -> dict[str, str]:
+    amount = {"amount": "-difference_mw * capacity_price * seconds / 3600"}
+    return {} if "day_ahead_capacity_price" in shown else amount

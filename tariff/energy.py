@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from ..schemas.numbers import ZERO, Exact
-from ..schemas.records import RevenueMeter
+from ..schemas.records import RESERVES, RevenueMeter
 from .facts import Hour, Interval, Metered
+from .losses import price_parts
 from .outcomes import (
     NO_AGC,
     NO_DAY_AHEAD,
@@ -23,6 +24,7 @@ from .outcomes import (
 )
 from .parameters import Parameters
 
+IN_FULL_PICKUPS = ("large", "max_gen", "transmission_owner")
 _SETTLED_OTHERWISE = ("limited_storage", "demand_side")
 
 
@@ -30,14 +32,20 @@ def energy_day_ahead(hour: Hour, rules: Parameters) -> Outcome:
     """The day-ahead schedule that 4.5.2.1 balances against, at the day-ahead LBMP."""
     if hour.resource.kind in _SETTLED_OTHERWISE:
         return NOT_THIS_KIND
-    award_mw, lbmp = awarded_mw(hour.offers, "energy_mw", rules), hour.day_ahead_lbmp
+    award_mw, price = awarded_mw(hour.offers, "energy_mw", rules), hour.day_ahead_price
+    lbmp = price.lbmp if price else None
     if award_mw == 0:
         return NotDue("no award")
     if lbmp == 0:
         return ZERO_PRICE
     if award_mw is None or lbmp is None:
         return pending((award_mw, NO_DAY_AHEAD), (lbmp, NO_DAY_AHEAD_LBMP))
-    return Due(award_mw * lbmp, {"day_ahead_energy_mw": award_mw, "day_ahead_lbmp": lbmp})
+    shown = {
+        "day_ahead_energy_mw": award_mw,
+        "day_ahead_lbmp": lbmp,
+        **price_parts(award_mw, price),
+    }
+    return Due(award_mw * lbmp, shown)
 
 
 DAY_AHEAD_FORMULA = "day_ahead_energy_mw * day_ahead_lbmp"
@@ -64,6 +72,8 @@ def energy_balancing(interval: Interval, rules: Parameters) -> Outcome:
             agc_mw = determinants["base_point_mw"] = interval.base_point_mw
             flags += ("no_agc",)
         band_mw = rules.compensable_overgeneration * interval.operating_limit_mw
+        if interval.dispatch.derate == "not_following":
+            band_mw, determinants["derate"] = ZERO, interval.dispatch.derate
         cap_mw = agc_mw + band_mw
         determinants["band_mw"] = band_mw
 
@@ -88,7 +98,29 @@ def energy_balancing(interval: Interval, rules: Parameters) -> Outcome:
     determinants["day_ahead_energy_mw"] = award_mw
     determinants["lbmp"] = lbmp
     determinants["seconds"] = interval.seconds
-    return Due((paid_mw - award_mw) * lbmp * interval.hours, determinants, flags)
+    if interval.dispatch.derate == "capacity_limited" and (
+        limited_mw := _capacity_limited_mw(interval)
+    ):
+        determinants["capacity_limited_mw"] = limited_mw
+        flags += ("capacity_limited",)
+    mwh = (paid_mw - award_mw) * interval.hours
+    return Due(mwh * lbmp, determinants | price_parts(mwh, interval.price), flags)
+
+
+def _capacity_limited_mw(interval: Interval) -> Exact:
+    """4.5.2.3: the part of the award that is above a limit granted for capacity reasons.
+
+    It is bought back at the real-time price, as any shortfall is, so the amount is the same.
+    """
+    award, bid_in_mw = interval.offers.award, interval.bid_in_limit_mw
+    if award is None or interval.resource.exemption != "capacity_limited":
+        return ZERO
+    sold_mw = (
+        award.energy_mw + award.regulation_mw + sum(getattr(award, f"{p}_mw") for p in RESERVES)
+    )
+    if sold_mw <= bid_in_mw or interval.upper_limit_mw < bid_in_mw:
+        return ZERO
+    return max(award.energy_mw - interval.upper_limit_mw, ZERO)
 
 
 BALANCING_FORMULA = "(paid_mw - day_ahead_energy_mw) * lbmp * seconds / 3600"
@@ -107,7 +139,11 @@ def _paid_in_full(interval: Interval) -> str | None:
     resource, dispatch = interval.resource, interval.dispatch
     if interval.lbmp is not None and interval.lbmp < 0:
         return "negative_lbmp"
-    if dispatch.pickup in ("large", "max_gen", "transmission_owner"):
+    if dispatch.derate == "not_following":  # 4.5.2.1: nothing is paid above its schedule
+        return None
+    if dispatch.out_of_merit and interval.base_point_mw < 0:
+        return "out_of_merit_withdrawal"
+    if dispatch.pickup in IN_FULL_PICKUPS:
         return f"{dispatch.pickup}_pickup"
     if dispatch.status != "normal":
         return dispatch.status
@@ -125,7 +161,7 @@ def limited_storage_energy(hour: Hour, rules: Parameters) -> Outcome:
     """15.3.6.1 C: the hour's net energy at the hour's mean LBMP."""
     if not hour.limited_storage:
         return NOT_THIS_KIND
-    reading, lbmp = hour.revenue_reading, hour.lbmp
+    reading, lbmp = hour.revenue_reading, hour.price.lbmp if hour.price else None
     if reading:
         net_mwh: Exact | None = reading.injection_mwh - reading.withdrawal_mwh
     else:
@@ -136,7 +172,11 @@ def limited_storage_energy(hour: Hour, rules: Parameters) -> Outcome:
             return NotDue("the net energy or its price is zero")
         return pending((net_mwh, NO_METER), (lbmp, NO_LBMP))
     flags = ("revenue_meter",) if reading else ()
-    return Due(net_mwh * lbmp, {"net_mwh": net_mwh, "lbmp": lbmp}, flags)
+    return Due(
+        net_mwh * lbmp,
+        {"net_mwh": net_mwh, "lbmp": lbmp, **price_parts(net_mwh, hour.price)},
+        flags,
+    )
 
 
 LIMITED_STORAGE_FORMULA = "net_mwh * lbmp"

@@ -1,11 +1,20 @@
 """What a formula is given. None always means "not known", never zero."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import msgspec
 
 from ..schemas.numbers import ZERO, Exact
-from ..schemas.records import Bid, DayAhead, Registration, RevenueMeter, Rtd
+from ..schemas.records import Bid, DayAhead, DemandReduction, Registration, RevenueMeter, Rtd
+
+
+class Price(NamedTuple):
+    """lbmp = energy + losses − congestion."""
+
+    lbmp: Exact
+    losses: Exact
+    congestion: Exact
 
 
 class Offers(msgspec.Struct, gc=False):
@@ -28,7 +37,7 @@ class Interval(msgspec.Struct, kw_only=True, gc=False):
     seconds: Exact
     actual_mw: Exact | None  # M: the mean of the meter
     agc_mw: Exact | None  # A: the mean of the AGC base points
-    lbmp: Exact | None
+    price: Price | None
     day_ahead_capacity_price: Exact | None  # Pda
     capacity_price: Exact | None  # Prt
     movement_price: Exact | None
@@ -37,6 +46,27 @@ class Interval(msgspec.Struct, kw_only=True, gc=False):
     movement_mw: Exact | None = None
     performance_index: Exact | None = None
     revenue_mw: Exact | None = None  # M scaled to the revenue meter, once that is read
+    demand_reduction_mw: Exact | None = None
+    # These are looked up only for the families that need them.
+    delivery_price: Price | None = None
+    reserve_prices: Sequence[Exact] | None = None
+    net_benefit_threshold: Exact | None = None
+    strays: tuple[int, list[tuple[int, int]]] | None = None
+    has_gap: bool = False
+
+    @property
+    def lbmp(self) -> Exact | None:
+        return self.price.lbmp if self.price else None
+
+    @property
+    def scheduled_mw(self) -> Exact:
+        """RTS: the mean AGC base point, or for want of one the RTD base point."""
+        return self.base_point_mw if self.agc_mw is None else self.agc_mw
+
+    @property
+    def stand_ins(self) -> tuple[str, ...]:
+        """The flags of a line that rests on `scheduled_mw` and `actual_mw`."""
+        return ("telemetry_gap",) * self.has_gap + ("no_agc",) * (self.agc_mw is None)
 
     @property
     def hours(self) -> Exact:
@@ -56,6 +86,13 @@ class Interval(msgspec.Struct, kw_only=True, gc=False):
         return self.resource.upper_limit_mw if given_mw is None else given_mw
 
     @property
+    def bid_in_limit_mw(self) -> Exact:
+        for bid in (self.offers.real_time_bid, self.offers.day_ahead_bid):
+            if bid and bid.upper_limit_mw is not None:
+                return bid.upper_limit_mw
+        return self.resource.upper_limit_mw
+
+    @property
     def operating_limit_mw(self) -> Exact:
         """The size of the limit on the side of zero to which the resource is dispatched."""
         return self.resource.max_withdrawal_mw if self.base_point_mw < 0 else self.upper_limit_mw
@@ -71,8 +108,13 @@ class Metered(msgspec.Struct, gc=False):
 class Hour(msgspec.Struct, kw_only=True, gc=False):
     resource: Registration
     offers: Offers
-    day_ahead_lbmp: Exact | None
+    day_ahead_price: Price | None
     day_ahead_capacity_price: Exact | None
-    lbmp: Exact | None  # real-time, weighted by time over the whole hour
+    price: Price | None  # real-time, weighted by time over the whole hour
     limited_storage: Sequence[Metered] = ()  # the intervals run as limited storage
     revenue_reading: RevenueMeter | None = None  # given only where it applies
+    demand_reduction: DemandReduction | None = None
+    day_ahead_delivery_price: Price | None = None
+    day_ahead_reserve_prices: Sequence[Exact] | None = None
+    intervals: Sequence[Interval] = ()  # given only to the charges that add them up
+    neighbours: Sequence[Offers] = ()  # likewise: those of the two hours either side

@@ -19,13 +19,23 @@ NO_METER = "no meter"
 NO_REGISTRATION = "no registration"
 NO_REGULATION_PRICE = "no real-time regulation price"
 NO_RTD = "no rtd"
-NO_RULES = "no rules for a market day before 2013-06-26"
+NO_RULES = "no rules for a market day before 1999-11-18"
+NO_DAY_AHEAD_CURVE = "no day-ahead bid curve"
+NO_DAY_AHEAD_RESERVE_PRICE = "no day-ahead reserve price"
+NO_DECREMENTAL_BID = "no decremental bid"
+NO_DEMAND_REDUCTION = "no demand reduction figure"
+NO_RESERVE_PRICE = "no real-time reserve price"
+NO_RTC = "no rtc schedule"
+NO_THRESHOLD = "no net benefit threshold"
+NO_VERIFIED_REDUCTION = "no verified demand reduction"
 
 
 class Due(msgspec.Struct, gc=False):
     dollars: Exact
     determinants: dict[str, Exact | str]
     flags: tuple[str, ...] = ()
+    section: str | None = None  # where it is not the charge's usual one
+    participant: str | None = None  # where it is not the resource's owner
 
 
 class Pending(msgspec.Struct, frozen=True, gc=False):
@@ -40,6 +50,7 @@ Outcome = Due | Pending | NotDue
 Shown = Mapping[str, str]  # determinants as they are published
 
 NOT_THIS_KIND = NotDue("does not apply to this kind of resource")
+NOT_YET = NotDue("the rules of that market day have no such charge")
 ZERO_PRICE = NotDue("the price is zero")
 
 

@@ -9,12 +9,15 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
+from msgspec.structs import asdict
 
+from ..schemas.curves import Curve, parse_curve
 from ..schemas.errors import CannotRun
 from ..schemas.numbers import Exact, parse_exact
 from ..schemas.times import day_start_us
 
-FIRST_DAY = date(2013, 6, 26)  # regulation was paid differently before it
+FIRST_DAY = date(1999, 11, 18)
+FAMILIES = ("margin_assurance", "reserves", "demand_reductions", "transactions", "voltage")
 LONGEST_CHECK_SECONDS = 300
 LONGEST_RESET_SECONDS = 24 * 3600
 
@@ -41,8 +44,24 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
     performance_errors: Literal["sum", "mean"]
     missing_day_ahead: Literal["no_award", "pending"]
     day_ahead_curve_fallback: bool
+    earlier_rules: bool
+    overgeneration_charged: bool
+    regulation_demand_curve: Curve
+    district_steam_cap_mw: Exact
+    district_steam_energy_cap_mw: Exact
+    intermittent_cap_mw: Exact
+    performance_charge_reinstated: bool
+    performance_charge_tolerance: Exact
+    default_decremental_bid: Exact
+    families: frozenset[str]
 
     def __post_init__(self) -> None:
+        for name in self.__struct_fields__:
+            value = getattr(self, name)
+            if isinstance(value, Exact) and value < 0 and name != "default_decremental_bid":
+                raise ValueError(f"{name} must not be negative")
+        for name in sorted(self.families - {*FAMILIES}):
+            raise ValueError(f"families: {name!r} is not all, or one of {', '.join(FAMILIES)}")
         if self.payment_scaling_factor >= 1:
             raise ValueError("payment_scaling_factor must be less than 1")
         if not self.regulation_ramp_minutes:
@@ -62,11 +81,13 @@ def _shipped() -> dict[str, list[DatedValue]]:
     return msgspec.convert(tomllib.loads(text), dict[str, list[DatedValue]])
 
 
-def _parse_constant(_: type, value: object) -> Exact:
-    number = parse_exact(value)
-    if number < 0:
-        raise ValueError("must not be negative")
-    return number
+def _parse_constant(wanted: type, value: object) -> Exact | Curve:
+    return parse_curve(value) if wanted is Curve else parse_exact(value)
+
+
+def _families(value: object) -> object:
+    names = value.replace(",", " ").split() if isinstance(value, str) else value
+    return FAMILIES if names == ["all"] else names
 
 
 class Rulebook:
@@ -85,13 +106,18 @@ class Rulebook:
         except msgspec.ValidationError as error:
             raise CannotRun(f"bad tariff parameter: {str(error).replace('$.', '')}") from None
         self.longest_reset_seconds = max(rules.limit_reset_seconds for _, rules in self._eras)
-        self.fingerprint = hashlib.sha256(repr(self._eras).encode()).hexdigest()[:16]
+        self.families = frozenset().union(
+            *(rules.families for _, rules in self._eras)
+        )  # on any day
+        # A set's order differs from one process to the next.
+        eras = [(at, asdict(each) | {"families": sorted(each.families)}) for at, each in self._eras]
+        self.fingerprint = hashlib.sha256(repr(eras).encode()).hexdigest()[:16]
 
     def _override(self, name: str, override: Any) -> None:
         if name not in self.history:
             known = ", ".join(self.history)
             raise CannotRun(f"there is no tariff parameter {name!r}. There are: {known}")
-        if not isinstance(override, list):
+        if not isinstance(override, list) or not all(isinstance(each, dict) for each in override):
             override = [{"from": FIRST_DAY, "value": override}]
         entries = sorted(msgspec.convert(override, list[DatedValue]), key=lambda e: e.first_day)
         kept = [e for e in self.history[name] if not entries or e.first_day < entries[0].first_day]
@@ -102,6 +128,7 @@ class Rulebook:
             name: [entry.value for entry in entries if entry.first_day <= day][-1]
             for name, entries in self.history.items()
         }
+        values["families"] = _families(values["families"])
         return msgspec.convert(values, Parameters, strict=False, dec_hook=_parse_constant)
 
     def at(self, time_us: int) -> Parameters | None:

@@ -3,6 +3,7 @@
 from ..schemas.numbers import MICRO, ONE, ZERO, Exact
 from ..schemas.records import Rtd
 from ..schemas.stored import Sums
+from .demand_curve import price_flags
 from .facts import Hour, Interval
 from .outcomes import (
     NO_AGC,
@@ -10,10 +11,12 @@ from .outcomes import (
     NO_DAY_AHEAD_REGULATION_PRICE,
     NO_METER,
     NO_REGULATION_PRICE,
+    NOT_YET,
     ZERO_PRICE,
     Due,
     NotDue,
     Outcome,
+    Pending,
     Shown,
     award_flags,
     awarded_mw,
@@ -81,6 +84,15 @@ def _performance_factor(index: Exact, rules: Parameters) -> Exact:
     return _clamp((index - rules.payment_scaling_factor) / (1 - rules.payment_scaling_factor))
 
 
+def performance_factor(interval: Interval, rules: Parameters) -> Exact | Pending:
+    """K, of a resource that is regulating. The earlier text fixes limited storage's at 1."""
+    if rules.earlier_rules and interval.resource.kind == "limited_storage":
+        return ONE
+    if interval.performance_index is None:
+        return pending(*_index_needs(interval))
+    return _performance_factor(interval.performance_index, rules)
+
+
 def _clamp(share: Exact) -> Exact:
     return min(max(share, ZERO), ONE)
 
@@ -102,7 +114,9 @@ def regulation_day_ahead(hour: Hour, rules: Parameters) -> Outcome:
     if award_mw is None or price is None:
         return pending((award_mw, NO_DAY_AHEAD), (price, NO_DAY_AHEAD_REGULATION_PRICE))
     return Due(
-        award_mw * price, {"day_ahead_regulation_mw": award_mw, "day_ahead_capacity_price": price}
+        award_mw * price,
+        {"day_ahead_regulation_mw": award_mw, "day_ahead_capacity_price": price},
+        price_flags(rules, price),
     )
 
 
@@ -113,6 +127,8 @@ def regulation_balancing(interval: Interval, rules: Parameters) -> Outcome:
     """15.3.5.2 (a) and (b): the change from the award, at the real-time price."""
     award_mw = awarded_mw(interval.offers, "regulation_mw", rules)
     price = interval.capacity_price
+    if rules.earlier_rules and interval.regulating:
+        return _earlier_balancing(interval, award_mw, rules)
     if award_mw == interval.regulation_mw:
         return _AS_AWARDED
     if award_mw is None and price == 0:
@@ -127,17 +143,53 @@ def regulation_balancing(interval: Interval, rules: Parameters) -> Outcome:
             "capacity_price": price,
             "seconds": interval.seconds,
         },
-        award_flags(interval.offers),
+        award_flags(interval.offers) + price_flags(rules, price),
+        "15.3.5.3" if rules.earlier_rules else None,
     )
 
 
 BALANCING_FORMULA = "(regulation_mw - day_ahead_regulation_mw) * capacity_price * seconds / 3600"
 
 
+def _earlier_balancing(interval: Interval, award_mw: Exact | None, rules: Parameters) -> Outcome:
+    """15.3.5.5 of the earlier text: only the capacity that was delivered counts."""
+    factor, price = performance_factor(interval, rules), interval.capacity_price
+    if price == 0:
+        return ZERO_PRICE
+    if not isinstance(factor, Pending) and interval.regulation_mw * factor == award_mw:
+        return _AS_AWARDED
+    if isinstance(factor, Pending) or award_mw is None or price is None:
+        lacks = pending((award_mw, NO_DAY_AHEAD), (price, NO_REGULATION_PRICE)).missing
+        return Pending((factor.missing if isinstance(factor, Pending) else ()) + lacks)
+    delivered_mw = interval.regulation_mw * factor
+    return Due(
+        (delivered_mw - award_mw) * price * interval.hours,
+        {
+            "regulation_mw": interval.regulation_mw,
+            "performance_factor": factor,
+            "delivered_mw": delivered_mw,
+            "day_ahead_regulation_mw": award_mw,
+            "capacity_price": price,
+            "seconds": interval.seconds,
+        },
+        award_flags(interval.offers) + price_flags(rules, price),
+        "15.3.5.5",
+    )
+
+
+def balancing_steps(shown: Shown) -> dict[str, str]:
+    if "delivered_mw" not in shown:
+        return {}
+    amount = BALANCING_FORMULA.replace("(regulation_mw", "(delivered_mw")
+    return {"delivered_mw": "regulation_mw * performance_factor", "amount": amount}
+
+
 def regulation_movement(interval: Interval, rules: Parameters) -> Outcome:
     """15.3.5.2 (c): the movement that was instructed, scaled by how well it was followed."""
     if not interval.regulating:
         return NOT_REGULATING
+    if rules.earlier_rules:
+        return NOT_YET
     moved_mw, price = interval.movement_mw, interval.movement_price
     index = interval.performance_index
     factor = None if index is None else _performance_factor(index, rules)
@@ -164,6 +216,8 @@ def regulation_performance(interval: Interval, rules: Parameters) -> Outcome:
     """15.3.5.4.2: capacity that was not delivered is bought back at a premium."""
     if not interval.regulating:
         return NOT_REGULATING
+    if rules.earlier_rules:
+        return NOT_YET
     index, scheduled = interval.performance_index, interval.regulation_mw
     if index is not None and _performance_factor(index, rules) == 1:
         return NotDue("the performance factor is 1")
@@ -201,7 +255,7 @@ def regulation_performance(interval: Interval, rules: Parameters) -> Outcome:
     return Due(
         -rules.performance_charge_factor * (1 - factor) * value * interval.hours,
         determinants,
-        award_flags(interval.offers),
+        award_flags(interval.offers) + price_flags(rules, greater_price),
     )
 
 

@@ -2,9 +2,8 @@
 
 from ..schemas.curves import Curve, parse_curve
 from ..schemas.numbers import Exact
-from ..schemas.records import Bid
-from .bids import Piece, integral, integral_formula, pieces_of
-from .facts import Interval, Offers
+from .bids import Piece, integral, integral_formula, pieces_of, real_time_bid
+from .facts import Interval
 from .outcomes import NO_AGC, NO_BID_CURVE, NO_LBMP, NO_METER, Due, NotDue, Outcome, Shown, pending
 from .parameters import Parameters
 from .regulation import NOT_REGULATING
@@ -21,7 +20,7 @@ def regulation_revenue_adjustment(interval: Interval, rules: Parameters) -> Outc
     base_mw, agc_mw, actual_mw = interval.base_point_mw, interval.agc_mw, interval.actual_mw
     if base_mw in (agc_mw, actual_mw):
         return _NOTHING_TO_INTEGRATE
-    bid, lbmp = _bid(interval.offers, rules), interval.lbmp
+    bid, lbmp = real_time_bid(interval.offers, rules), interval.lbmp
     curve = bid.curve if bid else None
     needs = (agc_mw, NO_AGC), (actual_mw, NO_METER), (lbmp, NO_LBMP), (curve, NO_BID_CURVE)
     if agc_mw is None or actual_mw is None:
@@ -72,13 +71,6 @@ def steps(shown: Shown) -> dict[str, str]:
     pieces = _bid_pieces(parse_curve(shown["curve"]), reference, base_mw, followed_mw, lbmp, margin)
     names = {base_mw: "base_point_mw", followed_mw: "followed_mw"}
     return {"followed_mw": followed, "bid_cost_per_hour": integral_formula(pieces, names)}
-
-
-def _bid(offers: Offers, rules: Parameters) -> Bid | None:
-    real_time = offers.real_time_bid
-    if rules.day_ahead_curve_fallback and not (real_time and real_time.curve):
-        return offers.day_ahead_bid
-    return real_time
 
 
 def _bid_pieces(

@@ -60,3 +60,18 @@ def has_gap(sums: Sums, regulating: bool) -> bool:
     """A resource that is not regulating may send no AGC at all; that is not a gap."""
     sends_agc = regulating or sums.agc_ticks > 0
     return sums.meter_ticks < sums.ticks or (sends_agc and sums.agc_ticks < sums.ticks)
+
+
+def strays(
+    start_us: int, ticks: range, meter: Values, agc: Values
+) -> tuple[int, list[tuple[int, int]]]:
+    """15.3.8 of the earlier text, at every tick. Here both series are read at `agc_ticks_us`."""
+    lead, checked, found = len(agc) - len(ticks), 0, []
+    for at in range(len(ticks)) if ticks.start >= start_us else ():
+        before, output, signal = meter[at], meter[at + lead], _known(agc[at : at + lead + 1])
+        if output is not None and signal:
+            checked += 1
+            if (error := max(min(signal) - output, output - max(signal))) > 0:
+                risen = 0 if before is None else output - before
+                found.append((error, risen if output < signal[0] else -risen))
+    return checked, found

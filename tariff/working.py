@@ -31,7 +31,7 @@ class Step(NamedTuple):
 def working(charge: str, determinants: Shown, amount: str) -> list[Step]:
     """Empty for a line with no determinants, or one that a later release wrote in its own way."""
     try:
-        formulas = CHARGES[charge].steps(determinants) | {"amount": CHARGES[charge].formula}
+        formulas = CHARGES[charge].formulas(determinants) if determinants else {}
         return [
             step(name, formula, determinants, amount if name == "amount" else None)
             for name, formula in formulas.items()
@@ -78,10 +78,10 @@ def evaluate(formula: str, values: Shown) -> Exact:
 def with_given(charge: str, values: Shown, given: Mapping[str, str]) -> tuple[Shown, Exact]:
     """A line's determinants and dollars, had some of them been as `given`."""
     found, formula = {**values, **given}, CHARGES[charge]
-    for name in formula.steps(values):
+    for name in formula.formulas(values):
         if name not in given:
-            found[name] = str(evaluate(formula.steps(found)[name], found))
-    return found, evaluate(formula.formula, found)
+            found[name] = str(evaluate(formula.formulas(found)[name], found))
+    return found, Exact(found.pop("amount"))
 
 
 def determinant_names() -> set[str]:

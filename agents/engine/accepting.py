@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...schemas.records import (
+    BIDS,
+    DAY_AHEAD,
     RESOURCES,
     RTD,
     SAMPLE_KINDS,
@@ -21,7 +23,8 @@ from ...schemas.stored import SampleFrame
 from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, hour_of, time_text
 from ...tariff import telemetry
 from ...tariff.parameters import Rulebook
-from .horizons import LOOK_BACK_US, REBUILD, Refused, too_late
+from .gathering import NEIGHBOURS_US
+from .horizons import LOOK_BACK_US, applied_in_part, too_late
 from .resource import Resource
 
 
@@ -52,14 +55,10 @@ def accept_registration(resource: Resource, record: RegistrationKey) -> None:
     floor_us = max(cursor.record_floor_us, DAWN_US if same_hold else resource.sums_before_us)
     if first_us < floor_us:
         # Refusing it whole would leave every later hour wrong as well.
-        raise Refused(
-            "too_late",
-            f"too late for the hours of {resource.name} before {time_text(floor_us)}; "
-            f"it was applied from then on. {REBUILD}",
-        )
+        raise applied_in_part(resource.name, floor_us)
 
 
-def accept_hourly(resource: Resource, kind: Kind, record: Record) -> None:
+def accept_hourly(resource: Resource, kind: Kind, record: Record, rulebook: Rulebook) -> None:
     cursor, hour_us = resource.cursor, hour_of(getattr(record, kind.time_field))
     late = hour_us < cursor.record_floor_us
     if not late or resource.holds(hour_us):
@@ -78,6 +77,16 @@ def accept_hourly(resource: Resource, kind: Kind, record: Record) -> None:
         last_us = cursor.closed_hour_us if open_interval else resource.last_started_hour_us
         if hour_us <= last_us:
             resource.mark_dirty(hour_us, hour_us, describe(kind, record))
+        if kind in (BIDS, DAY_AHEAD) and "margin_assurance" in rulebook.families:
+            _mark_neighbours(resource, hour_us, describe(kind, record))
+
+
+def _mark_neighbours(resource: Resource, hour_us: int, cause: str) -> None:
+    """A raised bid costs the hours either side their margin assurance."""
+    cursor, first_us = resource.cursor, hour_us - NEIGHBOURS_US
+    resource.mark_dirty(first_us, min(hour_us + NEIGHBOURS_US, cursor.closed_hour_us), cause)
+    if resource.hours_between(first_us, cursor.record_floor_us - 1):
+        raise applied_in_part(resource.name, cursor.record_floor_us)
 
 
 def _accept_dispatch(resource: Resource, record: IntervalKey) -> None:

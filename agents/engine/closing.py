@@ -51,8 +51,12 @@ class Closing:
 
     def of_interval(self, resource: Resource, span: Span, rules: Parameters) -> Verdict:
         last_tick_us = telemetry.last_tick_us(span.end_us, rules)
-        complete = []
-        for series, kind in enumerate(SAMPLE_KINDS):
+        complete, metered = [], resource.is_metered_at(span.start_us)
+        # With no telemetry to mark the time, the next schedule says that this one is over.
+        followed = metered or resource.cursor.newest_rtd_us >= span.end_us
+        if not (followed or self._silent(RTD, resource.heard_rtd_us, span.end_us)):
+            return Verdict.WAIT
+        for series, kind in enumerate(SAMPLE_KINDS if metered else ()):
             if resource.cursor.newest_sample_us[series] >= last_tick_us:
                 complete.append(kind)
             elif _awaits(resource, span, series) and not self._silent(

@@ -8,6 +8,7 @@ from ...schemas.records import (
     RTD,
     SAMPLE_KINDS,
     Kind,
+    MonthKey,
     PriceKey,
     Record,
     RegistrationKey,
@@ -16,12 +17,12 @@ from ...schemas.records import (
 from ...schemas.samples import Samples
 from ...schemas.settings import AlertSettings
 from ...schemas.stored import Changes, LoadBlocks
-from ...schemas.times import DAWN_US, DAY_US, HOUR_US, NEVER_US, SECOND_US, hour_of
+from ...schemas.times import DAWN_US, DAY_US, HOUR_US, NEVER_US, SECOND_US, hour_of, month_start_us
 from ...tariff.parameters import Rulebook
 from . import accepting
 from .alerts.watch import Watch
 from .closing import Closing, Progress, Verdict
-from .horizons import REBUILD, Horizons, Refused, expire, too_late
+from .horizons import REBUILD, Horizons, Refused, applied_in_part, expire, too_late
 from .issuing import Asked
 from .prices import PriceBook, ptid_of
 from .resource import CURSOR_HEAD, PROFILE_HEAD, HourCache, Resource
@@ -109,6 +110,8 @@ class Engine:
         self._now_us = now_us
         if isinstance(record, PriceKey):
             self._put_price(kind, record)
+        elif isinstance(record, MonthKey):
+            self._put_threshold(kind, record)
         elif isinstance(record, RegistrationKey):
             resource = self.resource(record.resource)
             try:
@@ -120,7 +123,7 @@ class Engine:
             resource = self._admit(record.resource, getattr(record, kind.time_field), registry_read)
             if kind is RTD:
                 resource.heard_rtd_us = now_us
-            accepting.accept_hourly(resource, kind, record)
+            accepting.accept_hourly(resource, kind, record, self.rulebook)
 
     def put_samples(
         self, kind: Kind, samples: Samples, now_us: int, registry_read: bool = False
@@ -183,6 +186,21 @@ class Engine:
             missed = max(from_us, resource.cursor.first_hour_us) < min(record.end, floor_us)
             if missed and (ptid is None or ptid in resource.ptids):
                 raise too_late("prices", resource.name, floor_us)
+
+    def _put_threshold(self, kind: Kind, record: MonthKey) -> None:
+        if not (self.prices.put_threshold(record) and self.rulebook.families):
+            return
+        last_us, late = month_start_us(record.month + 32 * DAY_US) - 1, None
+        for resource in list(self.resources.values()):
+            if not resource.kinds.isdisjoint(("der_aggregation", "demand_side")):
+                self.resource(resource.name).mark_dirty(
+                    record.month, last_us, accepting.describe(kind, record)
+                )
+                cursor = resource.cursor
+                if max(record.month, cursor.first_hour_us) < min(last_us, cursor.record_floor_us):
+                    late = applied_in_part(resource.name, cursor.record_floor_us)
+        if late:
+            raise late
 
     def _mark_price_changes(self) -> None:
         by_ptid: dict[int | None, list[tuple[int, list[tuple[int, str]]]]] = {}

@@ -38,6 +38,14 @@ def too_late(what: str, resource: str, floor_us: int) -> Refused:
     )
 
 
+def applied_in_part(resource: str, floor_us: int) -> Refused:
+    return Refused(
+        "too_late",
+        f"too late for the hours of {resource} before {time_text(floor_us)}; "
+        f"it was applied from then on. {REBUILD}",
+    )
+
+
 def expire(resource: Resource, horizons: Horizons, limit_reset_us: int) -> None:
     """Move the floors up behind the resource's settled data, and drop what nothing can need."""
     cursor, clock_us = resource.cursor, _clock_us(resource, horizons)
@@ -58,6 +66,8 @@ def _clock_us(resource: Resource, horizons: Horizons) -> int:
     """How far both dispatch and telemetry have come: one feed alone cannot make another late."""
     cursor = resource.cursor
     clock_us, furthest_us = sorted((cursor.closed_end_us, max(cursor.newest_sample_us)))
+    if furthest_us == DAWN_US:  # a virtual transaction has neither
+        furthest_us = cursor.closed_hour_us
     if furthest_us - clock_us > horizons.records_us:
         # One feed has stopped. Hours are counted, so that a single stray stamp moves nothing.
         closed = resource.hours_between(clock_us, min(furthest_us, cursor.closed_hour_us))

@@ -8,9 +8,11 @@ from ...schemas import stored
 from ...schemas.records import (
     BIDS,
     DAY_AHEAD,
+    DEMAND_REDUCTIONS,
     ISO_VALUES,
     REVENUE_METER,
     RTD,
+    DemandReduction,
     IsoValues,
     Kind,
     Record,
@@ -102,6 +104,11 @@ class HeldHour:
     def reading(self) -> RevenueMeter | None:
         reading: RevenueMeter | None = self._live(REVENUE_METER, "")
         return reading
+
+    @property
+    def demand_reduction(self) -> DemandReduction | None:
+        reduction: DemandReduction | None = self._live(DEMAND_REDUCTIONS, "")
+        return reduction
 
     def iso_values(self, start_us: int) -> IsoValues | None:
         values: IsoValues | None = self._live(ISO_VALUES, start_us)

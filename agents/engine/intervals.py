@@ -1,24 +1,20 @@
 """Settling one interval: gather its facts, ask each formula, and hand the answers to the issuer."""
 
-from ...schemas.numbers import MICRO, ZERO, Exact, decimal_text, rounded
+from ...schemas.numbers import MICRO, Exact, decimal_text, rounded
 from ...schemas.outputs import IntervalResult
-from ...schemas.records import IsoValues, Registration
 from ...schemas.stored import StoredInterval, Sums
 from ...schemas.times import HOUR_US, SECOND_US, hour_of, time_text
-from ...tariff import deviation, regulation, telemetry
-from ...tariff.charges import INTERVAL_CHARGES
-from ...tariff.facts import Hour, Interval
+from ...tariff import deviation, telemetry
+from ...tariff.charges import charges_for
+from ...tariff.facts import Interval
 from ...tariff.outcomes import NO_REGISTRATION, NO_RULES, Due, Pending
 from ...tariff.parameters import Parameters, Rulebook
-from .hour import HeldHour
+from ...tariff.performance_charge import NO_SAMPLES
+from .gathering import interval_facts, iso_figures, previous_limit_mw
 from .issuing import Asked, Issuer, make_id
-from .prices import CAPACITY, MOVEMENT, PriceBook, series_name
+from .prices import PriceBook
 from .resource import Resource, Span
 from .series import AGC_SERIES, METER_SERIES
-
-NO_SAMPLES = "the samples have expired"
-DAY_AHEAD_REGULATION = series_name("day_ahead", None)
-REAL_TIME_REGULATION = series_name("real_time", None)
 
 
 def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
@@ -32,6 +28,11 @@ def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
     meter, meter_from_us = resource.values_at(METER_SERIES, ticks, hold_us)
     agc, agc_from_us = resource.values_at(AGC_SERIES, telemetry.agc_ticks_us(ticks, rules), hold_us)
     sums = telemetry.measure(span.start_us, ticks, meter, agc, rules)
+    if rules.performance_charge_reinstated:
+        meter, meter_from_us = resource.values_at(
+            METER_SERIES, telemetry.agc_ticks_us(ticks, rules), hold_us
+        )
+        sums.strays = telemetry.strays(span.start_us, ticks, meter, agc)
     sums.held_over = sum(t // SECOND_US for t in (meter_from_us, agc_from_us) if t < hour_us)
     return sums
 
@@ -54,11 +55,13 @@ def settle_interval(
     previous: StoredInterval | None,
     revenue_mw: Exact | None,
     prices: PriceBook,
-    rules: Parameters | None,
+    rulebook: Rulebook,
     issuer: Issuer,
 ) -> StoredInterval:
     start_us, end_us, dispatch = span
-    registration = resource.registration_at(start_us)
+    registration, rules = resource.registration_at(start_us), rulebook.at(hour_of(start_us))
+    kind = registration.kind if registration else "generator"
+    charges = charges_for("interval", kind, rules or rulebook.nearest(start_us))
     result = blank_result(resource.name, start_us, end_us)
     result.base_point_mw = decimal_text(dispatch.base_point_mw)
     if registration:
@@ -68,13 +71,13 @@ def settle_interval(
 
     if registration is None or rules is None or sums is None:
         lacks = NO_RULES if not rules else NO_SAMPLES if registration else NO_REGISTRATION
-        kept.missing, kept.pending = (lacks,), tuple(charge.name for charge in INTERVAL_CHARGES)
+        kept.missing, kept.pending = (lacks,), tuple(charge.name for charge in charges)
         for name in kept.pending:
             issuer.pending(start_us, name, kept.missing)
     else:
         interval = interval_facts(resource, registration, span, sums, previous, prices, rules)
         interval.revenue_mw = revenue_mw
-        result.previous_limit_mw = decimal_text(_previous_limit_mw(previous, start_us, rules))
+        result.previous_limit_mw = decimal_text(previous_limit_mw(previous, start_us, rules))
         values = resource.hour(hour_of(start_us)).iso_values(start_us)
         if interval.regulating:
             if sums.agc_ticks and sums.meter_ticks:
@@ -82,16 +85,17 @@ def settle_interval(
                 result.checks = sums.checks
             if interval.performance_index is not None:
                 kept.index_micro = int(interval.performance_index * MICRO)
-        gap = ("telemetry_gap",) if telemetry.has_gap(sums, interval.regulating) else ()
-        kept.flags = gap + tuple(f"iso_{name}" for name in _iso_figures(values))
+        gap = ("telemetry_gap",) if interval.has_gap else ()
+        era = era_flags(rules)
+        kept.flags = gap + tuple(f"iso_{name}" for name in iso_figures(values))
         kept.limit_micro_mw = rounded(interval.penalty_limit_mw, MICRO)
 
         if issuer.trace is not None:
-            issuer.trace.append(Asked(start_us, end_us, INTERVAL_CHARGES, interval))
-        for charge in INTERVAL_CHARGES:
+            issuer.trace.append(Asked(start_us, end_us, charges, interval))
+        for charge in charges:
             outcome = charge.settle(interval, rules)
             if isinstance(outcome, Due):
-                issuer.due((start_us, charge.name, registration.owner), end_us, outcome, gap)
+                issuer.due((start_us, charge.name, registration.owner), end_us, outcome, gap + era)
             elif isinstance(outcome, Pending):
                 missing = tuple(dict.fromkeys(outcome.missing))
                 issuer.pending(start_us, charge.name, missing)
@@ -106,75 +110,15 @@ def settle_interval(
     return kept
 
 
+def era_flags(rules: Parameters) -> tuple[str, ...]:
+    return ("earlier_rules",) if rules.earlier_rules else ()
+
+
 def blank_result(resource: str, start_us: int, end_us: int) -> IntervalResult:
     start = time_text(start_us)
     return IntervalResult(
         id=make_id(resource, start), resource=resource, start=start, end=time_text(end_us)
     )
-
-
-def interval_facts(
-    resource: Resource,
-    registration: Registration,
-    span: Span,
-    sums: Sums,
-    previous: StoredInterval | None,
-    prices: PriceBook,
-    rules: Parameters,
-) -> Interval:
-    start_us, end_us, dispatch = span
-    held = resource.hour(hour_of(start_us))
-    capacity_price: Exact | None = ZERO
-    movement_price: Exact | None = ZERO
-    if not regulation.suspended(dispatch):
-        capacity_price = prices.mean(REAL_TIME_REGULATION, start_us, end_us, CAPACITY)
-        movement_price = prices.mean(REAL_TIME_REGULATION, start_us, end_us, MOVEMENT)
-    interval = Interval(
-        resource=registration,
-        dispatch=dispatch,
-        offers=held.offers,
-        seconds=Exact(end_us - start_us, SECOND_US),
-        actual_mw=telemetry.mean_mw(sums.meter_total, sums.meter_ticks),
-        agc_mw=telemetry.mean_mw(sums.agc_total, sums.agc_ticks),
-        lbmp=prices.mean(series_name("real_time", registration.ptid), start_us, end_us),
-        day_ahead_capacity_price=prices.mean(
-            DAY_AHEAD_REGULATION, held.start_us, held.start_us + HOUR_US
-        ),
-        capacity_price=capacity_price,
-        movement_price=movement_price,
-        regulation_mw=regulation.scheduled_mw(dispatch),
-    )
-    previous_mw = _previous_limit_mw(previous, start_us, rules)
-    interval.penalty_limit_mw = deviation.penalty_limit_mw(interval, previous_mw, rules)
-    if interval.regulating:
-        interval.movement_mw = regulation.movement_mw(sums)
-        interval.performance_index = regulation.performance_index(interval, sums, rules)
-    for name, value in _iso_figures(held.iso_values(start_us)).items():
-        setattr(interval, name, value)
-    return interval
-
-
-def hour_facts(registration: Registration, held: HeldHour, prices: PriceBook) -> Hour:
-    period = held.start_us, held.start_us + HOUR_US
-    return Hour(
-        resource=registration,
-        offers=held.offers,
-        day_ahead_lbmp=prices.mean(series_name("day_ahead", registration.ptid), *period),
-        day_ahead_capacity_price=prices.mean(DAY_AHEAD_REGULATION, *period),
-        lbmp=prices.mean(series_name("real_time", registration.ptid), *period),
-    )
-
-
-def _previous_limit_mw(previous: StoredInterval | None, start_us: int, rules: Parameters) -> Exact:
-    if previous is None or start_us - previous.end_us > rules.limit_reset_seconds * SECOND_US:
-        return ZERO
-    return Exact(previous.limit_micro_mw or 0, MICRO)
-
-
-def _iso_figures(values: IsoValues | None) -> dict[str, Exact]:
-    """Those that replace ours."""
-    names = ("penalty_limit_mw", "movement_mw", "performance_index") if values else ()
-    return {name: value for name in names if (value := getattr(values, name)) is not None}
 
 
 def _report(result: IntervalResult, interval: Interval, rules: Parameters) -> None:

@@ -3,21 +3,27 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ...schemas.records import SAMPLE_KINDS, Market
+from ...schemas.records import BIDS, DAY_AHEAD, SAMPLE_KINDS, Market
 from ...schemas.stored import Sums
 from ...schemas.times import HOUR_US
+from ...tariff.parameters import Parameters
+from .gathering import neighbours
 from .hour import HeldHour
-from .prices import PriceBook, series_name
+from .prices import PriceBook, reserve_series, series_name
 from .resource import Resource
 
 # No identity is ever removed, so the count of a kind cannot fall. A correction can lower these.
-SOFT_COUNTS = ("prices", "held_over", "ticks", "versions")
+SOFT_COUNTS = ("prices", "held_over", "ticks", "versions", "neighbours")
 _LARGEST = 2**53  # that every JSON reader holds exactly
 _MARKETS: tuple[Market, ...] = ("day_ahead", "real_time")
 
 
 def count_inputs(
-    resource: Resource, held: HeldHour, sums: Sequence[Sums | None], prices: PriceBook
+    resource: Resource,
+    held: HeldHour,
+    sums: Sequence[Sums | None],
+    prices: PriceBook,
+    rules: Parameters,
 ) -> dict[str, int]:
     counts = Counter(kind.name for kind, _ in held.records)
     # If a correction has expired and an older version has not, only the versions show it.
@@ -34,11 +40,24 @@ def count_inputs(
 
     registration = resource.registration_at(held.start_us)
     for market in _MARKETS:
-        for ptid in (None, registration.ptid) if registration else (None,):
-            found = prices.versions(
-                series_name(market, ptid), held.start_us, held.start_us + HOUR_US
-            )
+        names = [series_name(market, None)]
+        if registration:
+            names += [
+                series_name(market, ptid)
+                for ptid in {registration.ptid, registration.delivery_ptid} - {None}
+            ]
+            names += [reserve_series(market, registration.reserve_ptid)] if rules.families else []
+        for name in names:
+            found = prices.versions(name, held.start_us, held.start_us + HOUR_US)
             counts["prices"] += len(found)
             versions += found
+    for other in (
+        neighbours(resource, held.start_us) if "margin_assurance" in rules.families else ()
+    ):
+        offers = [
+            record for (kind, _), record in other.records.items() if kind in (BIDS, DAY_AHEAD)
+        ]
+        counts["neighbours"] += len(offers)
+        versions += [record.version for record in offers]
     counts["versions"] = min(sum(version for version in versions if version > 0), _LARGEST)
     return dict(sorted((+counts).items()))

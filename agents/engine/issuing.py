@@ -59,6 +59,7 @@ class Issuer:
         line = self._revise(key, end_us, rounded(due.dollars, 100), flags + due.flags)
         if line is None:
             return
+        line.section = due.section or line.section
         for name, value in due.determinants.items():
             if isinstance(value, str):
                 line.determinants[name] = value

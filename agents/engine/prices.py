@@ -9,12 +9,24 @@ import msgspec
 
 from ...schemas import limits, stored
 from ...schemas.numbers import MICRO, Exact, rounded
-from ...schemas.records import Lbmp, LbmpKey, Market, PriceKey, RegulationPrice
-from ...schemas.stored import Changes, LoadBlocks, PriceRow
-from ...schemas.times import DAY_US, SECOND_US
+from ...schemas.records import (
+    THRESHOLDS,
+    Lbmp,
+    LbmpKey,
+    Market,
+    MonthKey,
+    PriceKey,
+    RegulationPrice,
+    ReserveKey,
+    ReservePrice,
+    Threshold,
+    supersedes,
+)
+from ...schemas.stored import Changes, LoadBlocks, PriceRow, StoredRecord
+from ...schemas.times import DAY_US, SECOND_US, month_start_us
+from ...tariff.facts import Price
 
-PRICES_HEAD = "prices:"
-CAPACITY, MOVEMENT = 0, 1  # the columns of a regulation price; an LBMP comes first in its row
+PRICES_HEAD, THRESHOLDS_HEAD = "prices:", "thresholds"
 
 _LONGEST_US = limits.PRICE_PERIOD_SECONDS * SECOND_US
 _REMEMBERED_PERIODS = 4096
@@ -26,8 +38,18 @@ def series_name(market: Market, ptid: int | None) -> str:
     return f"{market}:{'regulation' if ptid is None else ptid}"
 
 
+def reserve_series(market: Market, ptid: int) -> str:
+    return f"{market}:reserves:{ptid}"
+
+
 def ptid_of(record: PriceKey) -> int | None:
-    return record.ptid if isinstance(record, LbmpKey) else None
+    return record.ptid if isinstance(record, LbmpKey | ReserveKey) else None
+
+
+def _series_of(record: PriceKey) -> str:
+    if isinstance(record, ReserveKey):
+        return reserve_series(record.market, record.ptid)
+    return series_name(record.market, ptid_of(record))
 
 
 def _row(record: PriceKey) -> PriceRow:
@@ -36,6 +58,8 @@ def _row(record: PriceKey) -> PriceRow:
         values = record.lbmp, record.losses, record.congestion
     elif isinstance(record, RegulationPrice):
         values = record.capacity, record.movement
+    elif isinstance(record, ReservePrice):
+        values = record.spinning, record.non_synchronous, record.thirty_minute
     else:
         return PriceRow(int(record.end), record.end - 1, record.version, ())
     micro = tuple(rounded(value, MICRO) for value in values)
@@ -63,6 +87,25 @@ class PriceBook:
         self._means: dict[tuple[str, int, int], tuple[Exact, ...] | None] = {}
         self._new: dict[tuple[str, int], list[PriceRow]] = {}
         self._dropped: list[tuple[str, int]] = []
+        # There is one a month, posted weeks ahead, so they are all kept.
+        self._thresholds: dict[int, MonthKey] = {}
+        for each in msgspec.msgpack.decode(
+            heads.get(THRESHOLDS_HEAD, b"\x90"), type=list[StoredRecord]
+        ):
+            record = stored.restore_record(each)[1]
+            assert isinstance(record, MonthKey)
+            self._thresholds[record.month] = record
+        self._thresholds_changed = False
+
+    def put_threshold(self, record: MonthKey) -> bool:
+        """Whether it changes anything."""
+        if changes := supersedes(record, self._thresholds.get(record.month)):
+            self._thresholds[record.month], self._thresholds_changed = record, True
+        return changes
+
+    def threshold(self, time_us: int) -> Exact | None:
+        record = self._thresholds.get(month_start_us(time_us))
+        return record.price if isinstance(record, Threshold) else None
 
     def _block(self, series: str, day: int) -> list[PriceRow]:
         if (series, day) not in self._blocks:
@@ -85,7 +128,7 @@ class PriceBook:
 
     def put(self, record: PriceKey, now_us: int) -> int | None:
         """Returns the time from which prices may now differ, up to the record's end, if any do."""
-        series, row = series_name(record.market, ptid_of(record)), _row(record)
+        series, row = _series_of(record), _row(record)
         day = row.end_us // DAY_US
         rows = self._block(series, day)
         at = bisect_left(rows, row.end_us, key=_end_us)
@@ -100,15 +143,22 @@ class PriceBook:
         later = (r for r in self._rows_ending_after(series, row.end_us, row.end_us) if r.micro)
         return min(r.start_us for r in (row, old, next(later, None)) if r)
 
-    def mean(self, series: str, start_us: int, end_us: int, column: int = 0) -> Exact | None:
-        """Weighted by time. None unless the records cover the period whole."""
+    def means(self, series: str, start_us: int, end_us: int) -> tuple[Exact, ...] | None:
+        """Of each column, weighted by time. None unless the records cover the period whole."""
         key = (series, start_us, end_us)
         if key not in self._means:
             if len(self._means) > _REMEMBERED_PERIODS:
                 self._means.clear()
             self._means[key] = self._weigh(*key)
-        means = self._means[key]
-        return None if means is None else means[column]
+        return self._means[key]
+
+    def mean(self, series: str, start_us: int, end_us: int) -> Exact | None:
+        means = self.means(series, start_us, end_us)
+        return means[0] if means else None
+
+    def lbmp(self, market: Market, ptid: int, start_us: int, end_us: int) -> Price | None:
+        means = self.means(series_name(market, ptid), start_us, end_us)
+        return Price(*means) if means else None
 
     def _weigh(self, series: str, start_us: int, end_us: int) -> tuple[Exact, ...] | None:
         parts, covered_us = [], start_us
@@ -141,6 +191,9 @@ class PriceBook:
         self._means.clear()
 
     def save(self, changes: Changes) -> None:
+        if self._thresholds_changed:
+            records = [stored.store_record(THRESHOLDS, each) for each in self._thresholds.values()]
+            changes.heads[THRESHOLDS_HEAD], self._thresholds_changed = stored.pack(records), False
         for (series, day), rows in self._new.items():
             changes.appends[_key(series, day)] = stored.frame(rows)
         changes.deletes += [_key(series, day) for series, day in self._dropped]

@@ -9,7 +9,14 @@ from typing import NamedTuple
 import msgspec
 
 from ...schemas import stored
-from ...schemas.records import DEFAULT_HOLD_SECONDS, RESOURCES, Registration, RegistrationKey, Rtd
+from ...schemas.records import (
+    DEFAULT_HOLD_SECONDS,
+    METERED,
+    RESOURCES,
+    Registration,
+    RegistrationKey,
+    Rtd,
+)
 from ...schemas.samples import NULL_MW
 from ...schemas.stored import Changes, Cursor, LoadBlocks, Profile
 from ...schemas.times import DAWN_US, HOUR_US, SECOND_US, hour_of
@@ -72,7 +79,15 @@ class Resource:
 
     @property
     def ptids(self) -> set[int]:
-        return {registration.ptid for _, registration in self._live}
+        return {ptid for _, registration in self._live for ptid in registration.ptids}
+
+    @property
+    def kinds(self) -> set[str]:
+        return {registration.kind for _, registration in self._live}
+
+    def is_metered_at(self, time_us: int) -> bool:
+        registration = self.registration_at(time_us)
+        return registration is None or registration.kind in METERED
 
     def registration_at(self, time_us: int) -> Registration | None:
         for effective_us, registration in self._live:

@@ -146,9 +146,10 @@ def check(
     settings = settings_from(
         config, mapping=mapping, time_zone=time_zone, snap_seconds=snap_seconds
     )
-    source, console = Run(paths, settings).read(), Console(highlight=False)
+    run, console = Run(paths, settings), Console(highlight=False)
+    source = run.read()
     with progress() as report:
-        found = Check(source, report)
+        found = Check(source, run.rulebook, report)
     for sheet in check_sheets(found, source.findings):
         print_sheet(sheet, console)
     problems = list(found.problems())
@@ -369,6 +370,34 @@ def what_if(
         f"What if {', '.join(f'{n} = {v}' for n, v in changed.items())}",
         *sheet.above[1:],
     ]
+    if write:
+        write([sheet, notes_sheet(problems, pending, notes)])
+    else:
+        print_sheet(sheet, Console(highlight=False))
+    finish(notes, problems, pending)
+
+
+def losses(
+    paths: Paths,
+    out: Report = None,
+    mapping: MappingFile = None,
+    time_zone: TimeZone = None,
+    snap_seconds: Snap = None,
+    overrides: Overrides = None,
+    config: Config = None,
+) -> None:
+    """By hour: what these resources were paid and charged for losses, and the residual."""
+    from ...analysis.losses import residual_losses
+    from ...streams.files.sheets import sheet_writer
+    from ..sheets import losses_sheet, notes_sheet
+
+    settings = settings_from(
+        config, overrides, mapping=mapping, time_zone=time_zone, snap_seconds=snap_seconds
+    )
+    run, write = Run(paths, settings, _but(out)), out and sheet_writer(out)
+    bill = run.settle(source := run.read())
+    notes, problems, pending = _remarks(source, bill)
+    sheet = losses_sheet(residual_losses(bill), not (problems or pending))
     if write:
         write([sheet, notes_sheet(problems, pending, notes)])
     else:

@@ -33,12 +33,12 @@ def demo(
     from ..simulator.run import Simulation
 
     console, parameters = Console(highlight=False), pairs_from(overrides)
-    Rulebook(parameters)
+    rulebook = Rulebook(parameters)
     inputs = read_inputs(paths) if paths else None
     findings = inputs.findings if inputs else Findings()
     prices = [record for kind, record in inputs.records if kind in PRICE_KINDS] if inputs else []
     if inputs is None or len(inputs) == len(prices):
-        simulation = Simulation(prices=prices)
+        simulation = Simulation(prices=prices, families=bool(rulebook.families))
         where = "the given prices" if prices else "invented prices"
         console.print(f"Fleet    {len(simulation.units)} simulated resources, on {where}")
         inputs = simulation.whole()
@@ -65,6 +65,7 @@ def simulate(
     prices: Annotated[
         list[Path] | None, Option(metavar="PATH", help="NYISO's files, for intervals and prices.")
     ] = None,
+    families: Annotated[bool, Option("--families", help="Add inputs for every family.")] = False,
     statement: Annotated[
         str | None, Option(metavar="FILE", help="Also invent an ISO statement, with errors in it.")
     ] = None,
@@ -86,6 +87,7 @@ def simulate(
         start_us=time_from(start, "--start") if start else None,
         hours=hours,
         prices=[record for _, record in given.records],
+        families=families,
     )
     with progress() as report:
         rows, day = simulation.write(folder, report), simulation.day
@@ -95,7 +97,11 @@ def simulate(
     )
     if write:
         with progress() as report:
-            bill = settle(read_files([folder], report=report), Rulebook(), report)
+            bill = settle(
+                read_files([folder], report=report),
+                Rulebook({"families": "all"} if families else {}),
+                report,
+            )
         sheet, planted = invent_statement(bill, seed)
         write([sheet])
         print(f"wrote {statement}, with {len(planted)} errors:")

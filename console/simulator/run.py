@@ -6,24 +6,26 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from datetime import date, timedelta
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
 from ...schemas import wire
 from ...schemas.errors import CannotRun
-from ...schemas.records import ISO_VALUES, KINDS, RESOURCES, REVENUE_METER, SAMPLE_KINDS, Record
+from ...schemas.records import RESOURCES, SAMPLE_KINDS, Kind, Record
 from ...schemas.samples import join_samples
 from ...schemas.times import HOUR_US, day_start_us, hour_of, market_day, time_text
 from ...streams.files.inputs import Inputs
 from ...streams.files.reading import Report, quietly
 from ...streams.files.writing import make_folder, written_whole
 from .dispatch import hour_records, make_plan
+from .families import FAMILY_FIELDS, extend
 from .fleet import DESIGNS, make_fleet
 from .market import ZONES, given_span_us, make_day
 from .plant import Plants
 
 DEFAULT_DAY = date(2025, 7, 15)
-_WRITTEN_KINDS = [kind for kind in KINDS.values() if kind not in (ISO_VALUES, REVENUE_METER)]
+_SELDOM = ("version", "void")
 
 
 class Simulation:
@@ -37,7 +39,9 @@ class Simulation:
         start_us: int | None = None,
         hours: int | None = None,
         prices: Sequence[Record] = (),
+        families: bool = False,
     ) -> None:
+        self._families = families
         first_us, last_us = given_span_us(prices) if prices else (day_start_us(DEFAULT_DAY), 0)
         start_us = int(first_us) if start_us is None else hour_of(start_us)
         end_us = last_us or int(day_start_us(market_day(start_us) + timedelta(days=1)))
@@ -72,6 +76,8 @@ class Simulation:
             for plan in self._plans:
                 inputs.records += hour_records(plan, day, number, within)
             inputs.samples = plants.run_hour(hour_us)
+            if self._families:
+                extend(inputs, day, hour_us, self._seed)
             yield inputs
 
     def whole(self) -> Inputs:
@@ -86,23 +92,29 @@ class Simulation:
         make_folder(folder)
         rows = 0
         with ExitStack() as stack:
-            streams, tables = {}, {}
-            for kind in _WRITTEN_KINDS:
-                streams[kind] = stack.enter_context(written_whole(folder / f"{kind.name}.csv"))
-                columns = [
-                    f for f in kind.record_type.__struct_fields__ if f not in ("version", "void")
-                ]
-                tables[kind] = csv.DictWriter(streams[kind], columns, lineterminator="\n")
-                tables[kind].writeheader()
+            files: dict[Kind, tuple[TextIO, csv.DictWriter[str]]] = {}
+
+            def file_of(kind: Kind) -> tuple[TextIO, "csv.DictWriter[str]"]:
+                if kind not in files:
+                    stream = stack.enter_context(written_whole(folder / f"{kind.name}.csv"))
+                    columns = [
+                        name for name in kind.record_type.__struct_fields__ if name not in _SELDOM
+                    ]
+                    if not self._families:
+                        columns = [name for name in columns if name not in FAMILY_FIELDS]
+                    files[kind] = stream, csv.DictWriter(stream, columns, lineterminator="\n")
+                    files[kind][1].writeheader()
+                return files[kind]
+
             for done, inputs in enumerate(self.by_hour()):
                 report("simulating", done, len(self.day.hours_us))
                 rows += len(inputs)
                 for kind, record in inputs.records:
-                    tables[kind].writerow(wire.to_cells(record))
+                    file_of(kind)[1].writerow(wire.to_cells(record))
                 for kind, samples in inputs.samples.items():
-                    columns_ = (samples.name_index, samples.time_us, samples.micro_mw / 1e6)
-                    streams[kind].writelines(
+                    columns = (samples.name_index, samples.time_us, samples.micro_mw / 1e6)
+                    file_of(kind)[0].writelines(
                         f"{samples.names[index]},{time_text(time_us)},{mw:.3f}\n"
-                        for index, time_us, mw in zip(*(c.tolist() for c in columns_), strict=True)
+                        for index, time_us, mw in zip(*(c.tolist() for c in columns), strict=True)
                     )
         return rows

@@ -3,11 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 from ...schemas.errors import BadRecord, CannotRun
-from ...schemas.records import LBMP, REGULATION_PRICES, Kind, Market, Record
+from ...schemas.records import (
+    LBMP,
+    REGULATION_PRICES,
+    RESERVE_PRICES,
+    RESERVES,
+    Kind,
+    Market,
+    Record,
+)
 from ...schemas.times import (
     DAWN_US,
     HOUR_US,
@@ -46,8 +54,11 @@ _COLUMNS = {
     "east regulation": "capacity",
     "west regulation": "west_capacity",
     "nyca regulation movement": "movement",
+    "10 min spinning": "spinning",
+    "10 min non-sync": "non_synchronous",
+    "30 min operating": "thirty_minute",
 }
-_PRICE_FIELDS = ("ptid", "lbmp", "losses", "congestion", "capacity", "movement")
+_PRICE_FIELDS = ("ptid", "lbmp", "losses", "congestion", "capacity", "movement", *RESERVES)
 
 
 @dataclass(slots=True)
@@ -78,7 +89,8 @@ def read_prices(table: Table, name: str) -> tuple[str, Iterator[Read]]:
     if kind is LBMP and "ptid" not in places:
         raise CannotRun(f"{table.label}: it has no PTID column")
     table.layout = Layout(dates="mdy")  # they are Eastern, whatever the user's own files are
-    priced = list(_rows(table, kind, places))
+    kinds = [kind] + [RESERVE_PRICES] * ({"ptid", *RESERVES} <= places.keys())
+    priced = list(_rows(table, kinds, places))
     market = _market(table, name, priced, "movement" in places)
     _place_in_time(priced, market)
     stamps_us = sorted({row.stamp_us for row in priced})
@@ -89,25 +101,23 @@ def read_prices(table: Table, name: str) -> tuple[str, Iterator[Read]]:
             stamps_us = _without_advisory(table, stamps_us)
         periods = _real_time_periods(stamps_us)
 
-    standing: dict[object, Record] = {}
-    for row in priced:
-        if row.values and row.stamp_us in periods:
-            try:
-                record = _record(kind, market, periods[row.stamp_us], row.values)
-            except BadRecord as error:
-                table.report(row.line, error.field, error.reason)
-                continue
-            if standing.setdefault(kind.identity(record), record) != record:
-                standing[kind.identity(record)] = record
-                table.report(
-                    row.line, "stamp", "an earlier row prices it otherwise; this one stands"
-                )
-    return f"NYISO's {market} {kind.name}", (Read(kind, record) for record in standing.values())
+    standing: dict[object, Read] = {}
+    for row, each in product((r for r in priced if r.values and r.stamp_us in periods), kinds):
+        try:
+            read = Read(each, _record(each, market, periods[row.stamp_us], row.values))
+        except BadRecord as error:
+            table.report(row.line, error.field, error.reason)
+            continue
+        assert isinstance(read.item, Record)
+        if standing.setdefault(key := (each, each.identity(read.item)), read) != read:
+            standing[key] = read
+            table.report(row.line, "stamp", "an earlier row prices it otherwise; this one stands")
+    return f"NYISO's {market} {' and '.join(k.name for k in kinds)}", iter(standing.values())
 
 
-def _rows(table: Table, kind: Kind, places: dict[str, int]) -> Iterator[_Priced]:
+def _rows(table: Table, kinds: list[Kind], places: dict[str, int]) -> Iterator[_Priced]:
     """A row whose price is bad still gives its stamp, so that it leaves a gap."""
-    clock, types = Clock(table), field_types(kind)
+    clock, types = Clock(table), {n: t for kind in kinds for n, t in field_types(kind).items()}
     types = {**types, "west_capacity": types.get("capacity")}
     columns = [
         name for name in (*_PRICE_FIELDS, "west_capacity") if name in places and types.get(name)
@@ -132,9 +142,14 @@ def _rows(table: Table, kind: Kind, places: dict[str, int]) -> Iterator[_Priced]
 
 
 def _record(kind: Kind, market: Market, period: tuple[int, int], values: dict[str, Any]) -> Record:
+    own = {*kind.record_type.__struct_fields__, *["west_capacity"] * (kind is REGULATION_PRICES)}
+    values = {name: value for name, value in values.items() if name in own}
     fields = {name: value for name, value in values.items() if value is not None}
     for name in values.keys() - fields.keys():
-        if name in ("ptid", "lbmp", "capacity") or (name, market) == ("movement", "real_time"):
+        if name in ("ptid", "lbmp", "capacity", *RESERVES) or (name, market) == (
+            "movement",
+            "real_time",
+        ):
             raise BadRecord("is empty", name)
     if fields.pop("west_capacity", fields.get("capacity")) != fields.get("capacity"):
         raise BadRecord("differs from the East's, but regulation has one price", "west_capacity")

@@ -7,7 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...schemas import wire
-from ...schemas.records import RESOURCES, RTD, SAMPLE_KINDS, Kind, PriceKey, Record
+from ...schemas.records import (
+    BIDS,
+    DAY_AHEAD,
+    RESOURCES,
+    RTD,
+    SAMPLE_KINDS,
+    THRESHOLDS,
+    Kind,
+    PriceKey,
+    Record,
+)
 from ...schemas.times import DAWN_US, HOUR_US, MINUTE_US, NEVER_US, SECOND_US
 from ..files.inputs import Inputs
 from .client import Cluster
@@ -16,6 +26,7 @@ from .writer import Writer
 
 # An interval can close on a tick up to 6 s before its end, so what ends it is sent that far ahead.
 LEAD_US = 6 * SECOND_US
+OFFERS_LEAD_US = 2 * HOUR_US  # a bid bears on the margin assurance of the two hours before its own
 UNPACED_SLICE_US = 15 * MINUTE_US
 
 Message = tuple[Kind, bytes | None, bytes]  # with its key and value
@@ -42,7 +53,9 @@ def due_times_us(records: list[tuple[Kind, Record]]) -> list[int]:
     def due_us(kind: Kind, record: Record) -> int:
         if isinstance(record, PriceKey):
             return starts_us[kind, kind.identity(record)]
-        return DAWN_US if kind is RESOURCES else int(getattr(record, kind.time_field))
+        if kind in (RESOURCES, THRESHOLDS):
+            return DAWN_US
+        return int(getattr(record, kind.time_field)) - OFFERS_LEAD_US * (kind in (BIDS, DAY_AHEAD))
 
     return [due_us(kind, record) for kind, record in records]
 

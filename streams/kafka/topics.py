@@ -14,7 +14,7 @@ from confluent_kafka.cimpl import NewTopic
 
 from ...schemas.errors import CannotRun, Unavailable
 from ...schemas.outputs import OUTPUT_TOPICS, RESULT_TOPICS
-from ...schemas.records import KINDS, PRICE_KINDS, RESOURCES
+from ...schemas.records import KINDS, PRICE_KINDS, RESOURCES, THRESHOLDS
 from ..broker import Layout
 from .client import REQUEST_SECONDS, Cluster, logger
 
@@ -25,7 +25,7 @@ ADMIN_SECONDS = 15.0
 ALL_TOPICS = (*KINDS, *OUTPUT_TOPICS)
 _PRICE_TOPICS = tuple(kind.name for kind in PRICE_KINDS)
 # A rebuild numbers its revisions after those that it finds, so none of them may expire.
-_KEPT_FOR_EVER = (RESOURCES.name, *RESULT_TOPICS)
+_KEPT_FOR_EVER = (RESOURCES.name, THRESHOLDS.name, *RESULT_TOPICS)
 _UNLIMITED = "-1"
 
 

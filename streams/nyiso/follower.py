@@ -54,8 +54,7 @@ class Follower:
 
     def _recall(self, kind: Kind, value: bytes, first_day: date) -> None:
         record = wire.decode(kind, value)
-        assert isinstance(record, PriceKey)
-        if (day := market_day(record.end - 1)) >= first_day:
+        if isinstance(record, PriceKey) and (day := market_day(record.end - 1)) >= first_day:
             known, key = self._published.setdefault(day, {}), (kind, kind.identity(record))
             if supersedes(record, known.get(key)):
                 known[key] = record

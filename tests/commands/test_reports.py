@@ -179,3 +179,50 @@ def test_the_manuals_month_end_runs_as_written(tmp_path):
         "Summary",
         "Differences",
     ]
+
+
+def test_check_reports_exemptions_beyond_their_caps_and_a_price_above_the_curve(tmp_path):
+    story = Story("2025-05-01T00:00:00-04:00").prices().regulation_price(776)
+    for story.name, fields in {
+        "STEAM": {"exemption": "district_steam", "upper_limit_mw": 524, "zone": "WEST"},
+        "ROOFS": {"exemption": "legacy_contract", "kind": "der_aggregation"},
+        "SMALL": {"exemption": "capacity_limited"},
+    }.items():
+        story.register(**fields).rtd(1).meter(1)
+    said = gridsettle("check", story.write(tmp_path)).stderr
+    assert re.findall(r"\(([\d.A, (i)]+)\)$", said, re.MULTILINE) == [
+        *("15.3.7", "4.5 (ii)", "4.5, 15.3A.2.1", "15.3A.2.6", "4.5 (ii)")
+    ]
+    assert "524 MW, over the cap of 523 MW" in said
+
+
+def test_the_residual_is_what_loads_and_bilaterals_pay_for_losses_less_what_suppliers_get(tmp_path):
+    story = Story().prices().lbmp(25, market="day_ahead", losses=1)
+    story.lbmp(25, market="day_ahead", ptid=2, losses=3).lbmp(ptid=2)
+    story.register().award(energy_mw=100).steady(100, 100)
+    story.name = "TOWN"
+    story.register(kind="load", ptid=2).award(energy_mw=-98).steady(0, -98)
+    story.name = "DEAL"
+    story.register(kind="bilateral", delivery_ptid=2).award(energy_mw=10).rtd(10, 0, 3600)
+    done = gridsettle(
+        "losses", story.write(tmp_path), "--set", "families=transactions", "--out", "-"
+    )
+    assert table(done) == [("2024-04-13 13:00 EDT", "100.00", "-294.00", "-20.00", "214.00")]
+    assert "--set families=transactions" in gridsettle("settle", tmp_path).stderr
+
+
+def test_a_simulated_fleet_with_every_family_reaches_the_statement_and_explain(tmp_path):
+    gridsettle("simulate", tmp_path, "--families", "--hours", 3)
+    on = ("--set", "families=all")
+    assert gridsettle("check", tmp_path).returncode == 0
+    done = gridsettle("statement", tmp_path, *on, "--out", "-")
+    assert done.returncode == 0
+    assert {"reserve_balancing", "virtual_load", "import_curtailment"} <= {
+        row[3] for row in table(done)
+    }
+    done = gridsettle(
+        "explain", tmp_path, *on, "--resource", "STEAM_1", "--time", "2025-07-15 01:00"
+    )
+    assert re.search(
+        r"margin_assurance \(section 25.3\).*amount = max.*part_1_working", done.stdout, re.DOTALL
+    )

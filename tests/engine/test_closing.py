@@ -116,7 +116,7 @@ def test_a_sample_from_the_future_is_rejected_and_moves_no_clock(stream, unit):
 def test_a_partition_added_to_a_price_topic_is_read(stream):
     unit = stream.story().register().rtd(10).meter(10)
     stream.finish()
-    stream.layout = Layout(1, {"lbmp": 2, "regulation-prices": 1})
+    stream.layout = Layout(1, stream.layout.price_partition_counts | {"lbmp": 2})
     price = {"market": "real_time", "ptid": 1, "start": unit.at(0), "end": unit.at(300), "lbmp": 36}
     stream.send("lbmp", price, partition=1)
     stream.step(31)

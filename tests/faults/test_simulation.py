@@ -38,7 +38,7 @@ def test_random_faults_leave_the_bill_as_settle_gives_it(store_client, monkeypat
         monkeypatch.setattr(core, "WORK_PER_STEP", 5)
         monkeypatch.setattr(core, "SPARE_CACHED_HOURS", 0)
         monkeypatch.setattr(core, "CACHED_HOURS_PER_RESOURCE", 0)
-    run(store_client, seed, choose, short_horizon=seed % 3 == 0)
+    run(store_client, seed, choose, short_horizon=seed % 3 == 0, families=seed % 5 < 2)
 
 
 @pytest.mark.parametrize(("what", "when"), FAULTS)
@@ -59,13 +59,18 @@ def test_a_fault_at_each_step_of_taking_and_committing(store_client, point, what
 # Each of the named seeds loses something that a plain count of records would not show.
 @pytest.mark.parametrize("seed", sorted({*range(SEEDS // 3), 20, 160, 408, 612}))
 def test_a_rebuild_after_retention_has_cut_the_topics_changes_no_amount(store_client, seed):
-    world = World(store_client, seed)
-    records = sorted(Scenario(world.rng, 5).records, key=lambda record: record[0])
+    families = seed % 10 == 1
+    world = World(store_client, seed, parameters={"families": "all"} if families else {})
+    records = sorted(
+        Scenario(world.rng, 5, families=families).records, key=lambda record: record[0]
+    )
     cut = world.rng.randrange(len(records))
     for at, (_, topic, message) in enumerate(records):
         if at == cut:
             expired = {
-                log: len(held) for log, held in world.logs.items() if log.topic != "resources"
+                log: len(held)
+                for log, held in world.logs.items()
+                if log.topic not in ("resources", "net-benefit-thresholds")
             }
         world.send(topic, message)
     world.finish()
@@ -77,12 +82,15 @@ def test_a_rebuild_after_retention_has_cut_the_topics_changes_no_amount(store_cl
     assert [line for line in world.messages("charges") if line not in before] == []
 
 
-def run(client, seed, choose_fault, hours=3, short_horizon=False):
+def run(client, seed, choose_fault, hours=3, short_horizon=False, families=False):
     settings = {"sample_horizon_hours": 1} if short_horizon else {}
     settings["alerts"] = AlertSettings(persistent_intervals=2, max_age_seconds=ANY_AGE_SECONDS)
+    if families:
+        odd = {"performance_charge_reinstated": seed % 4 == 0, "earlier_rules": seed % 7 == 0}
+        settings["parameters"] = {"families": "all", **odd}
     world = World(client, seed, partitions=2, workers=2, **settings)
     rng = world.rng
-    scenario = Scenario(rng, hours + 2 * short_horizon, fixed_hold=short_horizon)
+    scenario = Scenario(rng, hours + 2 * short_horizon, fixed_hold=short_horizon, families=families)
     world.choose_fault = lambda point: choose_fault(world, point)
     world.batch_size = lambda log: rng.choice((0, 1, 7, 60, 500))
 
@@ -141,7 +149,7 @@ def accepted(world, rejected):
 
 
 def compare(world, inputs):
-    outputs = list(settle_outputs(inputs, Rulebook()))
+    outputs = list(settle_outputs(inputs, Rulebook(world.settings.parameters)))
     for topic, fields, is_void in (
         ("charges", ("amount", "end", "flags"), lambda m: m["amount"] == "0.00"),
         ("intervals", None, lambda m: "withdrawn" in m["flags"]),

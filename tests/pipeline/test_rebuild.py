@@ -8,6 +8,7 @@ from confluent_kafka.admin import NewPartitions
 
 from gridsettle.analysis.settle import settle
 from gridsettle.console.simulator.run import Simulation
+from gridsettle.schemas.records import PRICE_KINDS
 from gridsettle.streams.broker import owner_of
 from gridsettle.streams.files.reading import read_inputs
 from gridsettle.streams.kafka.topics import ALL_TOPICS
@@ -137,7 +138,7 @@ def test_more_partitions_stop_the_worker_until_a_rebuild_moves_the_state(pipelin
     Simulation(hours=1).write(tmp_path)
     pipeline.run("feed", tmp_path)
     run_worker(pipeline)
-    keyed = set(ALL_TOPICS) - {"lbmp", "regulation-prices"}
+    keyed = set(ALL_TOPICS) - {kind.name for kind in PRICE_KINDS}
     wider = [NewPartitions(f"{pipeline.prefix}.{name}", 5) for name in keyed]
     for done in pipeline.admin.create_partitions(wider).values():
         done.result(60)

@@ -157,7 +157,7 @@ def test_the_json_schemas_are_current():
 
 def test_real_messages_fit_their_schemas_and_a_bad_one_does_not(store_client):
     world = World(store_client, partitions=1, alerts=AlertSettings(max_age_seconds=ANY_AGE_SECONDS))
-    for part in in_slices(Simulation(6, hours=1).whole(), HOUR_US):
+    for part in in_slices(Simulation(9, hours=1, families=True).whole(), HOUR_US):
         for kind, _, value in (sent for stage in part.stages for sent in stage):
             world.send(kind.name, value)
     world.send("rtd", {"resource": "A", "start": HOUR, "void": True})

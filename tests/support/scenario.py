@@ -2,11 +2,12 @@
 
 from typing import get_args
 
-from gridsettle.schemas.records import KINDS, Exemption, Mode, ResourceKind
+from gridsettle.schemas.records import KINDS, Exemption, Mode, PositionKind, SupplierKind
 from gridsettle.schemas.times import SECOND_US, parse_time, time_text
 
 START_US = parse_time("2024-04-13T15:00:00Z")
 PTIDS = (1, 2)
+_JUDGEMENTS = ("out_of_merit", "voltage_support", "offer_reduced", "curtailed", "failed")
 
 
 def stamp(seconds):
@@ -16,12 +17,27 @@ def stamp(seconds):
 class Scenario:
     """`records` holds (second at which it is due, topic, message)."""
 
-    def __init__(self, rng, hours, resources=3, fixed_hold=False):
+    def __init__(self, rng, hours, resources=3, fixed_hold=False, families=False):
+        self._families = families
         self.rng, self.seconds, self.records = rng, hours * 3600, []
         self._fixed_hold = fixed_hold
         self._prices()
         for number in range(resources):
             self._resource(f"UNIT_{number}")
+        if families:
+            self._resource("DEAL")
+            month = {"month": "2024-04-01T04:00:00Z"}
+            self._add(
+                0, "net-benefit-thresholds", lambda: month | {"price": rng.randint(0, 60)}, 0.6
+            )
+
+    def _more(self, **choices):
+        """Fields of the further families, each one of its choices."""
+        return (
+            {name: self.rng.choice(each) for name, each in choices.items()}
+            if self._families
+            else {}
+        )
 
     def _add(self, due, topic, make, odds=0.12):
         """`make` is asked again for each correction."""
@@ -65,14 +81,34 @@ class Scenario:
                     "capacity": rng.randint(0, 40),
                     "movement": rng.randint(0, 30) / 100,
                 }
-            return price | {"ptid": ptid, "lbmp": rng.randint(-2000, 9000) / 100}
+            return (
+                price
+                | {"ptid": ptid, "lbmp": rng.randint(-2000, 9000) / 100}
+                | self._more(losses=(-1, 2), congestion=(-5, 0, 7))
+            )
+
+        def reserves():
+            return make() | {
+                "spinning": rng.randint(0, 20),
+                "non_synchronous": 2,
+                "thirty_minute": 1,
+            }
+
+        if self._families and ptid:
+            self._add(start, "reserve-prices", reserves, 0.08)
 
         if rng.random() < 0.98:
             self._add(start, "regulation-prices" if ptid is None else "lbmp", make, 0.08)
 
     def _resource(self, name):
         rng = self.rng
-        kinds = [*rng.sample(get_args(ResourceKind), 2), "generator", "storage", "limited_storage"]
+        kinds = [*rng.sample(get_args(SupplierKind), 2), "generator", "storage", "limited_storage"]
+        if self._families:
+            kinds = (
+                get_args(PositionKind)
+                if name == "DEAL"
+                else [*kinds, "der_aggregation", "generator"]
+            )
 
         def registration():
             return {
@@ -84,6 +120,7 @@ class Scenario:
                 "participant": rng.choice(("ACME", "BOLT")),
                 "exemption": rng.choice(("none", "none", *get_args(Exemption))),
                 "hold_seconds": 60 if self._fixed_hold else rng.choice((20, 60, 200, 5000)),
+                **self._more(delivery_ptid=PTIDS, lse=(None, "ACME", "CITY")),
             }
 
         self._add(rng.choice((0, 0, 0, 4000)), "resources", registration, 0.3)
@@ -112,7 +149,11 @@ class Scenario:
         rng, key = self.rng, {"resource": name, "hour": stamp(second)}
 
         def award():
-            return key | {"energy_mw": self._mw(), "regulation_mw": rng.choice((0, 10))}
+            return key | {
+                "energy_mw": self._mw(),
+                "regulation_mw": rng.choice((0, 10)),
+                **self._more(spinning_mw=(0, 5)),
+            }
 
         def bid(market):
             curve = [[50, rng.randint(-150, 30)], [100, rng.randint(30, 250)]]
@@ -122,6 +163,9 @@ class Scenario:
                 "mode": mode,
                 "curve": curve,
                 "reference_curve": reference,
+                **self._more(regulation_bid=(1, 4), spinning_bid=(0, 2), decremental_bid=(-1, 9)),
+                # Mostly the same in both markets, or every hour would be near a raised bid.
+                **self._more(curve=[[[50, 5], [100, 40]]] * 6 + [curve]),
             }
 
         def reading():
@@ -135,6 +179,9 @@ class Scenario:
         ):
             if rng.random() < odds:
                 self._add(due, topic, make, 0.25)
+        if self._families and rng.random() < 0.5:
+            verified = {"scheduled_mwh": (5,), "verified_mwh": (None, 1, 2, 9)}
+            self._add(second, "demand-reductions", lambda: key | self._more(**verified), 0.4)
 
     def _interval(self, name, start, end):
         rng, key = self.rng, {"resource": name, "start": stamp(start)}
@@ -146,11 +193,19 @@ class Scenario:
                 "regulation_mw": rng.choice((0, 0, 15)),
                 "pickup": rng.choice(("none",) * 10 + ("small", "large")),
                 "output_limited": rng.random() < 0.3,
+                **self._more(
+                    spinning_mw=(0, 5), rtc_mw=(120,), derate=("none", "none", "requested")
+                ),
+                **self._more(**dict.fromkeys(_JUDGEMENTS, (False, True))),
             }
 
         def iso_values():
             figures = {"penalty_limit_mw": self._mw(), "movement_mw": 9, "performance_index": 0.5}
-            return key | dict(rng.sample(sorted(figures.items()), 1))
+            return (
+                key
+                | dict(rng.sample(sorted(figures.items()), 1))
+                | self._more(demand_reduction_mw=(3,))
+            )
 
         self._add(start, "rtd", dispatch)
         if rng.random() < 0.08:

@@ -51,6 +51,20 @@ class Story:
             self.regulation_price(12, hour, hour + 3600, "day_ahead")
         return self
 
+    def reserve_prices(self, prices=(9, 6, 3), start=0, end=3600, market="real_time", ptid=1):
+        period = {"market": market, "ptid": ptid, "start": self.at(start), "end": self.at(end)}
+        products = ("spinning", "non_synchronous", "thirty_minute")
+        self._send("reserve-prices", period | dict(zip(products, prices, strict=True)))
+        return self
+
+    def threshold(self, price, month="2024-04-01T04:00:00Z", **fields):
+        self._send("net-benefit-thresholds", {"month": month, "price": price} | fields)
+        return self
+
+    def reduction(self, scheduled_mwh, verified_mwh=None, hour=0):
+        energy = {"scheduled_mwh": scheduled_mwh, "verified_mwh": verified_mwh}
+        return self._add("demand-reductions", hour=self.at(hour), **energy)
+
     def rtd(self, base_point_mw, start=0, seconds=300, **fields):
         end = None if seconds is None else self.at(start + seconds)
         return self._add(
@@ -129,7 +143,7 @@ class Settled:
         """None if nothing is due. A line that is only pending fails the test."""
         if line := self.line(charge, start):
             return line.amount
-        assert charge not in self.interval(start).pending + self.period(start).pending
+        assert charge not in self.period(start).pending
         return None
 
     def interval(self, start=0):

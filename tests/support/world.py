@@ -12,6 +12,7 @@ from gridsettle.agents.rebuild import Rebuild
 from gridsettle.agents.worker import Worker
 from gridsettle.schemas.errors import Fenced, Unavailable
 from gridsettle.schemas.outputs import OUTPUT_TOPICS
+from gridsettle.schemas.records import PRICE_KINDS
 from gridsettle.schemas.settings import Settings
 from gridsettle.schemas.times import SECOND_US, parse_time
 from gridsettle.streams.broker import Fetched, Layout, Log, owner_of
@@ -131,7 +132,7 @@ class World:
     def __init__(self, client, seed=0, partitions=2, workers=1, **settings):
         self.rng = random.Random(seed)
         self.settings = Settings(**settings)
-        self.layout = Layout(partitions, {"lbmp": 1, "regulation-prices": 1})
+        self.layout = Layout(partitions, {kind.name: 1 for kind in PRICE_KINDS})
         self.logs = defaultdict(list)  # of (value, forwarded from, commit number)
         self.expired, self.trailed = Counter(), {}
         self.now_us = int(parse_time("2026-01-01T00:00:00Z"))

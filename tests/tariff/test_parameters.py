@@ -1,15 +1,19 @@
 import re
+import subprocess
+import sys
 from datetime import date
 from fractions import Fraction
+from importlib import import_module
 from math import floor
+from pathlib import Path
 
 import pytest
 
 from gridsettle.analysis.settle import settle
 from gridsettle.console.simulator.run import Simulation
 from gridsettle.schemas.errors import CannotRun
-from gridsettle.tariff.charges import CHARGES
-from gridsettle.tariff.parameters import Rulebook
+from gridsettle.tariff.charges import CHARGES, TABLE
+from gridsettle.tariff.parameters import FAMILIES, Rulebook
 from support.story import unit
 
 
@@ -38,24 +42,41 @@ def test_a_bad_override_is_refused_by_name(overrides, words):
         Rulebook(overrides)
 
 
-def test_a_day_before_these_rules_is_pending_and_the_first_day_is_not():
+def test_a_day_before_the_market_is_pending_and_its_first_day_is_not():
     before, first = (
         unit(hour).award(energy_mw=10).steady(10, 10).settle()
-        for hour in ("2013-06-25T23:00:00-04:00", "2013-06-26T00:00:00-04:00")
+        for hour in ("1999-11-17T23:00:00-05:00", "1999-11-18T00:00:00-05:00")
     )
     assert before.bill.lines == []
-    assert before.period().missing == ["no rules for a market day before 2013-06-26"]
+    assert before.period().missing == ["no rules for a market day before 1999-11-18"]
     assert (first.period().state, first.period().total) == ("complete", "250.00")
 
 
+def test_the_same_parameters_have_the_same_fingerprint_in_every_process():
+    code = f"from {Rulebook.__module__} import *; print(Rulebook(dict(families='all')).fingerprint)"
+    other = subprocess.run([sys.executable, "-P", "-c", code], capture_output=True, text=True)
+    assert other.stdout.strip() == Rulebook({"families": list(FAMILIES[::-1])}).fingerprint
+
+
 def test_every_line_of_a_simulated_day_can_be_worked_out_from_its_own_determinants():
-    lines = settle(Simulation().whole(), Rulebook()).lines
-    assert {line.charge for line in lines} == set(CHARGES)
+    rules = {"families": "all"}
+    today = settle(Simulation(families=True).whole(), Rulebook(rules))
+    rules |= {"earlier_rules": True, "performance_charge_reinstated": True}
+    lines = (
+        today.lines + settle(Simulation(hours=3).whole(), Rulebook(rules | {"families": ""})).lines
+    )
+    assert ({line.charge for line in lines}, today.pending) == (set(CHARGES), [])
     for line in lines:
-        charge, values = CHARGES[line.charge], line.determinants | line.fractions
-        for name, formula in charge.steps(line.determinants).items():
+        values = line.determinants | line.fractions
+        *steps, (_, amount) = CHARGES[line.charge].formulas(line.determinants).items()
+        for name, formula in steps:
             assert evaluate(formula, values) == Fraction(values[name]), line
-        dollars = evaluate(charge.formula, values)
+        for name in (
+            name for name in values if name.endswith("_working") and "3600" in values[name]
+        ):
+            arithmetic = values[name].split(": ", 1)[1].split(";")[0]  # shown to six decimals
+            assert abs(evaluate(arithmetic, {}) - Fraction(values[name[:-8]])) < 0.001, line
+        dollars = evaluate(amount, values)
         cents = floor(abs(dollars) * 100 + Fraction(1, 2))
         assert Fraction(line.amount) * 100 == (cents if dollars > 0 else -cents), line
 
@@ -64,3 +85,13 @@ def evaluate(formula, values):
     code = compile(re.sub(r"\d+\.\d+", r"Fraction('\g<0>')", formula), "formula", "eval")
     given = {name: Fraction(values[name]) for name in code.co_names if name in values}
     return eval(code, given | {"Fraction": Fraction})
+
+
+def test_every_function_that_the_section_map_names_exists():
+    page = (Path(__file__).parents[2] / "docs/sections.md").read_text()
+    named = set(re.findall(r"`(\w+)\.(\w+)`", page))
+    assert {
+        (charge.settle.__module__.split(".")[-1], charge.settle.__name__) for charge in TABLE
+    } <= named
+    for module, function in named:
+        assert hasattr(import_module(f"gridsettle.tariff.{module}"), function), function

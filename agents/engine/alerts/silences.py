@@ -1,7 +1,7 @@
 """Alerts on what has stopped coming. Time counts only as far as a topic has been read."""
 
 from ....schemas.numbers import Exact
-from ....schemas.records import RTD, SAMPLE_KINDS
+from ....schemas.records import RTD, SAMPLE_KINDS, UNDISPATCHED
 from ....schemas.stored import AlertMark
 from ....schemas.times import NEVER_US, SECOND_US, eastern_text, hour_of
 from ....tariff import regulation
@@ -33,7 +33,7 @@ def _stale_after_us(view: View) -> int:
 
 def _find_stale(view: View) -> Trouble | None:
     resource, span, after_us = view.resource, _latest_span(view), _stale_after_us(view)
-    if span is None:
+    if span is None or not resource.is_metered_at(span.start_us):
         return None
     for series in _awaited(span):
         name, read_us = SAMPLE_KINDS[series].name, view.progress.caught_up_us[SAMPLE_KINDS[series]]
@@ -67,7 +67,7 @@ def _relief_stale(view: View, mark: AlertMark) -> Relief | None:
 def _expected(view: View) -> tuple[int, str, Exact] | None:
     """Why the resource should have a dispatch: the time at which it should, the reason, the MW."""
     resource, read_us = view.resource, view.progress.caught_up_us[RTD]
-    if resource.holds(hour_of(read_us)):
+    if resource.holds(hour_of(read_us)) and resource.kinds.isdisjoint(UNDISPATCHED):
         award = resource.hour(hour_of(read_us)).offers.award
         if award and (award_mw := award.energy_mw or award.regulation_mw):
             return read_us, f"it has a day-ahead award of {short_text(award_mw)} MW", award_mw

@@ -14,17 +14,20 @@ from ....schemas.settings import Thresholds
 from ....schemas.stored import AlertMark
 from ....schemas.times import HOUR_US
 from ....tariff import outcomes, regulation, telemetry
-from ....tariff.charges import AWARD_CHARGES
-from ..intervals import hour_facts
+from ....tariff.charges import charges_for
+from ..gathering import hour_facts
 from .view import Closed, Relief, Rule, Trouble, View, from_micro, short_text
 
 _PRICES = {
     outcomes.NO_LBMP,
+    outcomes.NO_RESERVE_PRICE,
+    outcomes.NO_DAY_AHEAD_RESERVE_PRICE,
+    outcomes.NO_THRESHOLD,
     outcomes.NO_DAY_AHEAD_LBMP,
     outcomes.NO_REGULATION_PRICE,
     outcomes.NO_DAY_AHEAD_REGULATION_PRICE,
 }
-_RECORDS = {outcomes.NO_DAY_AHEAD, outcomes.NO_BID_CURVE, outcomes.NO_REGISTRATION}
+_RECORDS = {outcomes.NO_DAY_AHEAD, outcomes.NO_BID_CURVE, outcomes.NO_REGISTRATION, outcomes.NO_RTC}
 
 
 @dataclass(frozen=True)
@@ -113,8 +116,8 @@ def _lacks(names: set[str], view: View, closed: Closed) -> list[str]:
     registration = view.resource.registration_at(held.start_us)
     rules = view.rulebook.at(held.start_us)
     if registration and rules and held.offers.award:
-        facts = hour_facts(registration, held, view.prices)
-        for charge in AWARD_CHARGES:
+        facts = hour_facts(registration, held, view.prices, rules)
+        for charge in charges_for("award", registration.kind, rules):
             if isinstance(outcome := charge.settle(facts, rules), outcomes.Pending):
                 missing.update(outcome.missing)
     return sorted(missing & names)

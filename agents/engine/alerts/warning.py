@@ -4,12 +4,14 @@ from math import ceil
 from typing import NamedTuple
 
 from ....schemas.numbers import Exact, rounded
+from ....schemas.records import SUPPLIERS
 from ....schemas.stored import AlertMark, Sums
 from ....schemas.times import SECOND_US, eastern_text, hour_of
 from ....tariff import deviation, regulation, telemetry
 from ....tariff.facts import Interval
 from ....tariff.outcomes import Due, NotDue, Pending
-from ..intervals import interval_facts, settled_before
+from ..gathering import interval_facts
+from ..intervals import settled_before
 from ..resource import Span
 from ..series import METER_SERIES
 from .view import Relief, Rule, Trouble, View, from_micro, short_text
@@ -31,7 +33,7 @@ def _forecast(view: View, span: Span) -> Forecast | None:
     if newest_us < start_us + view.thresholds.warning_seconds * SECOND_US:
         return None
     registration, rules = resource.registration_at(start_us), view.rulebook.at(hour_of(start_us))
-    if registration is None or rules is None:
+    if registration is None or rules is None or registration.kind not in SUPPLIERS:
         return None
     ticks = telemetry.ticks_us(start_us, span.end_us, rules)
     seen = ticks[: max((newest_us - ticks.start) // ticks.step + 1, 0)]

@@ -1,0 +1,110 @@
+"""Gathering the facts that the formulas are given."""
+
+from ...schemas.numbers import MICRO, ZERO, Exact
+from ...schemas.records import METERED, IsoValues, Registration
+from ...schemas.stored import StoredInterval, Sums
+from ...schemas.times import HOUR_US, SECOND_US, hour_of
+from ...tariff import deviation, regulation, telemetry
+from ...tariff.facts import Hour, Interval
+from ...tariff.margin_assurance import NEIGHBOUR_HOURS
+from ...tariff.parameters import Parameters
+from .hour import HeldHour
+from .prices import PriceBook, reserve_series, series_name
+from .resource import Resource, Span
+
+DAY_AHEAD_REGULATION = series_name("day_ahead", None)
+REAL_TIME_REGULATION = series_name("real_time", None)
+NEIGHBOURS_US = NEIGHBOUR_HOURS * HOUR_US
+
+
+def interval_facts(
+    resource: Resource,
+    registration: Registration,
+    span: Span,
+    sums: Sums,
+    previous: StoredInterval | None,
+    prices: PriceBook,
+    rules: Parameters,
+) -> Interval:
+    start_us, end_us, dispatch = span
+    held = resource.hour(hour_of(start_us))
+    regulation_prices: tuple[Exact | None, ...] = (ZERO, ZERO)
+    if not regulation.suspended(dispatch):
+        regulation_prices = prices.means(REAL_TIME_REGULATION, start_us, end_us) or (None, None)
+    interval = Interval(
+        resource=registration,
+        dispatch=dispatch,
+        offers=held.offers,
+        seconds=Exact(end_us - start_us, SECOND_US),
+        actual_mw=telemetry.mean_mw(sums.meter_total, sums.meter_ticks),
+        agc_mw=telemetry.mean_mw(sums.agc_total, sums.agc_ticks),
+        price=prices.lbmp("real_time", registration.ptid, start_us, end_us),
+        day_ahead_capacity_price=prices.mean(
+            DAY_AHEAD_REGULATION, held.start_us, held.start_us + HOUR_US
+        ),
+        capacity_price=regulation_prices[0],
+        movement_price=regulation_prices[1],
+        regulation_mw=regulation.scheduled_mw(dispatch),
+        strays=sums.strays,
+    )
+    interval.has_gap = registration.kind in METERED and telemetry.has_gap(sums, interval.regulating)
+    if rules.families:
+        series = reserve_series("real_time", registration.reserve_ptid)
+        interval.reserve_prices = prices.means(series, start_us, end_us)
+        interval.net_benefit_threshold = prices.threshold(held.start_us)
+        if registration.delivery_ptid is not None:
+            interval.delivery_price = prices.lbmp(
+                "real_time", registration.delivery_ptid, start_us, end_us
+            )
+    previous_mw = previous_limit_mw(previous, start_us, rules)
+    interval.penalty_limit_mw = deviation.penalty_limit_mw(interval, previous_mw, rules)
+    if interval.regulating:
+        interval.movement_mw = regulation.movement_mw(sums)
+        interval.performance_index = regulation.performance_index(interval, sums, rules)
+    for name, value in iso_figures(held.iso_values(start_us)).items():
+        setattr(interval, name, value)
+    return interval
+
+
+def hour_facts(
+    registration: Registration, held: HeldHour, prices: PriceBook, rules: Parameters
+) -> Hour:
+    period = held.start_us, held.start_us + HOUR_US
+    hour = Hour(
+        resource=registration,
+        offers=held.offers,
+        day_ahead_price=prices.lbmp("day_ahead", registration.ptid, *period),
+        day_ahead_capacity_price=prices.mean(DAY_AHEAD_REGULATION, *period),
+        price=prices.lbmp("real_time", registration.ptid, *period),
+    )
+    if rules.families:
+        hour.demand_reduction = held.demand_reduction
+        hour.day_ahead_reserve_prices = prices.means(
+            reserve_series("day_ahead", registration.reserve_ptid), *period
+        )
+        if registration.delivery_ptid is not None:
+            hour.day_ahead_delivery_price = prices.lbmp(
+                "day_ahead", registration.delivery_ptid, *period
+            )
+    return hour
+
+
+def previous_limit_mw(previous: StoredInterval | None, start_us: int, rules: Parameters) -> Exact:
+    if previous is None or start_us - previous.end_us > rules.limit_reset_seconds * SECOND_US:
+        return ZERO
+    return Exact(previous.limit_micro_mw or 0, MICRO)
+
+
+def iso_figures(values: IsoValues | None) -> dict[str, Exact]:
+    """Those that replace ours."""
+    names = (
+        ("penalty_limit_mw", "movement_mw", "performance_index", "demand_reduction_mw")
+        if values
+        else ()
+    )
+    return {name: value for name in names if (value := getattr(values, name)) is not None}
+
+
+def neighbours(resource: Resource, hour_us: int) -> list[HeldHour]:
+    near_us = resource.hours_between(hour_us - NEIGHBOURS_US, hour_us + NEIGHBOURS_US)
+    return [resource.hour(other_us) for other_us in near_us if other_us != hour_us]

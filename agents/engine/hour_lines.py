@@ -1,0 +1,245 @@
+"""The lines that span an hour, and the period that says whether the hour is complete."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ...schemas.numbers import Exact, money_text
+from ...schemas.outputs import Period
+from ...schemas.records import RESERVES, SUPPLIERS, UNDISPATCHED, Registration
+from ...schemas.stored import StoredInterval, Sums
+from ...schemas.times import HOUR_US, SECOND_US, time_text
+from ...tariff import energy, telemetry
+from ...tariff.charges import LIMITED_STORAGE, Charge, When, charges_for
+from ...tariff.facts import Hour, Interval, Metered
+from ...tariff.outcomes import NO_REGISTRATION, NO_RTD, NO_RULES, Due, Outcome, Pending
+from ...tariff.parameters import Rulebook
+from ...tariff.performance_charge import NO_SAMPLES
+from .gathering import hour_facts, interval_facts, neighbours
+from .hour import HeldHour
+from .intervals import era_flags, settled_before
+from .inventory import count_inputs
+from .issuing import Asked, Issuer, make_id
+from .prices import PriceBook
+from .resource import Resource, Span
+
+STILL_OPEN = "an interval is still open"
+UNMATCHED_ISO_VALUES, FAMILY_OFF = "unmatched_iso_values", "family_off"
+
+Lacking = dict[str, tuple[str, ...]]  # what each pending charge is missing
+
+
+class HourLines:
+    """One pass over an hour whose closed intervals are settled."""
+
+    def __init__(
+        self,
+        resource: Resource,
+        held: HeldHour,
+        issuer: Issuer,
+        prices: PriceBook,
+        rulebook: Rulebook,
+    ) -> None:
+        self._resource = resource
+        self._held = held
+        self._issuer = issuer
+        self._prices = prices
+        self._rulebook = rulebook
+        self._rules = rulebook.nearest(held.start_us)
+        self._has_rules = rulebook.at(held.start_us) is not None
+        self._registration = resource.registration_at(held.start_us)
+        self._kind = self._registration.kind if self._registration else "generator"
+
+    def settle(self, *, whole: bool) -> None:
+        """`whole` says that its intervals were all settled in this same pass."""
+        resource, held = self._resource, self._held
+        in_market = bool(held.dispatches or held.offers.award or held.reading) or self._reduces()
+        ended = held.start_us <= resource.cursor.closed_hour_us
+        intervals = live_intervals(held)
+        covered = ended and covers(resource, held, intervals, self._rulebook)
+        lacking = self.settle_awards() if in_market else {}
+        if ended:
+            lacking |= self._settle_limited_storage(intervals, covered)
+            lacking |= self._settle_hour_end(intervals) if in_market else {}
+        resource.cursor.pending_lines.pop(held.start_us, None)
+        if count := sum(len(interval.pending) for interval in intervals) + len(lacking):
+            resource.cursor.pending_lines[held.start_us] = count
+        if whole:
+            self._issuer.retract_the_rest()
+        if ended and (in_market or held.period):
+            self._issuer.period(self._period(intervals, covered, lacking))
+
+    def _reduces(self) -> bool:
+        return "demand_reductions" in self._rules.families and bool(self._held.demand_reduction)
+
+    def _has_award(self) -> bool:
+        award, products = self._held.offers.award, ["energy", "regulation"]
+        if not self._rules.families.isdisjoint(("reserves", "margin_assurance")):
+            products += RESERVES
+        return bool(award) and any(getattr(award, f"{product}_mw") for product in products)
+
+    def _charges(self, when: When) -> tuple[Charge[Any], ...]:
+        return charges_for(when, self._kind, self._rules)
+
+    def _facts(self, registration: Registration) -> Hour:
+        return hour_facts(registration, self._held, self._prices, self._rules)
+
+    def settle_awards(self) -> Lacking:
+        if self._registration and self._has_rules:
+            return self._ask(self._charges("award"), self._facts(self._registration))
+        missing = NO_RULES if self._registration else NO_REGISTRATION
+        return self._lack(self._charges("award"), missing) if self._has_award() else {}
+
+    def _settle_hour_end(self, intervals: list[StoredInterval]) -> Lacking:
+        if not (charges := self._charges("hour_end")):
+            return {}
+        if not (self._registration and self._has_rules):
+            return self._lack(charges, NO_RULES if self._registration else NO_REGISTRATION)
+        facts = self._facts(self._registration)
+        if any(charge.sums_intervals for charge in charges):
+            gathered = self._interval_facts(intervals)
+            if isinstance(gathered, str):
+                return self._lack(charges, gathered)
+            facts.intervals = gathered
+            facts.neighbours = [
+                held.offers for held in neighbours(self._resource, self._held.start_us)
+            ]
+        return self._ask(charges, facts)
+
+    def _interval_facts(self, intervals: list[StoredInterval]) -> list[Interval] | str:
+        """Of those that have the hour's own kind; or what is lacking."""
+        resource, start_us, found = self._resource, self._held.start_us, []
+        dispatches = {int(dispatch.start): dispatch for dispatch in self._held.dispatches}
+        previous = settled_before(resource, start_us, self._rulebook)
+        for kept in intervals:
+            registration = resource.registration_at(kept.start_us)
+            if registration is None or kept.sums is None:
+                return NO_SAMPLES if registration else NO_REGISTRATION
+            span = Span(kept.start_us, kept.end_us, dispatches[kept.start_us])
+            if registration.kind == self._kind:
+                found.append(
+                    interval_facts(
+                        resource, registration, span, kept.sums, previous, self._prices, self._rules
+                    )
+                )
+            previous = kept
+        return found
+
+    def _settle_limited_storage(self, intervals: list[StoredInterval], covered: bool) -> Lacking:
+        # Chosen by each interval's own registration, so that a change of kind within the hour
+        # settles every interval's energy exactly once.
+        resource, held = self._resource, self._held
+        stored = [i for i in intervals if _limited_storage(resource, i.start_us)]
+        registration = stored and (
+            _limited_storage(resource, held.start_us)
+            or _limited_storage(resource, stored[0].start_us)
+        )
+        if not registration:
+            return {}
+        if not self._has_rules:
+            return self._lack([LIMITED_STORAGE], NO_RULES)
+        facts = self._facts(registration)
+        facts.limited_storage = [metered(interval, interval.sums) for interval in stored]
+        if held.reading and covered:
+            parts = [metered(interval, interval.sums) for interval in intervals]
+            if len(stored) == len(intervals):
+                facts.revenue_reading = held.reading
+            elif scaled_mw := energy.scale_to_reading(parts, held.reading):
+                facts.limited_storage = [
+                    Metered(part.seconds, mw)
+                    for interval, part, mw in zip(intervals, parts, scaled_mw, strict=True)
+                    if interval in stored
+                ]
+        gap = any(i.sums and i.sums.meter_ticks < i.sums.ticks for i in stored)
+        flags = ("telemetry_gap",) if gap and not facts.revenue_reading else ()
+        return self._ask([LIMITED_STORAGE], facts, flags)
+
+    def _ask(
+        self, charges: Sequence[Charge[Hour]], facts: Hour, flags: tuple[str, ...] = ()
+    ) -> Lacking:
+        start_us, issuer, lacking = self._held.start_us, self._issuer, Lacking()
+        if issuer.trace is not None:
+            issuer.trace.append(Asked(start_us, start_us + HOUR_US, charges, facts))
+        for charge in charges:
+            outcome: Outcome = charge.settle(facts, self._rules)
+            if isinstance(outcome, Due):
+                key = (start_us, charge.name, outcome.participant or facts.resource.owner)
+                issuer.due(key, start_us + HOUR_US, outcome, flags + era_flags(self._rules))
+            elif isinstance(outcome, Pending):
+                lacking |= self._lack([charge], *lacking.get(charge.name, ()), *outcome.missing)
+        return lacking
+
+    def _lack(self, charges: Sequence[Charge[Hour]], *names: str) -> Lacking:
+        missing = tuple(dict.fromkeys(names))
+        for charge in charges:
+            self._issuer.pending(self._held.start_us, charge.name, missing)
+        return {charge.name: missing for charge in charges}
+
+    def _needs_rtd(self) -> bool:
+        settled = self._kind in SUPPLIERS or "transactions" in self._rules.families
+        reading = self._held.reading
+        has_energy = bool(reading and (reading.injection_mwh or reading.withdrawal_mwh))
+        return settled and self._kind not in UNDISPATCHED and (self._has_award() or has_energy)
+
+    def _period(self, intervals: list[StoredInterval], covered: bool, lacking: Lacking) -> Period:
+        resource, held, registration = self._resource, self._held, self._registration
+        missing = {name for names in lacking.values() for name in names}
+        missing.update(name for interval in intervals for name in interval.missing)
+        if len(intervals) < len(held.dispatches):
+            missing.add(STILL_OPEN)
+        elif not covered and self._needs_rtd():
+            missing.add(NO_RTD)
+        flags = {flag for interval in intervals for flag in interval.flags}
+        if held.has_unmatched_iso_values:
+            flags.add(UNMATCHED_ISO_VALUES)
+        if self._kind not in SUPPLIERS and "transactions" not in self._rules.families:
+            flags.add(FAMILY_OFF)
+        amounts_cents = [line.cents for line in held.lines.values() if line.cents]
+        start, sums = time_text(held.start_us), [each.sums for each in intervals]
+        return Period(
+            id=make_id(resource.name, start),
+            resource=resource.name,
+            participant=registration.owner if registration else None,
+            zone=registration.zone if registration else None,
+            kind=registration.kind if registration else None,
+            start=start,
+            end=time_text(held.start_us + HOUR_US),
+            state="pending" if missing else "complete",
+            missing=sorted(missing),
+            pending=sorted({*lacking, *(name for i in intervals for name in i.pending)}),
+            line_count=len(amounts_cents),
+            total=money_text(sum(amounts_cents)),
+            flags=sorted(flags),
+            inputs=count_inputs(resource, held, sums, self._prices, self._rules),
+        )
+
+
+def covers(
+    resource: Resource,
+    held: HeldHour,
+    intervals: Sequence[Span | StoredInterval],
+    rulebook: Rulebook,
+) -> bool:
+    covered_us = held.start_us
+    if resource.cursor.crosses_hours and (
+        previous := settled_before(resource, held.start_us, rulebook)
+    ):
+        covered_us = max(covered_us, previous.end_us)
+    for interval in intervals:
+        if interval.start_us > covered_us:
+            return False
+        covered_us = interval.end_us
+    return covered_us >= held.start_us + HOUR_US
+
+
+def live_intervals(held: HeldHour) -> list[StoredInterval]:
+    return [kept for _, kept in sorted(held.intervals.items()) if not kept.withdrawn]
+
+
+def metered(interval: Span | StoredInterval, sums: Sums | None) -> Metered:
+    actual_mw = telemetry.mean_mw(sums.meter_total, sums.meter_ticks) if sums else None
+    return Metered(Exact(interval.end_us - interval.start_us, SECOND_US), actual_mw)
+
+
+def _limited_storage(resource: Resource, time_us: int) -> Registration | None:
+    registration = resource.registration_at(time_us)
+    return registration if registration and registration.kind == "limited_storage" else None

@@ -1,0 +1,63 @@
+"""15.2.2.2: the lost opportunity cost of giving up MW for reactive power."""
+
+from ..schemas.numbers import ZERO
+from . import margin_assurance, parts
+from .bids import economic_point_mw, integral, integral_formula, pieces_of, real_time_bid
+from .facts import Hour, Interval
+from .outcomes import (
+    NO_BID_CURVE,
+    NO_DAY_AHEAD,
+    NO_LBMP,
+    NO_METER,
+    Due,
+    NotDue,
+    Outcome,
+    Pending,
+    awarded_mw,
+    pending,
+)
+from .parameters import Parameters
+from .parts import Part, number
+
+
+def voltage_lost_opportunity(hour: Hour, rules: Parameters) -> Outcome:
+    directed = [interval for interval in hour.intervals if interval.dispatch.voltage_support]
+    if not directed:
+        return NotDue("the ISO did not reduce its output for reactive power")
+    assured: Outcome = NotDue("")
+    if "margin_assurance" in rules.families:
+        assured = margin_assurance.margin_assurance(hour, rules)
+    if isinstance(assured, Pending):
+        return assured
+    paid = isinstance(assured, Due) and assured.dollars > 0
+    summed = parts.add_up((each, _lost(each, rules, assured=paid)) for each in directed)
+    return summed if isinstance(summed, Pending) else Due(*summed)
+
+
+def _lost(interval: Interval, rules: Parameters, *, assured: bool) -> Part | Pending:
+    award_mw, actual_mw = awarded_mw(interval.offers, "energy_mw", rules), interval.actual_mw
+    if assured and award_mw is not None and interval.scheduled_mw < award_mw:
+        share = margin_assurance.contribution(interval, rules)
+        if isinstance(share, Part) and share.dollars > 0:
+            return Part(ZERO, "margin assurance is paid for this reduction")
+    bid, lbmp = real_time_bid(interval.offers, rules), interval.lbmp
+    curve = bid.curve if bid else None
+    if award_mw is None or actual_mw is None or bid is None or curve is None or lbmp is None:
+        return pending(
+            (award_mw, NO_DAY_AHEAD), (actual_mw, NO_METER), (curve, NO_BID_CURVE), (lbmp, NO_LBMP)
+        )
+    economic_mw, from_mw = (
+        economic_point_mw(interval, bid, lbmp),
+        max(actual_mw, interval.scheduled_mw, award_mw),
+    )
+    if from_mw >= economic_mw:
+        return Part(ZERO, f"not below its economic operating point of {number(economic_mw)} MW")
+    pieces = pieces_of(curve, from_mw, economic_mw)
+    cost = integral_formula(pieces, {from_mw: number(from_mw)})
+    part = parts.over(
+        interval,
+        max(lbmp * (economic_mw - from_mw) - integral(pieces), ZERO),
+        f"max({number(lbmp)} * ({number(economic_mw)} - {number(from_mw)}) - ({cost}), 0)",
+        f"RTS {number(interval.scheduled_mw)}, AEI {number(actual_mw)}, DAS {number(award_mw)}",
+    )
+    return part._replace(flags=interval.stand_ins)
