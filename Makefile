@@ -3,14 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDERS := agents analysis console schemas streams tariff
 INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+MAVEN := mvn --quiet --batch-mode dependency:copy-dependencies
 
+.PHONY: compiled bench-throughput bench-files bench-latency
 .PHONY: demo test lint check-wheel chaos bench bench-memory bench-dashboard schemas kafka install clean
 
 demo: $(VENV)/installed
 	$(BIN)/gridsettle demo
 
-test: $(VENV)/installed-dev kafka
-	$(BIN)/pytest
+test: compiled kafka
+	$(BIN)/pytest -n 2
 
 # mypy and import-linter cannot see through an editable install, so they get a tree of links.
 lint: $(VENV)/installed-dev
@@ -29,17 +31,35 @@ check-wheel: $(VENV)/installed-dev
 	"$$folder/venv/bin/pip" install --quiet --disable-pip-version-check -c constraints.txt "$$folder"/*.whl; \
 	cd "$$folder"; venv/bin/gridsettle demo >output; grep Total output
 
-chaos: $(VENV)/installed-dev kafka
-	GRIDSETTLE_TEST_SERVERS=required GRIDSETTLE_TEST_CHAOS=full $(BIN)/pytest -s tests/faults
+chaos: compiled kafka
+	GRIDSETTLE_TEST_SERVERS=required GRIDSETTLE_TEST_CHAOS=full $(BIN)/pytest -n 2 tests/faults
 
-bench: $(VENV)/installed-dev kafka
-	PYTHONPATH=tests $(BIN)/python benchmarks/throughput.py $(BENCH)
+# BENCH holds a benchmark's own flags.
+BENCHMARK = PYTHONPATH=tests $(BIN)/python benchmarks
 
-bench-memory: $(VENV)/installed-dev kafka
-	PYTHONPATH=tests $(BIN)/python benchmarks/memory.py $(BENCH)
+bench: bench-throughput bench-latency bench-files
 
-bench-dashboard: $(VENV)/installed-dev
-	PYTHONPATH=tests $(BIN)/python benchmarks/dashboard.py $(BENCH)
+bench-throughput: compiled kafka build/peers/installed build/kafka-streams/Means.class
+	$(BENCHMARK)/throughput.py $(BENCH)
+
+bench-files: compiled build/peers/installed
+	$(BENCHMARK)/files.py $(BENCH)
+
+bench-latency bench-memory bench-dashboard: bench-%: compiled kafka
+	$(BENCHMARK)/$*.py $(BENCH)
+
+build/peers/installed: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv build/peers
+	build/peers/bin/pip install --quiet --disable-pip-version-check -r $<
+	@touch $@
+
+build/kafka-streams/Means.class: $(wildcard benchmarks/peers/kafka-streams/*)
+	$(MAVEN) -f benchmarks/peers/kafka-streams/pom.xml -DoutputDirectory="$(CURDIR)/$(@D)"
+	javac -cp '$(@D)/*' -d $(@D) benchmarks/peers/kafka-streams/Means.java
+
+# Tests start hundreds of processes, and some environments never write bytecode by themselves.
+compiled: $(VENV)/installed-dev
+	@$(BIN)/python -m compileall -q $(FOLDERS)
 
 schemas: $(VENV)/installed
 	$(BIN)/python -m gridsettle.schemas.json_schemas schemas/json
@@ -51,7 +71,7 @@ kafka: $(if $(shell command -v mvn),build/kafka/fetched)
 
 build/kafka/fetched: tests/support/kafka-pom.xml
 	rm -rf build/kafka
-	mvn --quiet --batch-mode -f $< dependency:copy-dependencies -DoutputDirectory="$(CURDIR)/build/kafka"
+	$(MAVEN) -f $< -DoutputDirectory="$(CURDIR)/build/kafka"
 	@touch $@
 
 $(BIN)/python:

@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from ..schemas import limits
+from ..schemas.numbers import parse_cents
 from ..schemas.outputs import REJECTED, ChargeLine, Output, Rejection, RejectionCode
 from ..schemas.records import PRICE_KINDS, RESOURCES, ResourceRecord
 from ..schemas.samples import Samples
@@ -68,7 +69,7 @@ class Partition:
             self.outbox.append(Outgoing(output.topic, self.number, key, _encode(output)))
             self.tally["revised" if output.revision else "issued", output.topic] += 1
             if isinstance(output, ChargeLine):
-                cents = int(output.delta.replace(".", ""))
+                cents = parse_cents(output.delta)
                 self.tally["credited" if cents > 0 else "debited", output.charge] += abs(cents)
 
     def take_in(self, decoded: Decoded, now_us: int, registry_read: bool) -> None:

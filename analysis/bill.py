@@ -13,6 +13,7 @@ from ..schemas.numbers import parse_cents
 from ..schemas.outputs import ChargeLine, Output, Period
 
 ROWS_PER_WRITE = 10_000
+Rows = list[tuple[object, ...]]
 _encode = msgspec.json.Encoder().encode
 _decode_line = msgspec.json.Decoder(ChargeLine).decode
 _decode_period = msgspec.json.Decoder(Period).decode
@@ -41,8 +42,8 @@ class Bill:
                 GROUP BY resource, charge, start, participant;
             """
         )
-        self._lines: list[tuple[object, ...]] = []
-        self._periods: list[tuple[object, ...]] = []
+        self._lines: Rows = []
+        self._periods: Rows = []
 
     def __del__(self) -> None:
         self._db.close()
@@ -58,9 +59,18 @@ class Bill:
             if len(self._lines) + len(self._periods) >= ROWS_PER_WRITE:
                 self._write()
 
+    def rows(self) -> Iterator[tuple[Rows, Rows]]:
+        """All of it, in parts, for another bill's `add_rows`."""
+        lines, periods = self._select("SELECT * FROM lines"), self._select("SELECT * FROM periods")
+        while any(part := (lines.fetchmany(ROWS_PER_WRITE), periods.fetchmany(ROWS_PER_WRITE))):
+            yield part
+
+    def add_rows(self, lines: Rows, periods: Rows) -> None:
+        self._db.executemany("INSERT INTO lines VALUES (?, ?, ?, ?, ?, ?, ?)", lines)
+        self._db.executemany("INSERT INTO periods VALUES (?, ?, ?, ?, ?)", periods)
+
     def _write(self) -> None:
-        self._db.executemany("INSERT INTO lines VALUES (?, ?, ?, ?, ?, ?, ?)", self._lines)
-        self._db.executemany("INSERT INTO periods VALUES (?, ?, ?, ?, ?)", self._periods)
+        self.add_rows(self._lines, self._periods)
         self._lines, self._periods = [], []
 
     def _select(self, query: str) -> sqlite3.Cursor:

@@ -11,7 +11,7 @@ from ..schemas.outputs import Output
 from ..schemas.records import LbmpKey, Registration, ReserveKey
 from ..schemas.settings import AlertSettings
 from ..schemas.times import HOUR_US, NEVER_US, eastern_text
-from ..streams.files.inputs import Hourly, Inputs
+from ..streams.files.inputs import Inputs, Settleable
 from ..streams.files.reading import Report, quietly
 from ..streams.scratch import ScratchStore
 from ..tariff.parameters import Rulebook
@@ -21,14 +21,14 @@ RECORDS_PER_SAVE = 50_000
 NOW_US = 0  # no rule here reads the wall clock
 
 
-def settle(source: Hourly, rulebook: Rulebook, report: Report = quietly) -> Bill:
+def settle(source: Settleable, rulebook: Rulebook, report: Report = quietly) -> Bill:
     bill = Bill()
     bill.add(settle_outputs(source, rulebook, report=report))
     return bill
 
 
 def settle_outputs(
-    source: Hourly,
+    source: Settleable,
     rulebook: Rulebook,
     alerts: AlertSettings | None = None,
     report: Report = quietly,

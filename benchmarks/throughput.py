@@ -1,6 +1,6 @@
-"""Messages a second: one worker doing the whole job, beside a stock Faust agent that only sums.
+"""Messages a second: one worker doing the whole job, beside peers that only take means.
 
-Both read the same topics on Apache Kafka, filled beforehand. Start-up is not counted for either.
+All read the same topics on Apache Kafka, filled once beforehand. Start-up is not counted.
 """
 
 import argparse
@@ -15,16 +15,28 @@ from pathlib import Path
 from statistics import median
 
 import psutil
+from confluent_kafka.admin import NewTopic
 
 from gridsettle.analysis.settle import settle
 from gridsettle.console.simulator.run import Simulation
+from gridsettle.schemas.outputs import OUTPUT_TOPICS
+from gridsettle.schemas.records import KINDS
 from gridsettle.streams.kafka.client import Cluster
 from gridsettle.streams.kafka.feed import feed
 from gridsettle.tariff.parameters import Rulebook
 from support.pipeline import Pipeline, amounts, billed, until
 from support.servers import Kafka, Redis, kafka_is_installed
 
-PEER_SECONDS = 20
+PEER_SECONDS = 20  # a slow peer is stopped here, and judged on what it has read
+BUILD, PEERS = Path(__file__).parents[1] / "build", Path(__file__).with_name("peers")
+JAVA = ["java", "-XX:+UseParallelGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=error", "-cp"]
+# Each peer's command, and the multiple of its rate that is our target.
+RIVALS = {
+    "stock Faust agent": ([BUILD / "peers/bin/python", PEERS / "stock_faust.py"], 15),
+    "Quix Streams": ([BUILD / "peers/bin/python", PEERS / "quix.py"], 3),
+    "Kafka Streams": ([*JAVA, f"{BUILD}/kafka-streams:{BUILD}/kafka-streams/*", "Means"], 1),
+    "bare confluent-kafka loop": ([BUILD / "peers/bin/python", PEERS / "bare.py"], 0.25),
+}
 
 
 def run_worker(pipeline, messages):
@@ -46,26 +58,49 @@ def run_worker(pipeline, messages):
     return result
 
 
-def run_peer(pipeline):
-    script = Path(__file__).with_name("stock_faust.py")
-    arguments = [pipeline.kafka.address, pipeline.prefix, str(PEER_SECONDS), pipeline.folder]
-    done = subprocess.run(
-        [sys.executable, script, *arguments], stdout=subprocess.PIPE, check=True, timeout=300
+def run_peer(command, pipeline, samples):
+    with tempfile.TemporaryDirectory() as folder:
+        # Kafka Streams is given time to finish, so that its compiler's warm-up is a small part.
+        seconds = 120 if command[0] == "java" else PEER_SECONDS
+        arguments = [pipeline.kafka.address, pipeline.prefix, folder, samples, seconds]
+        command = list(map(str, command + arguments))
+        return json.loads(
+            subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=300).stdout
+        )
+
+
+def start_afresh(pipeline):
+    """Everything but the inputs."""
+    pipeline.redis.client().flushall()
+    topics = [f"{pipeline.prefix}.{name}" for name in OUTPUT_TOPICS]
+    admin = pipeline.admin
+    for done in (
+        admin.delete_topics(topics) | admin.delete_consumer_groups([pipeline.prefix])
+    ).values():
+        done.result(60)
+    until(lambda: admin.list_topics().topics.keys().isdisjoint(topics), "the topics to go")
+    pipeline.run("topics")
+
+
+def stored_bytes(pipeline, names):
+    folders = (pipeline.kafka.folder / "data").glob
+    return sum(
+        log.stat().st_size for name in names for log in folders(f"{pipeline.prefix}.{name}-?/*.log")
     )
-    return json.loads(done.stdout)
 
 
-def row(name, runs):
+def rate(runs):
+    return median(run["messages"] / run["seconds"] for run in runs)
+
+
+def print_row(name, runs, verdict=""):
     rates = sorted(run["messages"] / run["seconds"] for run in runs)
-    middle = {
-        key: median(run[key] for run in runs) for key in ("messages", "seconds", "cpu_seconds")
-    }
-    print(
-        f"| {name} | {middle['messages']:,.0f} | {middle['seconds']:.1f} | "
-        f"{middle['cpu_seconds']:.1f} | {median(rates):,.0f} | "
-        f"{rates[0]:,.0f} to {rates[-1]:,.0f} |"
+    messages, wall, cpu = (
+        median(run[key] for run in runs) for key in ("messages", "seconds", "cpu_seconds")
     )
-    return median(rates)
+    spread = f"{rates[0]:,.0f} to {rates[-1]:,.0f}"
+    times = f"{wall:.1f} | {cpu:.1f}"
+    print(f"| {name} | {messages:,.0f} | {times} | {rate(runs):,.0f} | {spread} | {verdict} |")
 
 
 def main():
@@ -79,32 +114,40 @@ def main():
 
     inputs = Simulation(options.resources, hours=options.hours).whole()
     expected = billed(settle(inputs, Rulebook()))
-    ours, theirs = [], []
+    samples = sum(map(len, inputs.samples.values()))
+    ours, theirs = [], {name: [] for name in RIVALS}
     with (
         tempfile.TemporaryDirectory() as temporary,
         Kafka(Path(temporary, "kafka")) as kafka,
         Redis(Path(temporary, "redis")) as redis,
+        Pipeline(kafka, redis, Path(temporary), grace_seconds=30, session_seconds=20) as pipeline,
     ):
+        pipeline.run("topics")
+        means = f"{pipeline.prefix}.peer-means"
+        pipeline.admin.create_topics([NewTopic(means, 6)])[means].result(60)
+        feed(Cluster(pipeline.settings), inputs)
         for number in range(1, options.runs + 1):
             print(f"run {number} of {options.runs}: {len(inputs):,} messages", file=sys.stderr)
-            settings = {"grace_seconds": 30, "session_seconds": 20}
-            with Pipeline(kafka, redis, Path(temporary), **settings) as pipeline:
-                pipeline.run("topics")
-                feed(Cluster(pipeline.settings), inputs)
-                ours.append(run_worker(pipeline, len(inputs)))
-                if amounts(pipeline.read("charges")) != expected:
-                    sys.exit("the worker's amounts differ from those of `settle`")
-                theirs.append(run_peer(pipeline))
-                redis.client().flushall()
+            ours.append(run_worker(pipeline, len(inputs)))
+            if amounts(pipeline.read("charges")) != expected:
+                sys.exit("the worker's amounts differ from those of `settle`")
+            sizes = [stored_bytes(pipeline, names) for names in (KINDS, OUTPUT_TOPICS)]
+            start_afresh(pipeline)
+            for name, (command, _) in RIVALS.items():
+                theirs[name].append(run_peer(command, pipeline, samples))
 
     print(f"\n{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     print(f"{options.resources:,} resources, {options.hours} hours, medians of {options.runs}\n")
-    print("| reader | messages | wall s | CPU s | messages/s | range |\n|---|--:|--:|--:|--:|--:|")
-    ratio = row("gridsettle worker", ours) / row("stock Faust agent", theirs)
-    print(
-        f"\n{ratio:.1f} times the stock agent. Each run's {len(expected):,} lines equal `settle`'s."
-    )
+    print("| reader | messages | wall s | CPU s | messages/s | range | ours / theirs |")
+    print("|---|--:|--:|--:|--:|--:|---|")
+    print_row("gridsettle worker", ours)
+    for name, runs in theirs.items():
+        ratio, target = rate(ours) / rate(runs), RIVALS[name][1]
+        print_row(name, runs, f"{ratio:.2f}: {'meets' if ratio >= target else 'MISSES'} {target}")
+    print(f"\nEach run's {len(expected):,} lines equal `settle`'s.")
     print(f"Worker memory at the end: {median(run['megabytes'] for run in ours):,.0f} MB.")
+    per_day = [f"{size / options.resources / options.hours * 24 / 1000:,.0f} kB" for size in sizes]
+    print(f"Topics, for a resource and a day: {per_day[0]} in, {per_day[1]} out.")
 
 
 if __name__ == "__main__":

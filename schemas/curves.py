@@ -10,11 +10,19 @@ from .numbers import Exact, decimal_text, parse_exact
 class Curve:
     """Steps of (MW, $/MWh). A price holds from the step before it up to its own MW."""
 
-    __slots__ = ("steps", "text")
+    __slots__ = ("_text", "steps")
 
     def __init__(self, steps: tuple[tuple[Exact, Exact], ...]) -> None:
         self.steps = steps
-        self.text = " ".join(f"{decimal_text(mw)}:{decimal_text(price)}" for mw, price in steps)
+        self._text = ""
+
+    @property
+    def text(self) -> str:
+        if not self._text:
+            self._text = " ".join(
+                f"{decimal_text(mw)}:{decimal_text(price)}" for mw, price in self.steps
+            )
+        return self._text
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Curve) and self.steps == other.steps

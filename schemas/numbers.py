@@ -41,33 +41,45 @@ def parse_micro(value: object) -> int:
 
 
 def parse_exact(value: object) -> Exact:
+    if type(value) is int or (type(value) is str and len(value) < 32):
+        return _parse_short(value)
+    return Exact(parse_micro(value), MICRO)
+
+
+@lru_cache(maxsize=16384)
+def _parse_short(value: int | str) -> Exact:
     return Exact(parse_micro(value), MICRO)
 
 
 def rounded(value: Exact, scale: int) -> int:
     """`value` × `scale` as a whole number, halves away from zero."""
-    numerator, denominator = int(value.numerator), int(value.denominator)
-    size = (2 * abs(numerator) * scale + denominator) // (2 * denominator)
-    return size if numerator >= 0 else -size
+    scaled, denominator = value.numerator * scale, value.denominator
+    if scaled >= 0:
+        return int((2 * scaled + denominator) // (2 * denominator))
+    return -int((denominator - 2 * scaled) // (2 * denominator))
 
 
 def money_text(cents: int) -> str:
-    dollars, rest = divmod(abs(cents), 100)
-    return f"{'-' if cents < 0 else ''}{dollars}.{rest:02d}"
+    digits = str(abs(cents)).zfill(3)
+    return f"{'-' if cents < 0 else ''}{digits[:-2]}.{digits[-2:]}"
 
 
 def parse_cents(text: str) -> int:
-    return int(Decimal(text).scaleb(2))
+    """Of money as we write it, with two decimals."""
+    return int(text.replace(".", ""))
 
 
-@lru_cache(maxsize=8192)
 def decimal_text(value: Exact) -> str:
     """Plain decimal notation, rounded only if it does not end within `SHOWN_DECIMALS`."""
-    scaled = rounded(value, _SHOWN_SCALE)
-    whole, part = divmod(abs(scaled), _SHOWN_SCALE)
-    sign = "-" if scaled < 0 else ""
-    return f"{sign}{whole}.{part:012d}".rstrip("0") if part else f"{sign}{whole}"
+    return shown(value.numerator, value.denominator)[0]
 
 
-def is_shown_exactly(value: Exact) -> bool:
-    return not _SHOWN_SCALE % value.denominator
+@lru_cache(maxsize=8192)  # on the two integers, which hash far faster than their fraction
+def shown(numerator: int, denominator: int) -> tuple[str, bool]:
+    """A fraction's `decimal_text`, and whether that is exact."""
+    if denominator == 1:
+        return str(numerator), True
+    scaled, rest = divmod(2 * abs(numerator) * _SHOWN_SCALE + denominator, 2 * denominator)
+    digits = str(scaled).zfill(SHOWN_DECIMALS + 1)
+    text = f"{digits[:-SHOWN_DECIMALS]}.{digits[-SHOWN_DECIMALS:]}".rstrip("0").rstrip(".")
+    return f"-{text}" if numerator < 0 and scaled else text, rest == denominator

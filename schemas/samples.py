@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TypeVar
 
 import msgspec
 import numpy as np
@@ -20,7 +19,6 @@ NULL_MW = -(2**63) + 1
 VOID_MW = -(2**63)
 
 Column = NDArray[np.int64]
-T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,13 +84,15 @@ def decode_samples(messages: Sequence[bytes]) -> tuple[Samples, dict[int, BadRec
     """JSON messages as columns, and what is wrong with those left out, by position."""
     rows = None
     joined = b"".join(messages)
-    flat = joined.count(b"{") + joined.count(b"[") == len(messages)
+    # Without an escape, a field that is not spelt out is not there.
+    usual = not (b'"v' in joined or b"\\" in joined)
+    flat = joined.count(b"{") == len(messages) and b"[" not in joined
     if flat and max(map(len, messages), default=0) <= limits.MESSAGE_BYTES:
         with suppress(ValueError, RecursionError):
             rows = list(map(_decode_plain, messages))
     if rows is None:
         rows = list(map(_plain_or_unusual, messages))
-    return _to_columns(rows, lambda position: wire.decode(METER, messages[position]))
+    return _to_columns(rows, lambda position: wire.decode(METER, messages[position]), usual)
 
 
 def _plain_or_unusual(message: bytes) -> PlainSample:
@@ -104,9 +104,12 @@ def _plain_or_unusual(message: bytes) -> PlainSample:
 
 
 def _to_columns(
-    rows: Sequence[PlainSample], read_alone: Callable[[int], Record]
+    rows: Sequence[PlainSample], read_alone: Callable[[int], Record], usual: bool
 ) -> tuple[Samples, dict[int, BadRecord]]:
-    """Convert the plain rows together. Any in doubt goes to `read_alone`, which has the say."""
+    """Convert the plain rows together. Any in doubt goes to `read_alone`, which has the say.
+
+    `usual` says that none has a version or is withdrawn.
+    """
     index_of: dict[str, int] = {}
 
     def index_name(name: str) -> int:
@@ -116,9 +119,11 @@ def _to_columns(
     name_index = _map_distinct(index_name, [row.resource for row in rows])
     time_us = _map_distinct(_time_or_dawn, [row.time for row in rows])
     micro_mw, in_doubt = to_micro(np.array([row.mw for row in rows], np.float64))
-    version = np.array([row.version for row in rows], np.int64)
     in_doubt |= (name_index < 0) | (time_us == DAWN_US)
-    in_doubt |= np.array([row.void for row in rows], np.bool_)
+    version = np.zeros(len(rows), np.int64)
+    if not usual:
+        version = np.array([row.version for row in rows], np.int64)
+        in_doubt |= np.array([row.void for row in rows], np.bool_)
 
     bad: dict[int, BadRecord] = {}
     for position in np.flatnonzero(in_doubt).tolist():
@@ -136,9 +141,18 @@ def _to_columns(
     return (samples.take(~np.isin(samples.position, list(bad))) if bad else samples), bad
 
 
-def _map_distinct(convert: Callable[[T], int], values: list[T]) -> Column:
-    table = {value: convert(value) for value in dict.fromkeys(values)}
-    return np.fromiter(map(table.__getitem__, values), np.int64, len(values))
+class _Memo(dict[str, int]):
+    convert: Callable[[str], int]
+
+    def __missing__(self, text: str) -> int:
+        value = self[text] = self.convert(text)
+        return value
+
+
+def _map_distinct(convert: Callable[[str], int], values: list[str]) -> Column:
+    memo = _Memo()
+    memo.convert = convert
+    return np.fromiter(map(memo.__getitem__, values), np.int64, len(values))
 
 
 def _time_or_dawn(text: str) -> int:

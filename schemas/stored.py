@@ -5,22 +5,22 @@ an array may gain fields only at its end, and only with defaults.
 """
 
 import struct
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
 import msgspec
+from cramjam import DecompressionError, zstd
 
 from .curves import Curve
-from .numbers import MICRO, Exact, rounded
+from .numbers import MICRO, Exact
 from .records import KINDS, Kind, Record
 from .times import DAWN_US, NEVER_US, Instant
 
 FORMAT_VERSION = 1
 
-UNREADABLE = (msgspec.DecodeError, zlib.error, struct.error)  # what damaged bytes raise
+UNREADABLE = (msgspec.DecodeError, DecompressionError, struct.error)  # what damaged bytes raise
 
 _FRAME = struct.Struct("<?I")  # compressed, length
 pack: Callable[[object], bytes] = msgspec.msgpack.Encoder().encode
@@ -178,7 +178,7 @@ LoadBlocks = Callable[[Sequence[str]], list[bytes]]
 
 
 def frame(content: object, *, compress: bool = False) -> bytes:
-    payload = zlib.compress(pack(content), 1) if compress else pack(content)
+    payload = bytes(zstd.compress(pack(content), 1)) if compress else pack(content)
     return _FRAME.pack(compress, len(payload)) + payload
 
 
@@ -188,16 +188,16 @@ def frames(block: bytes) -> Iterator[bytes]:
         compressed, length = _FRAME.unpack_from(block, at)
         at += _FRAME.size + length
         payload = block[at - length : at]
-        yield zlib.decompress(payload) if compressed else payload
+        yield bytes(zstd.decompress(payload)) if compressed else payload
 
 
 def _to_stored(value: object) -> object:
+    if isinstance(value, Exact):
+        return int(value * MICRO)  # inputs are held to six decimals
     if isinstance(value, Instant):
         return int(value)
     if isinstance(value, Curve):
-        return value.steps
-    if isinstance(value, Exact):
-        return rounded(value, MICRO)
+        return [(int(mw * MICRO), int(price * MICRO)) for mw, price in value.steps]
     raise NotImplementedError(type(value))
 
 

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
+from functools import cache
 from itertools import accumulate
 from typing import Any, Literal, get_args, get_origin
 
@@ -21,6 +22,7 @@ _PARSERS: dict[type, Callable[[object], object]] = {
     Instant: parse_time,
     Curve: parse_curve,
 }
+_PLAIN_BYTES = 4096
 _JSON = msgspec.json.Decoder(float_hook=Decimal)
 _STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _BRACKETS = re.compile(rb"[][{}]")
@@ -32,7 +34,22 @@ def decode(kind: Kind, message: bytes | None) -> Record:
     """One JSON message as a record, or BadRecord."""
     if not message:
         raise BadRecord("the message is empty. To withdraw a record, send it with void true")
+    # Most are just as the schema says, and need only this one pass. It accepts nothing else.
+    if (
+        len(message) < _PLAIN_BYTES
+        and message.count(b"{") + message.count(b"[") <= limits.NESTING_DEPTH
+    ):
+        try:
+            if not (record := _plain_decoder(kind.record_type)(message)).void:
+                return record
+        except (ValueError, ArithmeticError, BadRecord):
+            pass
     return from_fields(kind, decode_object(message))
+
+
+@cache
+def _plain_decoder(record_type: type[Record]) -> Callable[[bytes], Record]:
+    return msgspec.json.Decoder(record_type, dec_hook=_parse, float_hook=str).decode
 
 
 def decode_object(message: bytes) -> dict[str, Any]:

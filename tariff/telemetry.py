@@ -1,7 +1,9 @@
 """Means, movement and control errors of the two 6-second series (15.3.3; method unconfirmed)."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, starmap
+from operator import sub
+from typing import Any, cast
 
 from ..schemas.numbers import MICRO, Exact
 from ..schemas.stored import Sums
@@ -34,22 +36,28 @@ def measure(start_us: int, ticks: range, meter: Values, agc: Values, rules: Para
     sums = Sums(len(ticks), len(meter_known), sum(meter_known), len(agc_known), sum(agc_known))
     # Measured even when not regulating: a correction may say otherwise once samples have expired.
     if agc_known and ticks.start >= start_us:
-        sums.movement = sum(
-            abs(now - before)
-            for before, now in pairwise(agc[lead - 1 :])
-            if before is not None and now is not None
-        )
+        whole, changes = None not in agc, pairwise(agc[lead - 1 :])
+        known_changes: Any = changes if whole else (pair for pair in changes if None not in pair)
+        sums.movement = sum(map(abs, starmap(sub, known_changes)))
         first_check = -ticks.start % (rules.performance_check_seconds * SECOND_US) // ticks.step
         for check in range(first_check, len(ticks), lead):
-            output, signal = meter[check], _known(agc[check : check + lead + 1])
+            window: Any = agc[check : check + lead + 1]
+            output, signal = meter[check], sorted(window if whole else _known(window))
             if output is not None and signal:
                 sums.checks += 1
-                sums.errors += max(min(signal) - output, output - max(signal), 0)
+                if not signal[0] <= output <= signal[-1]:
+                    sums.errors += max(signal[0] - output, output - signal[-1])
     return sums
 
 
-def _known(values: Values) -> list[int]:
-    return [value for value in values if value is not None]
+def _known(values: Values) -> Sequence[int]:
+    if None not in values:
+        return cast("Sequence[int]", values)
+    return (
+        []
+        if values.count(None) == len(values)
+        else [value for value in values if value is not None]
+    )
 
 
 def mean_mw(total: int, count: int) -> Exact | None:

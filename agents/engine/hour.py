@@ -54,6 +54,7 @@ class HeldHour:
     __slots__ = (
         "_dispatches",
         "_new",
+        "_new_records",
         "_new_samples",
         "_offers",
         "intervals",
@@ -79,6 +80,7 @@ class HeldHour:
 
         self.rewrite_records = self.rewrite_samples = False
         self._new: HourFrame | None = None
+        self._new_records: list[tuple[Kind, Record]] = []
         self._new_samples: list[SampleFrame] = []
         self._dispatches: list[Rtd] | None = None
         self._offers: Offers | None = None
@@ -129,7 +131,8 @@ class HeldHour:
 
     def put(self, kind: Kind, record: Record) -> None:
         self.records[kind, _slot(record)] = record
-        self._unsaved().records.append(stored.store_record(kind, record))
+        self._unsaved()
+        self._new_records.append((kind, record))
         if kind is RTD:
             self._dispatches = None
         else:
@@ -173,6 +176,7 @@ class HeldHour:
             if closed or self.rewrite_records:
                 changes.writes[key] = self._whole_records()
             else:
+                self._unsaved().records = [stored.store_record(*item) for item in self._new_records]
                 changes.appends[key] = stored.frame(self._new)
         if self._new_samples or self.rewrite_samples:
             key = samples_key(self.resource, self.start_us)
@@ -181,7 +185,7 @@ class HeldHour:
                 changes.writes[key] = stored.frame(whole, compress=True) if whole else b""
             else:
                 changes.appends[key] = stored.frame(self._new_samples)
-        self._new, self._new_samples = None, []
+        self._new, self._new_records, self._new_samples = None, [], []
         self.rewrite_records = self.rewrite_samples = False
 
     def _whole_records(self) -> bytes:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from ...schemas import stored
-from ...schemas.numbers import decimal_text, is_shown_exactly, money_text, rounded
+from ...schemas.numbers import money_text, rounded, shown
 from ...schemas.outputs import ChargeLine, IntervalResult, Output, Period
 from ...schemas.stored import StoredInterval, StoredLine, StoredPeriod
 from ...schemas.times import time_text
@@ -60,12 +60,13 @@ class Issuer:
         if line is None:
             return
         line.section = due.section or line.section
+        texts = line.determinants
         for name, value in due.determinants.items():
             if isinstance(value, str):
-                line.determinants[name] = value
+                texts[name] = value
             else:
-                line.determinants[name] = decimal_text(value)
-                if not is_shown_exactly(value):
+                texts[name], exact = shown(value.numerator, value.denominator)
+                if not exact:
                     line.fractions[name] = str(value)
 
     def pending(self, start_us: int, charge: str, missing: tuple[str, ...]) -> None:

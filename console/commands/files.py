@@ -1,17 +1,14 @@
 """Commands that settle files, and answer questions about the result."""
 
-from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from rich.console import Console
 from typer import Argument, Option
 
 from ...schemas.errors import CannotRun
-from ...schemas.settings import Settings
 from ...schemas.times import market_day
 from ..options import (
     Alerts,
@@ -24,58 +21,14 @@ from ..options import (
     Report,
     Snap,
     TimeZone,
-    mapping_from,
     settings_from,
     time_from,
 )
 from ..progress import progress
 from ..reports import dollars, finish, print_sheet, print_statement, tell
-
-if TYPE_CHECKING:
-    from ...analysis.bill import Bill
-    from ...streams.files.collection import Collection
+from .run import Run, own_outputs, remarks_on
 
 MOST_SHOWN = 25
-
-
-@dataclass
-class Run:
-    """Files, and the settings to read and settle them by."""
-
-    paths: Sequence[Path]
-    settings: Settings
-    leaving: Sequence[Path] = ()
-
-    def __post_init__(self) -> None:
-        from ...tariff.parameters import Rulebook
-
-        self.rulebook = Rulebook(self.settings.parameters)
-        self.mapping = mapping_from(self.paths, self.settings)
-
-    def read(self) -> "Collection":
-        from ...streams.files.reading import read_files
-
-        with progress() as report:
-            return read_files(self.paths, self.mapping, report, leaving=self.leaving)
-
-    def settle(self, source: "Collection") -> "Bill":
-        from ...analysis.settle import settle as settle_source
-
-        with progress() as report:
-            return settle_source(source, self.rulebook, report)
-
-
-def _remarks(source: "Collection", bill: "Bill") -> tuple[list[str], list[str], list[str]]:
-    """Notes, problems, and what is pending."""
-    from ...analysis.remarks import pending_messages, report_unused
-
-    report_unused(source, bill)
-    return source.findings.notes, source.findings.problems, pending_messages(bill.pending)
-
-
-def _but(*outs: str | Path | None) -> list[Path]:
-    """A command's own output may lie among its inputs, from an earlier run."""
-    return [Path(out) for out in outs if out]
 
 
 def settle(
@@ -106,7 +59,7 @@ def settle(
             time_zone=time_zone,
             snap_seconds=snap_seconds,
         ),
-        _but(out),
+        own_outputs(out),
     )
     write = line_writer(out) if out else None
     if ledger:  # only by the flag: the setting may name the ledger that the topics fill
@@ -124,7 +77,7 @@ def settle(
         tell([f"ledger {database.name}: {booked.new_lines:,} new lines; {revised}"])
     else:
         bill = run.settle(source := run.read())
-    remarks = _remarks(source, bill)
+    remarks = remarks_on(source, bill)
     if write:
         write(bill.each_line())
     else:
@@ -197,9 +150,9 @@ def statement(
     found.end_day = market_day(time_from(last, "--to")) if last else found.end_day
     notes, problems = list[str](), list[str]()
     if paths:
-        run = Run(paths, settings, _but(out))
+        run = Run(paths, settings, own_outputs(out))
         found.add_bill(bill := run.settle(source := run.read()))
-        notes, problems, _ = _remarks(source, bill)
+        notes, problems, _ = remarks_on(source, bill)
     else:
         with closing(Ledger(settings)) as database:
             database.require_current()
@@ -285,12 +238,12 @@ def reconcile(
         settings_from(
             config, overrides, mapping=mapping, time_zone=time_zone, snap_seconds=snap_seconds
         ),
-        _but(out, *theirs),
+        own_outputs(out, *theirs),
     )
     layout, write, reading_theirs = run.mapping.statement, out and sheet_writer(out), Findings()
     billed = read_statement(statement, layout, determinant_names(), reading_theirs)
     bill = run.settle(source := run.read())
-    notes, problems, pending = _remarks(source, bill)
+    notes, problems, pending = remarks_on(source, bill)
     found = compare(bill, billed, layout, threshold_cents)
     notes, problems = found.notes + reading_theirs.notes + notes, reading_theirs.problems + problems
 
@@ -356,10 +309,10 @@ def what_if(
     settings = settings_from(
         config, mapping=mapping, time_zone=time_zone, snap_seconds=snap_seconds
     )
-    runs = Run(paths, settings, _but(out)), Run(paths, settings.with_parameters(changed))
+    runs = Run(paths, settings, own_outputs(out)), Run(paths, settings.with_parameters(changed))
     write, source = out and sheet_writer(out), runs[0].read()
     before, after = (run.settle(source) for run in runs)
-    notes, problems, pending = _remarks(source, before)
+    notes, problems, pending = remarks_on(source, before)
     pending += [
         f"what if: {text}" for text in pending_messages(after.pending) if text not in pending
     ]
@@ -394,9 +347,9 @@ def losses(
     settings = settings_from(
         config, overrides, mapping=mapping, time_zone=time_zone, snap_seconds=snap_seconds
     )
-    run, write = Run(paths, settings, _but(out)), out and sheet_writer(out)
+    run, write = Run(paths, settings, own_outputs(out)), out and sheet_writer(out)
     bill = run.settle(source := run.read())
-    notes, problems, pending = _remarks(source, bill)
+    notes, problems, pending = remarks_on(source, bill)
     sheet = losses_sheet(residual_losses(bill), not (problems or pending))
     if write:
         write([sheet, notes_sheet(problems, pending, notes)])

@@ -21,11 +21,7 @@ from ...schemas.times import HOUR_US, hour_of
 from .findings import Findings
 
 
-class Hourly(Protocol):
-    """What can be settled."""
-
-    findings: Findings
-
+class Settleable(Protocol):
     def general(self) -> Iterator[tuple[Kind, Record]]:
         """The records that belong to no one hour: registrations, then prices."""
 
@@ -33,6 +29,12 @@ class Hourly(Protocol):
 
     def by_hour(self) -> Iterator[tuple[int, "Inputs"]]:
         """The rest, with each hour's start."""
+
+
+class Hourly(Settleable, Protocol):
+    """And what was noticed in reading it."""
+
+    findings: Findings
 
     def names(self) -> "Names": ...
 

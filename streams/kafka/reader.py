@@ -95,14 +95,9 @@ class Reader:
                 messages = [message for message in messages if self._is_data(message, ends)]
 
         by_log: dict[Log, list[Message]] = {}
-        places: Any = zip(
-            map(Message.topic, messages), map(Message.partition, messages), strict=True
-        )
-        at = 0
-        for place, run in groupby(places):
-            length = len(list(run))
-            by_log.setdefault(self._log(*place), []).extend(messages[at : at + length])
-            at += length
+        for topic, of_topic in groupby(messages, Message.topic):
+            for partition, run in groupby(of_topic, Message.partition):
+                by_log.setdefault(self._log(topic or "", partition or 0), []).extend(run)
         fetched = [_fetched(log, run, ends.pop(log, 0)) for log, run in by_log.items()]
         return fetched + [Fetched(log, (), [], end) for log, end in ends.items()]
 

@@ -33,6 +33,9 @@ class Watch:
 
     def after_close(self, resource: Resource, progress: Progress, now_us: int) -> list[Alert]:
         """Between intervals, so that a run which a backlog holds whole is still seen."""
+        oldest_us = now_us - self._settings.of(resource.name).max_age_seconds * SECOND_US
+        if resource.cursor.closed_end_us < oldest_us and resource not in self.alerting:
+            return []
         return self._apply(streaks.RULES, resource, progress, now_us)
 
     def look(
