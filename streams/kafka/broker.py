@@ -4,13 +4,15 @@ The consumer group only shares out partition numbers: its member fetches nothing
 outside the group, from the offsets in Redis, so no message can belong to an earlier assignment.
 """
 
+import threading
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import count
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
-from ...schemas.errors import Fenced
+from ...schemas.errors import Fenced, Unavailable
 from ...schemas.outputs import OUTPUT_TOPICS
 from ...schemas.records import RTD
 from ...schemas.settings import Settings
@@ -22,6 +24,7 @@ from .topics import read_layout
 from .writer import Writer
 
 TAIL_MESSAGES = 16
+REJOIN_SECONDS = 30.0
 _NOT_A_MEMBER = (
     KafkaError.ILLEGAL_GENERATION,
     KafkaError.UNKNOWN_MEMBER_ID,
@@ -34,6 +37,12 @@ class KafkaBroker(Reader):
     def __init__(self, settings: Settings) -> None:
         super().__init__(Cluster(settings))
         self._writer = Writer(self._cluster)
+        self._rebalances = count(1)
+        self._assignment: tuple[int, frozenset[int]] = (0, frozenset())
+        self._new_member()
+
+    def _new_member(self) -> None:
+        settings = self._cluster.settings
         session_ms = int(settings.session_seconds * 1000)
         required = {
             "group.id": settings.prefix,
@@ -49,8 +58,7 @@ class KafkaBroker(Reader):
             max_poll_interval_ms=max(300_000, session_ms),
         )
         self._joined = False
-        self._rebalances = count(1)
-        self._assignment: tuple[int, frozenset[int]] = (0, frozenset())
+        self._unassigned_since = time.monotonic()
 
     def layout(self) -> Layout:
         return read_layout(self._cluster, self._writer.producer)
@@ -65,19 +73,36 @@ class KafkaBroker(Reader):
                     on_assign=self._on_assign,
                     on_revoke=self._on_revoke,
                 )
-                self._joined = True
+                self._joined, self._unassigned_since = True, time.monotonic()
             while (event := self._member.poll(0)) is not None:
                 error = event.error()
                 if error and error.code() != KafkaError._MAX_POLL_EXCEEDED:
                     raise KafkaException(error)
+        if not self._assignment[0]:
+            self._replace_member_if_stuck()
         return self._assignment
+
+    def _replace_member_if_stuck(self) -> None:
+        """After a broker restart a join can go unanswered, with no error."""
+        settings = self._cluster.settings
+        seconds = max(REJOIN_SECONDS, 2 * settings.session_seconds)
+        if time.monotonic() - self._unassigned_since > seconds:
+            stuck = self._member
+            self._new_member()
+            threading.Thread(target=stuck.close, daemon=True).start()  # it may never return
+            raise Unavailable(
+                f"Kafka at {settings.kafka} has not let this worker into its group in "
+                f"{seconds:g} s, so it is joining afresh"
+            )
 
     def _on_assign(self, member: Consumer, assigned: list[TopicPartition]) -> None:
         member.assign([])
-        self._assignment = next(self._rebalances), frozenset(log.partition for log in assigned)
+        if member is self._member:
+            self._assignment = next(self._rebalances), frozenset(at.partition for at in assigned)
 
     def _on_revoke(self, member: Consumer, revoked: list[TopicPartition]) -> None:
-        self._assignment = 0, frozenset()
+        if member is self._member:
+            self._assignment, self._unassigned_since = (0, frozenset()), time.monotonic()
 
     def committed(self, logs: Sequence[Log]) -> dict[Log, tuple[int, int]]:
         with self._cluster.errors():
