@@ -50,8 +50,8 @@ def replay(pipeline, options, meter_days_ahead):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--resources", type=int, default=36)
-    parser.add_argument("--days", type=int, default=14)
+    parser.add_argument("--resources", type=int, default=12)
+    parser.add_argument("--days", type=int, default=17)
     options = parser.parse_args()
     if not kafka_is_installed():
         sys.exit("the benchmark runs on Apache Kafka, which needs Java 17 and Maven")
