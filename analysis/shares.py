@@ -5,7 +5,6 @@ takes a share of them, as a worker takes partitions.
 import multiprocessing
 import os
 import signal
-import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import islice
@@ -19,6 +18,7 @@ from ..schemas import stored
 from ..schemas.errors import CannotRun
 from ..schemas.records import KINDS, Kind, Record, ResourceRecord
 from ..schemas.times import eastern_text
+from ..streams.broker import owner_of
 from ..streams.files.inputs import Inputs, Settleable
 from ..streams.files.reading import Report, quietly
 from ..tariff.parameters import Rulebook
@@ -74,17 +74,13 @@ def settle_in_shares(
     return bill
 
 
-def _share_of(resource: str, shares: int) -> int:
-    return zlib.crc32(resource.encode()) % shares
-
-
 def _shared(records: Iterable[tuple[Kind, Record]], shares: int) -> list[bytes]:
     """A price goes to every share."""
     parts: list[list[stored.StoredRecord]] = [[] for _ in range(shares)]
     for kind, record in records:
         packed = stored.store_record(kind, record)
         if isinstance(record, ResourceRecord):
-            parts[_share_of(record.resource, shares)].append(packed)
+            parts[owner_of(record.resource, shares)].append(packed)
         else:
             for part in parts:
                 part.append(packed)
@@ -93,7 +89,7 @@ def _shared(records: Iterable[tuple[Kind, Record]], shares: int) -> list[bytes]:
 
 def _shared_hour(hour_us: int, inputs: Inputs, shares: int) -> Iterator[object]:
     owners = {
-        kind: np.array([_share_of(name, shares) for name in rows.names], int)[rows.name_index]
+        kind: np.array([owner_of(name, shares) for name in rows.names], int)[rows.name_index]
         for kind, rows in inputs.samples.items()
     }
     for share, records in enumerate(_shared(inputs.records, shares)):
