@@ -17,7 +17,7 @@ from gridsettle.schemas.times import MINUTE_US
 from gridsettle.streams.kafka.feed import in_slices
 from gridsettle.tariff.parameters import Rulebook
 from support.pipeline import Pipeline, amounts, billed, latest, until
-from support.servers import Kafka, Redis
+from support.servers import BROKER_SESSION_SECONDS, Controller, Kafka, Redis
 
 FULL = os.environ.get("GRIDSETTLE_TEST_CHAOS") == "full"
 SESSION_SECONDS = 3
@@ -51,13 +51,14 @@ class Chaos:
         time.sleep(SESSION_SECONDS + 3)
         process.send_signal(signal.SIGCONT)
 
-    def _restart(self, server):
+    def _restart(self, server, down_seconds=0):
         server.kill()
         until(lambda: not any(worker.is_ready() for worker in self.workers), "unreadiness")
+        time.sleep(down_seconds)
         server.start()
 
     def restart_broker(self):
-        self._restart(self.pipeline.kafka)
+        self._restart(self.pipeline.kafka, BROKER_SESSION_SECONDS)  # until it has been fenced
 
     def restart_redis(self):
         self._restart(self.pipeline.redis)
@@ -102,7 +103,8 @@ def test_real_faults_leave_no_cent_of_difference(needs_kafka, tmp_path_factory):
     slices = with_corrections(inputs, rng)
     folder = tmp_path_factory.mktemp
     with (
-        Kafka(folder("kafka")) as kafka,
+        Controller(folder("controller")) as controller,
+        Kafka(folder("kafka"), controller) as kafka,
         Redis(folder("redis")) as redis,
         Pipeline(kafka, redis, folder("logs"), session_seconds=SESSION_SECONDS) as pipeline,
     ):

@@ -19,6 +19,7 @@ from confluent_kafka import KafkaException, Producer
 from gridsettle.console.demo.servers import child, free_port, redis_program, wait_for_port
 
 KAFKA_JARS = Path(__file__).parents[2] / "build" / "kafka"
+BROKER_SESSION_SECONDS = 3
 USERNAME, PASSWORD = "settler", "correct-horse-battery"
 
 
@@ -76,36 +77,68 @@ class Server:
         self.kill()
 
 
-class Kafka(Server):
-    """One broker in KRaft mode, with a plain listener and one for SASL over TLS."""
+def _formatted_node(folder, properties):
+    """The command that runs it."""
+    common = {
+        "controller.listener.names": "CONTROLLER",
+        "listener.security.protocol.map": (
+            "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT"
+        ),
+        "log.dirs": folder / "data",
+        "broker.session.timeout.ms": BROKER_SESSION_SECONDS * 1000,
+        "broker.heartbeat.interval.ms": 500,
+    }
+    config = folder / "server.properties"
+    config.write_text("".join(f"{k}={value}\n" for k, value in (common | properties).items()))
+    quiet = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"
+    java = ["java", "-Xmx1g", "-XX:+UseSerialGC", quiet, "-cp", f"{KAFKA_JARS}/*"]
+    storage = ["kafka.tools.StorageTool", "format", "-t", "Z3JpZHNldHRsZS10ZXN0cw", "-c"]
+    done = subprocess.run([*java, *storage, config], capture_output=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return [*java, "kafka.Kafka", str(config)]
 
-    def __init__(self, folder):
+
+class Controller(Server):
+    def start(self):
+        self.address = f"127.0.0.1:{self.port}"
+        properties = {
+            "process.roles": "controller",
+            "node.id": 2,
+            "controller.quorum.voters": f"2@{self.address}",
+            "listeners": f"CONTROLLER://{self.address}",
+        }
+        self._run(_formatted_node(self.folder, properties))
+
+
+class Kafka(Server):
+    """One broker in KRaft mode, with a plain listener and one for SASL over TLS.
+
+    It is its own controller unless it is given one. Give it one if it is to be killed: a broker
+    that dies with its controller comes back still the leader, and loads the groups. Fenced and
+    elected again, it starts a second load over the first, which can leave Kafka's group
+    coordinator failed until the next restart.
+    """
+
+    def __init__(self, folder, controller=None):
         super().__init__(folder)
-        self.address, controller = f"127.0.0.1:{self.port}", f"127.0.0.1:{free_port()}"
+        self.address = f"127.0.0.1:{self.port}"
         self.tls_address = f"127.0.0.1:{self.tls_port}"
         login = "org.apache.kafka.common.security.plain.PlainLoginModule"
+        listeners = f"PLAINTEXT://{self.address},SASL_SSL://{self.tls_address}"
+        voter = controller.address if controller else f"127.0.0.1:{free_port()}"
         properties = {
-            "process.roles": "broker,controller",
+            "process.roles": "broker" if controller else "broker,controller",
             "node.id": 1,
-            "controller.quorum.voters": f"1@{controller}",
-            "controller.listener.names": "CONTROLLER",
-            "listeners": (
-                f"PLAINTEXT://{self.address},SASL_SSL://{self.tls_address},CONTROLLER://{controller}"
-            ),
-            "listener.security.protocol.map": (
-                "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT"
-            ),
+            "controller.quorum.voters": f"{2 if controller else 1}@{voter}",
+            "listeners": listeners if controller else f"{listeners},CONTROLLER://{voter}",
             "sasl.enabled.mechanisms": "PLAIN",
             "listener.name.sasl_ssl.plain.sasl.jaas.config": (
                 f'{login} required user_{USERNAME}="{PASSWORD}";'
             ),
             "ssl.keystore.type": "PEM",
             "ssl.keystore.location": self.identity_file,
-            "log.dirs": self.folder / "data",
             "log.index.size.max.bytes": 1 << 20,
             "auto.create.topics.enable": "false",
-            "broker.session.timeout.ms": 3000,
-            "broker.heartbeat.interval.ms": 500,
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
             "offsets.topic.num.partitions": 1,
@@ -114,19 +147,10 @@ class Kafka(Server):
             "transaction.state.log.replication.factor": 1,
             "transaction.state.log.min.isr": 1,
         }
-        self._config = self.folder / "server.properties"
-        self._config.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
-        storage = ["kafka.tools.StorageTool", "format", "-t", "Z3JpZHNldHRsZS10ZXN0cw", "-c"]
-        done = subprocess.run([*self._java(), *storage, self._config], capture_output=True)
-        assert done.returncode == 0, done.stdout + done.stderr
-
-    @staticmethod
-    def _java():
-        quiet = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"
-        return ["java", "-Xmx1g", "-XX:+UseSerialGC", quiet, "-cp", f"{KAFKA_JARS}/*"]
+        self._command = _formatted_node(self.folder, properties)
 
     def start(self):
-        self._run([*self._java(), "kafka.Kafka", str(self._config)])
+        self._run(self._command)
         probe = Producer({"bootstrap.servers": self.address, "log_level": 0})
         for _ in range(60):
             try:
