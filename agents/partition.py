@@ -63,6 +63,9 @@ class Partition:
             each.note_end(ends[log], now_us)
         self.owe(self.engine.advance(backlog.progress(self.inputs), now_us))
 
+    def follow_up(self, now_us: int) -> None:
+        self.owe(self.engine.follow_up(backlog.progress(self.inputs), now_us))
+
     def owe(self, outputs: Iterable[Output]) -> None:
         for output in outputs:
             key = output.resource.encode()

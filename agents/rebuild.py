@@ -187,6 +187,7 @@ class Rebuild:
             progress, busy = backlog.progress(partition.inputs), True
             while busy:
                 outputs = partition.engine.advance(progress, now_us)
+                outputs += partition.engine.follow_up(progress, now_us)
                 for output in outputs:
                     if isinstance(output, ChargeLine):
                         self._report.delta_cents += parse_cents(output.delta)

@@ -25,6 +25,7 @@ from .metrics import Metrics
 from .partition import Partition
 
 LEASE_CHECK_US = SURVEY_US = SECOND_US
+LONGEST_HURRY_US = 5 * SECOND_US
 
 logger = logging.getLogger("gridsettle.worker")
 
@@ -49,6 +50,7 @@ class Settler:
         self._store = store
         self._metrics = metrics
         self._taken_us = self._surveyed_us = DAWN_US
+        self._hurried_since_us: int | None = None
 
     @property
     def partitions(self) -> list[Partition]:
@@ -129,14 +131,15 @@ class Settler:
 
     def settle(self, batch: Sequence[Decoded], ends: Mapping[Log, int], now_us: int) -> int:
         """Returns the number of intervals that closed."""
-        committed, closed = [], 0
-        for held in self.held.values():
-            # 1. Work the batch through, in memory.
-            held.partition.step(batch, ends, now_us)
-            closed += held.partition.tally["issued", IntervalResult.topic]
-            # 2. Commit state, offsets and outbox in one fenced write.
-            if self._commit(held, now_us):
-                committed.append(held)
+        # 1. Work the batch through, in memory.
+        for partition in self.partitions:
+            partition.step(batch, ends, now_us)
+        closed = sum(each.tally["issued", IntervalResult.topic] for each in self.partitions)
+        if not self._in_a_hurry(closed, now_us):
+            for partition in self.partitions:
+                partition.follow_up(now_us)
+        # 2. Commit each partition's state, offsets and outbox in one fenced write.
+        committed = [held for held in self.held.values() if self._commit(held, now_us)]
         # 3. Publish the outboxes, and wait for Kafka to acknowledge them.
         self._metrics.outbox.set(sum(len(held.partition.outbox) for held in committed))
         if owing := [held for held in committed if held.partition.outbox]:
@@ -154,6 +157,16 @@ class Settler:
         self._broker.pause_only(set[Log]().union(*map(backlog.to_pause, inputs)))
         self._report(now_us)
         return closed
+
+    def _in_a_hurry(self, closed: int, now_us: int) -> bool:
+        """From a round that closes intervals until the input is read, charges go first."""
+        since_us = self._hurried_since_us
+        unread = any(each.unread for p in self.partitions for each in p.inputs.values())
+        if since_us is None:
+            self._hurried_since_us = now_us if closed else None
+        elif not (closed or unread) or now_us - since_us >= LONGEST_HURRY_US:
+            self._hurried_since_us = None
+        return self._hurried_since_us is not None
 
     def _report(self, now_us: int) -> None:
         inputs = [item for partition in self.partitions for item in partition.inputs.items()]

@@ -42,6 +42,7 @@ def settle_outputs(
             busy = True
             while busy:
                 yield from engine.advance(progress, NOW_US)
+                yield from engine.follow_up(progress, NOW_US)
                 store.apply(engine.take_changes())
                 busy = engine.busy
 

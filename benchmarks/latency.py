@@ -5,7 +5,9 @@ measured close, the last ticks are then sent 6 s apart on the wall clock, as the
 """
 
 import argparse
+import gc
 import json
+import re
 import sys
 import tempfile
 import threading
@@ -17,9 +19,9 @@ import psutil
 from confluent_kafka import OFFSET_END, Consumer, TopicPartition
 
 from gridsettle.console.simulator.run import Simulation
-from gridsettle.schemas.records import SAMPLE_KINDS
+from gridsettle.schemas.records import KINDS, SAMPLE_KINDS
 from gridsettle.schemas.settings import ANY_AGE_SECONDS
-from gridsettle.schemas.times import HOUR_US, MINUTE_US, SECOND_US, time_text
+from gridsettle.schemas.times import MINUTE_US, SECOND_US, hour_of, time_text
 from gridsettle.streams.kafka.feed import in_slices
 from support.pipeline import Pipeline, until
 from support.servers import Kafka, Redis
@@ -46,21 +48,22 @@ class Listener(threading.Thread):
                 self.arrivals.append((time.monotonic(), messages))
 
 
-def thinned(inputs, before_us):
-    """Older history has one sample a minute, held until the next. This saves feeding time."""
-    for kind, rows in inputs.samples.items():
-        inputs.samples[kind] = rows.take(
-            (rows.time_us >= before_us) | (rows.time_us % MINUTE_US == 0)
-        )
-    return inputs
+def ticks_of(resources, hours):
+    """Each tick's end, and its messages."""
+    slices = in_slices(Simulation(resources, hours=hours).whole(), TICK_SECONDS * SECOND_US)
+    return [(part.end_us, [each for stage in part.stages for each in stage]) for part in slices]
 
 
-def run(pipeline, resources, options):
-    simulation = Simulation(resources, hours=options.hours)
-    end_us = simulation.day.hours_us[-1] + HOUR_US
-    # The last of them also ends an hour.
-    closes_us = [end_us - back * INTERVAL_US for back in range(options.closes)]
-    first_us = end_us - options.closes * INTERVAL_US
+def peak_megabytes(process):
+    status = Path(f"/proc/{process.pid}/status")
+    if not status.exists():
+        return process.memory_info().rss / 1e6
+    return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) * 1024 / 1e6
+
+
+def run(pipeline, resources, ticks, closes):
+    # The last close also ends an hour.
+    closes_us = [hour_of(ticks[-1][0]) - back * INTERVAL_US for back in range(closes)]
     pipeline.run("topics")
     worker = pipeline.start_worker(alert_max_age_seconds=ANY_AGE_SECONDS, alert_stale_seconds=3600)
     process = psutil.Process(worker.wait_ready().process.pid)
@@ -68,10 +71,10 @@ def run(pipeline, resources, options):
         **{"compression.type": "lz4", "queue.buffering.max.messages": 10**7}
     )
     listener, sent_at, due, cpu = None, {}, 0, []
-    inputs = simulation.whole() if options.dense else thinned(simulation.whole(), first_us)
-    for part in in_slices(inputs, TICK_SECONDS * SECOND_US):
-        close_us = part.end_us + -part.end_us % INTERVAL_US
-        ticks_left = (close_us - part.end_us) // (TICK_SECONDS * SECOND_US)
+    topics = {kind: f"{pipeline.prefix}.{kind.name}" for kind in KINDS.values()}
+    for end_us, messages in ticks:
+        close_us = end_us + -end_us % INTERVAL_US
+        ticks_left = (close_us - end_us) // (TICK_SECONDS * SECOND_US)
         paced = close_us in closes_us and ticks_left < PACED_TICKS
         if paced and ticks_left == PACED_TICKS - 1:
             assert producer.flush(600) == 0
@@ -82,11 +85,11 @@ def run(pipeline, resources, options):
         if paced:
             time.sleep(max(due - time.monotonic(), 0))
             due, cpu_started = due + TICK_SECONDS, sum(process.cpu_times()[:2])
-        for kind, key, value in (message for stage in part.stages for message in stage):
-            producer.produce(f"{pipeline.prefix}.{kind.name}", value, key)
+        for kind, key, value in messages:
+            producer.produce(topics[kind], value, key)
             if paced and not ticks_left and kind in SAMPLE_KINDS:
                 sent_at[key.decode(), time_text(close_us)] = time.monotonic()
-        producer.flush(600) if paced or part.end_us % INTERVAL_US == 0 else producer.poll(0)
+        producer.flush(600) if paced or end_us % INTERVAL_US == 0 else producer.poll(0)
         if paced and not ticks_left:
             time.sleep(max(due - time.monotonic(), 0))
             until(lambda: pipeline.is_settled(and_closed=False), "the close", 600)
@@ -102,34 +105,40 @@ def run(pipeline, resources, options):
         at - sent_at[key] for at, x in lines if (key := (x["resource"], x["end"])) in sent_at
     ]
     seconds = [each for each in seconds if each > 0]  # an award's lines went out an hour earlier
-    if len(seconds) < resources * options.closes // 2:
+    if len(seconds) < resources * closes // 2:
         sys.exit("too few lines arrived")
-    p50, p99, most = np.percentile(seconds, [50, 99, 100])
-    megabytes = process.memory_info().rss / 1e6
-    print(
-        f"| {resources:,} | {len(seconds):,} | {p50:.2f} | {p99:.2f} | {most:.2f} | "
-        f"{np.median(cpu):.2f} | {megabytes:,.0f} |",
-        flush=True,
-    )
+    memory = process.memory_info().rss / 1e6, peak_megabytes(process)
+    return len(seconds), *np.percentile(seconds, [50, 99, 100]), np.median(cpu), *memory
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--resources", type=int, nargs="+", default=[1000, 10_000])
-    parser.add_argument("--hours", type=int, default=3)
+    parser.add_argument("--hours", type=int, default=2)
     parser.add_argument("--closes", type=int, default=3)
-    parser.add_argument("--dense", action="store_true", help="history at 6 s too")
+    parser.add_argument("--runs", type=int, default=3)
     options = parser.parse_args()
-    print("| resources | lines | p50 s | p99 s | most s | CPU s a close | worker MB |")
-    print("|--:|--:|--:|--:|--:|--:|--:|")
-    with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(temporary)
-        with Kafka(folder / "kafka") as kafka, Redis(folder / "redis") as redis:
-            for resources in options.resources:
-                with Pipeline(
-                    kafka, redis, folder, grace_seconds=600, session_seconds=20
-                ) as pipeline:
-                    run(pipeline, resources, options)
+    print("| resources | lines | p50 s | p99 s | most s | CPU s a close | worker MB | peak MB |")
+    print("|--:|--:|--:|--:|--:|--:|--:|--:|")
+    gc.disable()  # a collection over millions of messages would stall the listener
+    with tempfile.TemporaryDirectory() as temporary, Kafka(Path(temporary, "kafka")) as kafka:
+        for resources in options.resources:
+            ticks, runs = ticks_of(resources, options.hours), []
+            for _ in range(options.runs):
+                folder = Path(tempfile.mkdtemp(dir=temporary))
+                with (
+                    Redis(folder) as redis,
+                    Pipeline(
+                        kafka, redis, folder, grace_seconds=600, session_seconds=20
+                    ) as pipeline,
+                ):
+                    runs.append(run(pipeline, resources, ticks, options.closes))
+            lines, *seconds, resident, peak = np.median(runs, axis=0)
+            times = " | ".join(f"{each:.2f}" for each in seconds)
+            print(
+                f"| {resources:,} | {lines:,.0f} | {times} | {resident:,.0f} | {peak:,.0f} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

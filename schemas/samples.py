@@ -1,5 +1,6 @@
 """Samples in bulk, as columns. They are nearly all of the traffic, so none becomes an object."""
 
+from array import array
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from . import limits, wire
 from .errors import BadRecord
 from .numbers import MICRO, Exact, decimal_text, rounded
-from .records import METER, Record, Sample, SampleKey, Version
+from .records import METER, Sample, SampleKey, Version
 from .times import DAWN_US, parse_time, time_text
 
 # In a column of millionths of a MW, these stand for a null sample and a withdrawn one.
@@ -66,33 +67,86 @@ def join_samples(parts: Sequence[Samples]) -> Samples:
     return Samples(list(index_of), *map(np.concatenate, columns))
 
 
-class PlainSample(msgspec.Struct, gc=False):
-    """The usual shape of a sample, which can be read in bulk."""
+class BareSample(msgspec.Struct, gc=False, forbid_unknown_fields=True):
+    """Nearly every sample. It can hide no nesting, so it needs no look before it is decoded."""
 
     resource: str
     time: str
     mw: float | None = None
+
+
+class PlainSample(BareSample, forbid_unknown_fields=False):
+    """Any other that can be read in bulk."""
+
     version: Version = 0
     void: bool = False
 
 
 UNUSUAL = PlainSample("", "")  # stands in for a row that must be read by itself
+ROWS_AT_ONCE = 1000  # so that their objects stay in the processor's cache
+_decode_bare = msgspec.json.Decoder(BareSample).decode
 _decode_plain = msgspec.json.Decoder(PlainSample).decode
 
 
 def decode_samples(messages: Sequence[bytes]) -> tuple[Samples, dict[int, BadRecord]]:
-    """JSON messages as columns, and what is wrong with those left out, by position."""
-    rows = None
+    """JSON messages as columns, and what is wrong with those left out, by position.
+
+    A row that is in any doubt goes to `wire.decode`, which has the say.
+    """
+    index_of: dict[str, int] = {}
+
+    def index_name(name: str) -> int:
+        usable = 0 < len(name) <= limits.NAME_CHARACTERS and name.isprintable()
+        return index_of.setdefault(name, len(index_of)) if usable else -1
+
+    count, names, times = len(messages), _Memo(index_name), _Memo(_time_or_dawn)
+    name_index, time_us, version = np.zeros((3, count), np.int64)
+    mw, void = np.empty(count, np.float64), np.zeros(count, np.bool_)
+    for first in range(0, count, ROWS_AT_ONCE):
+        part = slice(first, first + ROWS_AT_ONCE)
+        rows: Sequence[BareSample] | None = _bare_rows(messages[part])
+        if rows is None:
+            rows = plain = _plain_rows(messages[part])
+            version[part], void[part] = [x.version for x in plain], [x.void for x in plain]
+        name_index[part] = array("q", [names[row.resource] for row in rows])
+        time_us[part] = array("q", [times[row.time] for row in rows])
+        mw[part] = np.fromiter([row.mw for row in rows], np.float64, len(rows))
+    micro_mw, in_doubt = to_micro(mw)
+    in_doubt |= void | (name_index < 0) | (time_us == DAWN_US)
+
+    bad: dict[int, BadRecord] = {}
+    for position in np.flatnonzero(in_doubt).tolist():
+        try:
+            record = wire.decode(METER, messages[position])
+        except BadRecord as error:
+            bad[position] = error.with_traceback(None)
+            continue
+        assert isinstance(record, SampleKey)
+        name_index[position] = index_name(record.resource)
+        time_us[position] = int(record.time)
+        micro_mw[position] = _micro_of(record)
+        version[position] = record.version
+    samples = Samples(list(index_of), name_index, time_us, micro_mw, version, np.arange(count))
+    return (samples.take(~np.isin(samples.position, list(bad))) if bad else samples), bad
+
+
+def _bare_rows(messages: Sequence[bytes]) -> list[BareSample] | None:
+    if sum(map(len, messages)) <= limits.MESSAGE_BYTES or _each_fits(messages):
+        with suppress(ValueError):
+            return list(map(_decode_bare, messages))
+    return None
+
+
+def _plain_rows(messages: Sequence[bytes]) -> list[PlainSample]:
     joined = b"".join(messages)
-    # Without an escape, a field that is not spelt out is not there.
-    usual = not (b'"v' in joined or b"\\" in joined)
-    flat = joined.count(b"{") == len(messages) and b"[" not in joined
-    if flat and max(map(len, messages), default=0) <= limits.MESSAGE_BYTES:
+    if joined.count(b"{") == len(messages) and b"[" not in joined and _each_fits(messages):
         with suppress(ValueError, RecursionError):
-            rows = list(map(_decode_plain, messages))
-    if rows is None:
-        rows = list(map(_plain_or_unusual, messages))
-    return _to_columns(rows, lambda position: wire.decode(METER, messages[position]), usual)
+            return list(map(_decode_plain, messages))
+    return list(map(_plain_or_unusual, messages))
+
+
+def _each_fits(messages: Sequence[bytes]) -> bool:
+    return max(map(len, messages)) <= limits.MESSAGE_BYTES
 
 
 def _plain_or_unusual(message: bytes) -> PlainSample:
@@ -103,56 +157,13 @@ def _plain_or_unusual(message: bytes) -> PlainSample:
         return UNUSUAL
 
 
-def _to_columns(
-    rows: Sequence[PlainSample], read_alone: Callable[[int], Record], usual: bool
-) -> tuple[Samples, dict[int, BadRecord]]:
-    """Convert the plain rows together. Any in doubt goes to `read_alone`, which has the say.
-
-    `usual` says that none has a version or is withdrawn.
-    """
-    index_of: dict[str, int] = {}
-
-    def index_name(name: str) -> int:
-        usable = 0 < len(name) <= limits.NAME_CHARACTERS and name.isprintable()
-        return index_of.setdefault(name, len(index_of)) if usable else -1
-
-    name_index = _map_distinct(index_name, [row.resource for row in rows])
-    time_us = _map_distinct(_time_or_dawn, [row.time for row in rows])
-    micro_mw, in_doubt = to_micro(np.array([row.mw for row in rows], np.float64))
-    in_doubt |= (name_index < 0) | (time_us == DAWN_US)
-    version = np.zeros(len(rows), np.int64)
-    if not usual:
-        version = np.array([row.version for row in rows], np.int64)
-        in_doubt |= np.array([row.void for row in rows], np.bool_)
-
-    bad: dict[int, BadRecord] = {}
-    for position in np.flatnonzero(in_doubt).tolist():
-        try:
-            record = read_alone(position)
-        except BadRecord as error:
-            bad[position] = error.with_traceback(None)
-            continue
-        assert isinstance(record, SampleKey)
-        name_index[position] = index_name(record.resource)
-        time_us[position] = int(record.time)
-        micro_mw[position] = _micro_of(record)
-        version[position] = record.version
-    samples = Samples(list(index_of), name_index, time_us, micro_mw, version, np.arange(len(rows)))
-    return (samples.take(~np.isin(samples.position, list(bad))) if bad else samples), bad
-
-
 class _Memo(dict[str, int]):
-    convert: Callable[[str], int]
+    def __init__(self, convert: Callable[[str], int]) -> None:
+        self._convert = convert
 
     def __missing__(self, text: str) -> int:
-        value = self[text] = self.convert(text)
+        value = self[text] = self._convert(text)
         return value
-
-
-def _map_distinct(convert: Callable[[str], int], values: list[str]) -> Column:
-    memo = _Memo()
-    memo.convert = convert
-    return np.fromiter(map(memo.__getitem__, values), np.int64, len(values))
 
 
 def _time_or_dawn(text: str) -> int:

@@ -56,7 +56,7 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
     future_limit_seconds: Annotated[int, Meta(ge=0, le=10**9)] = 3 * 3600
 
     session_seconds: Annotated[float, Meta(ge=1, le=3600)] = 20
-    batch_messages: Annotated[int, Meta(ge=1, le=1_000_000)] = 50_000
+    batch_messages: Annotated[int, Meta(ge=1, le=1_000_000)] = 200_000
     http_host: str = "127.0.0.1"
     http_port: Port = 6066
     ledger_port: Port = 6067

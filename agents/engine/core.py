@@ -3,7 +3,7 @@
 from itertools import chain
 
 from ...schemas import limits, stored
-from ...schemas.outputs import Output
+from ...schemas.outputs import Alert, Output
 from ...schemas.records import (
     RTD,
     SAMPLE_KINDS,
@@ -37,6 +37,8 @@ CACHED_HOURS_PER_RESOURCE, SPARE_CACHED_HOURS = 2, 256
 class Engine:
     """Call `put` and `put_samples`, then `advance`, then store `take_changes`; and repeat.
 
+    Call `follow_up` after an `advance` whenever no charge is in a hurry.
+
     With no `horizons` nothing is ever too late, and nothing is dropped. With no `alerts` none is
     raised or cleared.
     """
@@ -67,6 +69,7 @@ class Engine:
         self._ready: dict[Resource, None] = {}  # to look at in the next step, in order
         self._waiting: dict[Resource, None] = {}  # to look at when a deadline may have passed
         self._unsaved: set[Resource] = set()
+        self._to_follow_up: dict[Resource, bool] = {}  # and whether anything of it was settled
         self._unregistered: set[Resource] = set()
         self._price_changes: dict[tuple[int | None, int], list[tuple[int, str]]] = {}
         self._next_deadline_check_us = self._next_price_drop_us = DAWN_US
@@ -87,7 +90,11 @@ class Engine:
 
     @property
     def unsettled(self) -> bool:
-        return bool(self._ready or self._waiting)
+        return bool(self._ready or self._waiting or self._to_follow_up)
+
+    @property
+    def needs_follow_up(self) -> bool:
+        return bool(self._to_follow_up)
 
     @property
     def pending_lines(self) -> int:
@@ -238,10 +245,8 @@ class Engine:
                 break
             verdict, work = self._advance(resource, closing, work_left)
             work_left -= work
-            if self.watch and verdict is not Verdict.CLOSE:
-                alerts = self.watch.look(resource, progress, now_us, changed=bool(work))
-                self._settling.outputs += alerts
-                work += len(alerts)
+            if work or resource not in self._to_follow_up:
+                self._to_follow_up[resource] = bool(work)
             del self._ready[resource]
             self._waiting.pop(resource, None)
             if verdict is Verdict.WAIT:
@@ -253,6 +258,21 @@ class Engine:
         self.busy = work_left <= 0
         outputs, self._settling.outputs = self._settling.outputs, []
         return outputs
+
+    def follow_up(self, progress: Progress, now_us: int) -> list[Alert]:
+        """What no charge waits for: the alert rules, and packing the hours that have ended."""
+        alerts: list[Alert] = []
+        due, self._to_follow_up = self._to_follow_up, {}
+        for resource, changed in due.items():
+            resource.pack_ended_hours()
+            before = len(alerts)
+            if self.busy and resource in self._ready:  # half settled, it would mislead the rules
+                self._to_follow_up[resource] = changed
+            elif self.watch:
+                alerts += self.watch.look(resource, progress, now_us, changed=changed)
+            if len(alerts) > before or resource.has_unsaved:
+                self._unsaved.add(resource)
+        return alerts
 
     def _advance(
         self, resource: Resource, closing: Closing, most_work: int
@@ -267,9 +287,6 @@ class Engine:
             else:
                 verdict = self._close_next(resource, closing)
                 work += verdict is Verdict.CLOSE
-                if self.watch and verdict is Verdict.CLOSE and not dirty:
-                    alerts = self.watch.after_close(resource, closing.progress, self._now_us)
-                    self._settling.outputs += alerts
         if work:
             if self.horizons and resource.registered and not dirty:
                 expire(resource, self.horizons, self.rulebook.longest_reset_seconds * SECOND_US)
@@ -289,6 +306,9 @@ class Engine:
             if hour_us is not None and hour_is_next:
                 self._settling.close_hour(resource, hour_us)
             elif span:
+                if self.watch:
+                    alerts = self.watch.before_close(resource, closing.progress, self._now_us)
+                    self._settling.outputs += alerts
                 self._settling.close_interval(resource, span)
         return verdict
 

@@ -169,18 +169,18 @@ class HeldHour:
             for frame in parts:
                 self.series[frame.series].extend(frame)
 
-    def save(self, changes: Changes, *, closed: bool) -> None:
-        """An open hour appends what is new. A closed one is written whole, and compressed."""
+    def save(self, changes: Changes, *, packed: bool) -> None:
+        """Append what is new; or if it is `packed`, write it whole and compressed."""
         if self._new or self.rewrite_records:
             key = records_key(self.resource, self.start_us)
-            if closed or self.rewrite_records:
+            if packed or self.rewrite_records:
                 changes.writes[key] = self._whole_records()
             else:
                 self._unsaved().records = [stored.store_record(*item) for item in self._new_records]
                 changes.appends[key] = stored.frame(self._new)
         if self._new_samples or self.rewrite_samples:
             key = samples_key(self.resource, self.start_us)
-            if closed or self.rewrite_samples:
+            if packed or self.rewrite_samples:
                 whole = [series.whole(i) for i, series in enumerate(self.series) if len(series)]
                 changes.writes[key] = stored.frame(whole, compress=True) if whole else b""
             else:

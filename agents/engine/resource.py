@@ -19,12 +19,13 @@ from ...schemas.records import (
 )
 from ...schemas.samples import NULL_MW
 from ...schemas.stored import Changes, Cursor, LoadBlocks, Profile
-from ...schemas.times import DAWN_US, HOUR_US, SECOND_US, hour_of
+from ...schemas.times import DAWN_US, HOUR_US, MINUTE_US, SECOND_US, hour_of
 from ...tariff.telemetry import Values
 from .hour import HeldHour, records_key, samples_key
 
 CURSOR_HEAD, PROFILE_HEAD = "cursor:", "profile:"
 MOST_CAUSES = 5
+LAST_HOUR_KEPT_US = 15 * MINUTE_US  # the alert rules look back over three intervals
 OTHER_CAUSES = "and others"
 
 
@@ -64,6 +65,7 @@ class Resource:
         self._live: list[tuple[int, Registration]] = []  # newest first
         self._used: dict[int, HeldHour] = {}  # since the last save
         self._dropped: list[str] = []
+        self._unpacked_us: tuple[int, ...] = ()  # ended hours that are still stored as appends
         self._saved_cursor = b""
         self._profile_changed = False
         self._open: Span | None = None
@@ -148,6 +150,21 @@ class Resource:
             self.cursor.first_hour_us = min(self.cursor.first_hour_us, hour_us)
             self._profile_changed = True
         return held
+
+    def end_hour(self, hour_us: int) -> HeldHour:
+        self.cursor.closed_hour_us = hour_us
+        held = self.hour(hour_us)
+        if not (held.rewrite_records and held.rewrite_samples):
+            self._unpacked_us += (hour_us,)
+        return held
+
+    def pack_ended_hours(self) -> None:
+        """Have them written whole and compressed. If a crash comes first, they only stay larger."""
+        for hour_us in filter(self.holds, self._unpacked_us):
+            held = self.hour(hour_us)
+            held.rewrite_records = True
+            held.rewrite_samples = hour_us >= self.cursor.samples_from_us
+        self._unpacked_us = ()
 
     def drop_samples_before(self, hour_us: int) -> None:
         for old_us in self.hours_between(self.cursor.samples_from_us, hour_us - 1):
@@ -288,9 +305,11 @@ class Resource:
 
     def save(self, changes: Changes) -> None:
         for hour_us, held in self._used.items():
-            held.save(changes, closed=hour_us <= self.cursor.closed_hour_us)
+            ended = hour_us <= self.cursor.closed_hour_us
+            held.save(changes, packed=ended and hour_us not in self._unpacked_us)
         changes.deletes += self._dropped
         self._used, self._dropped = {}, []
+        self._forget_last_hour()
         if self._profile_changed or not self._saved_cursor:
             records = [stored.store_record(RESOURCES, r) for r in self.registrations.values()]
             profile = Profile(records, self.hours_us.tobytes())
@@ -298,6 +317,13 @@ class Resource:
             self._profile_changed = False
         if (cursor := stored.pack(self.cursor)) != self._saved_cursor:
             changes.heads[CURSOR_HEAD + self.name] = self._saved_cursor = cursor
+
+    def _forget_last_hour(self) -> None:
+        """Some way into an hour, only a correction needs the one before. It can be loaded."""
+        hour_us = hour_of(self.cursor.closed_start_us)
+        into_us = self.cursor.closed_start_us - hour_us
+        if into_us >= max(self.longest_hold_us, LAST_HOUR_KEPT_US) and not self._unpacked_us:
+            self._cache.hours.pop((self.name, hour_us - HOUR_US), None)
 
 
 @lru_cache(maxsize=256)

@@ -47,10 +47,7 @@ class Settling:
             cursor.pending_lines[hour_us] = cursor.pending_lines.get(hour_us, 0) + count
 
     def close_hour(self, resource: Resource, hour_us: int) -> None:
-        resource.cursor.closed_hour_us = hour_us
-        held = resource.hour(hour_us)
-        held.rewrite_records = True
-        held.rewrite_samples = hour_us >= resource.cursor.samples_from_us
+        held = resource.end_hour(hour_us)
         if held.reading:
             resource.mark_dirty(hour_us, hour_us, f"revenue-meter hour {time_text(hour_us)}")
         else:

@@ -1,5 +1,6 @@
 """Reading logs from given offsets, a batch at a time, outside any consumer group."""
 
+import time
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import accumulate, groupby
@@ -20,6 +21,9 @@ from ..broker import Fetched, Log
 from .client import COMMIT_HEADER, FORWARDED_HEADER, REQUEST_SECONDS, Cluster
 
 STALL_SECONDS = 10.0
+# A batch ends when the messages pause. A large one is a replay, which gains by being larger still.
+PAUSE_SECONDS, REPLAY_PAUSE_SECONDS, REPLAY_BYTES = 0.01, 0.1, 2 * 1024 * 1024
+MESSAGES_AT_ONCE = 1000  # so that their objects stay in the processor's cache
 # Rejections repeat their message, and one outbox must fit in a Redis string.
 BATCH_BYTES = 16 * 1024 * 1024
 
@@ -44,7 +48,7 @@ class Reader:
             fetch_queue_backoff_ms=10,
             fetch_wait_max_ms=50,
             # These count compressed bytes, and every message fetched is held in memory.
-            max_partition_fetch_bytes=256 * 1024,
+            max_partition_fetch_bytes=1024 * 1024,
             fetch_max_bytes=2 * 1024 * 1024,
         )
         # On its own connection, so that asking for offsets never waits behind a fetch.
@@ -78,6 +82,8 @@ class Reader:
         self.pause_only(set())  # a pause would outlive the assignment
         with self._cluster.errors():
             self._fetcher.assign([self._at(log, offset) for log, offset in offsets.items()])
+            if offsets:  # or it looks for their leaders only on its next one-second timer
+                self._fetcher.list_topics(timeout=REQUEST_SECONDS)
 
     def pause_only(self, logs: set[Log]) -> None:
         with self._cluster.errors():
@@ -88,26 +94,38 @@ class Reader:
         self._paused = logs
 
     def fetch(self, wait_seconds: float) -> list[Fetched]:
-        ends: dict[Log, int] = {}
+        """Waits that long for a first message, then takes what follows without a pause."""
+        batch: dict[Log, Fetched] = {}
+        room, room_bytes = self._cluster.settings.batch_messages, BATCH_BYTES
+        latest = time.monotonic() + wait_seconds
         with self._cluster.errors():
-            messages = self._consume(wait_seconds)
-            if any(map(Message.error, messages)):
-                messages = [message for message in messages if self._is_data(message, ends)]
+            while room > 0 and room_bytes > 0:
+                wanted = min(room, MESSAGES_AT_ONCE)
+                replaying = room_bytes < BATCH_BYTES - REPLAY_BYTES
+                pause_seconds = REPLAY_PAUSE_SECONDS if replaying else PAUSE_SECONDS
+                messages = self._held_back or self._fetcher.consume(wanted, pause_seconds)
+                size, flowing = sum(map(len, messages)), len(messages) == wanted
+                cut = len(messages)
+                if size > room_bytes:
+                    cut = bisect_right(list(accumulate(map(len, messages))), room_bytes) + 1
+                self._held_back = messages[cut:]
+                self._gather(messages[:cut], batch)
+                room, room_bytes = room - cut, room_bytes - size
+                if (batch and not messages) or (not flowing and time.monotonic() >= latest):
+                    break
+        return list(batch.values())
 
-        by_log: dict[Log, list[Message]] = {}
+    def _gather(self, messages: list[Message], batch: dict[Log, Fetched]) -> None:
+        ends: dict[Log, int] = {}
+        if any(map(Message.error, messages)):
+            messages = [message for message in messages if self._is_data(message, ends)]
         for topic, of_topic in groupby(messages, Message.topic):
             for partition, run in groupby(of_topic, Message.partition):
-                by_log.setdefault(self._log(topic or "", partition or 0), []).extend(run)
-        fetched = [_fetched(log, run, ends.pop(log, 0)) for log, run in by_log.items()]
-        return fetched + [Fetched(log, (), [], end) for log, end in ends.items()]
-
-    def _consume(self, wait_seconds: float) -> list[Message]:
-        most = self._cluster.settings.batch_messages
-        messages, self._held_back = self._held_back or self._fetcher.consume(most, wait_seconds), []
-        if sum(map(len, messages)) > BATCH_BYTES:
-            cut = bisect_right(list(accumulate(map(len, messages))), BATCH_BYTES) or 1
-            messages, self._held_back = messages[:cut], messages[cut:]
-        return messages
+                log = self._log(topic or "", partition or 0)
+                _extend(batch.setdefault(log, Fetched(log, (), [], 0)), list(run))
+        for log, end in ends.items():
+            fetched = batch.setdefault(log, Fetched(log, (), [], 0))
+            fetched.next_offset = max(fetched.next_offset, end)
 
     def _is_data(self, message: Any, ends: dict[Log, int]) -> bool:
         if (error := message.error()) is None:
@@ -139,21 +157,24 @@ class Reader:
         self._asker.close()
 
 
-def _fetched(log: Log, messages: list[Any], end_offset: int) -> Fetched:
-    first, last = messages[0].offset(), messages[-1].offset()
+def _extend(fetched: Fetched, messages: list[Any]) -> None:
+    before, end = len(fetched.values), messages[-1].offset() + 1
+    first = fetched.offsets[0] if before else messages[0].offset()
+    if end - first == before + len(messages):
+        fetched.offsets = range(first, end)
+    else:  # transaction markers take up offsets
+        offsets = fetched.offsets if isinstance(fetched.offsets, list) else list(fetched.offsets)
+        offsets += [message.offset() for message in messages]
+        fetched.offsets = offsets
     values: list[Any] = list(map(Message.value, messages))
-    if not all(values):
-        values = [value or b"" for value in values]
-    gapless = last - first + 1 == len(messages)
-    offsets = range(first, last + 1) if gapless else [message.offset() for message in messages]
-    fetched = Fetched(log, offsets, values, max(last + 1, end_offset))
-    for position, headers in enumerate(_headers(messages)):
+    fetched.values += values if all(values) else [value or b"" for value in values]
+    fetched.next_offset = max(fetched.next_offset, end)
+    for position, headers in enumerate(_headers(messages), before):
         for name, value in headers or ():
             if name == FORWARDED_HEADER and value:
                 fetched.forwarded_from[position] = value
             elif name == COMMIT_HEADER and value and value[:19].isdigit():
                 fetched.commits.append(int(value[:19]))
-    return fetched
 
 
 def _headers(messages: list[Message]) -> list[Any]:

@@ -228,7 +228,7 @@ class World:
         for _ in range(100_000):
             self.step(0.0001)
             engines = [p.engine for w in self.workers.values() for p in w.settler.partitions]
-            if self.is_read() and not any(engine.busy for engine in engines):
+            if self.is_read() and not any(each.busy or each.needs_follow_up for each in engines):
                 return
         raise AssertionError("the workers are wedged")
 

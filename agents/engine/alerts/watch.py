@@ -30,9 +30,13 @@ class Watch:
         self._prices = prices
         # The newest meter sample at the last look, and when silences are next due to be checked.
         self._looked: dict[Resource, tuple[int, int]] = {}
+        self._judged: set[Resource] = set()  # every rule has seen their last closed interval
 
-    def after_close(self, resource: Resource, progress: Progress, now_us: int) -> list[Alert]:
+    def before_close(self, resource: Resource, progress: Progress, now_us: int) -> list[Alert]:
         """Between intervals, so that a run which a backlog holds whole is still seen."""
+        if resource in self._judged:
+            self._judged.remove(resource)
+            return []
         oldest_us = now_us - self._settings.of(resource.name).max_age_seconds * SECOND_US
         if resource.cursor.closed_end_us < oldest_us and resource not in self.alerting:
             return []
@@ -47,6 +51,7 @@ class Watch:
         rules: tuple[Rule, ...]
         if changed or check_us == DAWN_US:
             rules, check_us = RULES, now_us + SILENCE_CHECK_US
+            self._judged.add(resource)
         elif now_us >= check_us:
             rules, check_us = (warning.RULE, *silences.RULES), now_us + SILENCE_CHECK_US
         else:
