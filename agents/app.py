@@ -5,7 +5,6 @@ commit past an unfinished message. Faust owns the agents, channels, web server a
 """
 
 import asyncio
-import gc
 import logging
 import os
 import threading
@@ -19,6 +18,7 @@ import faust
 import mode
 from faust.app.base import BootStrategy
 
+from ..schemas.collecting import collect_seldom
 from ..schemas.errors import Unavailable
 from ..schemas.settings import Settings
 from ..streams.kafka.broker import KafkaBroker
@@ -156,9 +156,7 @@ def run_worker(settings: Settings) -> None:
     listen(settings, settings.http_port, "http_port").close()
     asyncio.set_event_loop(asyncio.new_event_loop())
     service = Service(settings)
-    # A batch makes many short-lived objects and no cycles: collecting by count only wastes time.
-    gc.freeze()
-    gc.set_threshold(200_000, 10, 10)
+    collect_seldom()
     with suppress(SystemExit):
         service.runner.execute_from_commandline()
     if failure := service.failure or service.runner.crash_reason:

@@ -4,19 +4,21 @@ It is kept in a temporary file, since a month of a large fleet is millions of li
 """
 
 import sqlite3
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from itertools import groupby
+from operator import attrgetter, itemgetter
+from typing import Any, NamedTuple
 
 import msgspec
 
 from ..schemas.numbers import parse_cents
 from ..schemas.outputs import ChargeLine, Output, Period
 
-ROWS_PER_WRITE = 10_000
-Rows = list[tuple[object, ...]]
-_encode = msgspec.json.Encoder().encode
-_decode_line = msgspec.json.Decoder(ChargeLine).decode
-_decode_period = msgspec.json.Decoder(Period).decode
+OUTPUTS_PER_WRITE = 20_000
+ROWS_PER_PART = 50
+Row = tuple[str, str, str, str, bytes]  # a topic, resource, charge and UTC day, and its outputs
+_encode = msgspec.msgpack.Encoder().encode
 
 
 class Total(NamedTuple):
@@ -28,69 +30,86 @@ class Total(NamedTuple):
     lines: int
 
 
+class _Amount(msgspec.Struct, gc=False):
+    """As much of a line as a total needs."""
+
+    resource: str
+    charge: str
+    start: str
+    participant: str
+    revision: int
+    amount: str
+
+
 class Bill:
     def __init__(self) -> None:
-        # Revisions are appended. The highest is chosen in the sort that a read needs anyway.
+        # Revisions are appended. The highest is chosen as they are read.
         self._db = sqlite3.connect("", check_same_thread=False)
         self._db.executescript(
             """
             PRAGMA journal_mode = OFF;
-            PRAGMA cache_size = -65536;
-            CREATE TABLE lines (resource, charge, start, participant, revision, cents, message);
-            CREATE TABLE periods (resource, start, revision, pending, message);
-            CREATE VIEW standing AS SELECT *, max(revision) FROM lines
-                GROUP BY resource, charge, start, participant;
+            CREATE TABLE outputs (topic, resource, charge, day, packed);
+            CREATE INDEX by_resource ON outputs (topic, resource, charge, day);
             """
         )
-        self._lines: Rows = []
-        self._periods: Rows = []
+        self._unwritten: dict[tuple[str, str, str, str], list[Output]] = defaultdict(list)
+        self._unwritten_count = 0
 
     def __del__(self) -> None:
         self._db.close()
 
     def add(self, outputs: Iterable[Output]) -> None:
-        for x in outputs:
-            if isinstance(x, ChargeLine):
-                key = x.resource, x.charge, x.start, x.participant
-                self._lines.append((*key, x.revision, parse_cents(x.amount), _encode(x)))
-            elif isinstance(x, Period):
-                waits = x.state == "pending"
-                self._periods.append((x.resource, x.start, x.revision, waits, _encode(x)))
-            if len(self._lines) + len(self._periods) >= ROWS_PER_WRITE:
-                self._write()
+        for output in outputs:
+            if type(output) is ChargeLine or type(output) is Period:
+                charge = getattr(output, "charge", "")
+                self._unwritten[output.topic, output.resource, charge, output.start[:10]].append(
+                    output
+                )
+                self._unwritten_count += 1
+                if self._unwritten_count >= OUTPUTS_PER_WRITE:
+                    self._write()
 
-    def rows(self) -> Iterator[tuple[Rows, Rows]]:
+    def rows(self) -> Iterator[list[Row]]:
         """All of it, in parts, for another bill's `add_rows`."""
-        lines, periods = self._select("SELECT * FROM lines"), self._select("SELECT * FROM periods")
-        while any(part := (lines.fetchmany(ROWS_PER_WRITE), periods.fetchmany(ROWS_PER_WRITE))):
+        self._write()
+        found = self._db.execute("SELECT * FROM outputs")
+        while part := found.fetchmany(ROWS_PER_PART):
             yield part
 
-    def add_rows(self, lines: Rows, periods: Rows) -> None:
-        self._db.executemany("INSERT INTO lines VALUES (?, ?, ?, ?, ?, ?, ?)", lines)
-        self._db.executemany("INSERT INTO periods VALUES (?, ?, ?, ?, ?)", periods)
+    def add_rows(self, rows: Iterable[Row]) -> None:
+        self._db.executemany("INSERT INTO outputs VALUES (?, ?, ?, ?, ?)", rows)
 
     def _write(self) -> None:
-        self.add_rows(self._lines, self._periods)
-        self._lines, self._periods = [], []
+        self.add_rows((*key, _encode(outputs)) for key, outputs in self._unwritten.items())
+        self._unwritten.clear()
+        self._unwritten_count = 0
 
-    def _select(self, query: str) -> sqlite3.Cursor:
+    def _standing(self, topic: str, wanted: Any, *identity: str) -> Iterator[Any]:
+        """By resource and charge, then by `identity`. One day of them is in memory at a time."""
         self._write()
-        return self._db.execute(query)
+        decode, key_of = msgspec.msgpack.Decoder(list[wanted]).decode, attrgetter(*identity)
+        place = "resource, charge, day"
+        query = f"SELECT {place}, packed FROM outputs WHERE topic = ? ORDER BY {place}"
+        for _, rows in groupby(self._db.execute(query, [topic]), itemgetter(0, 1, 2)):
+            outputs = [output for row in rows for output in decode(row[3])]
+            outputs.sort(key=attrgetter("revision"))
+            highest = dict(zip(map(key_of, outputs), outputs, strict=True))
+            yield from map(highest.__getitem__, sorted(highest))
+
+    def _not_zero(self, wanted: type) -> Iterator[Any]:
+        lines = self._standing(ChargeLine.topic, wanted, "start", "participant")
+        return (line for line in lines if line.amount != "0.00")
 
     def each_line(self) -> Iterator[ChargeLine]:
         """Those whose amount is not zero, by resource, charge and start."""
-        order = "resource, charge, start, participant"
-        query = f"SELECT message, cents, max(revision) FROM lines GROUP BY {order} ORDER BY {order}"
-        return (_decode_line(message) for message, cents, _ in self._select(query) if cents)
+        return self._not_zero(ChargeLine)
 
     @property
     def lines(self) -> list[ChargeLine]:
         return list(self.each_line())
 
-    def each_period(self, *, only_pending: bool = False) -> Iterator[Period]:
-        query = "SELECT message, pending, max(revision) FROM periods GROUP BY resource, start"
-        rows = self._select(f"{query} ORDER BY resource, start")
-        return (_decode_period(message) for message, waits, _ in rows if waits or not only_pending)
+    def each_period(self) -> Iterator[Period]:
+        return self._standing(Period.topic, Period, "start")
 
     @property
     def periods(self) -> list[Period]:
@@ -98,18 +117,21 @@ class Bill:
 
     @property
     def pending(self) -> list[Period]:
-        return list(self.each_period(only_pending=True))
+        return [period for period in self.each_period() if period.state == "pending"]
 
     def hourly_totals(self) -> Iterator[Total]:
-        query = (
-            "SELECT substr(start, 1, 13), participant, resource, charge, sum(cents), count(*) "
-            "FROM standing WHERE cents GROUP BY 1, 2, 3, 4"
-        )
-        return map(Total._make, self._select(query))
+        for (resource, charge, hour), lines in groupby(
+            self._not_zero(_Amount), lambda line: (line.resource, line.charge, line.start[:13])
+        ):
+            by_owner = defaultdict(list)
+            for line in lines:
+                by_owner[line.participant].append(parse_cents(line.amount))
+            for participant, cents in by_owner.items():
+                yield Total(hour, participant, resource, charge, sum(cents), len(cents))
 
     def totals_cents(self) -> dict[tuple[str, str], int]:
         """By resource and charge."""
-        query = "SELECT resource, charge, sum(cents) FROM standing WHERE cents GROUP BY 1, 2"
-        return {
-            (resource, charge): cents for resource, charge, cents in sorted(self._select(query))
-        }
+        totals = Counter[tuple[str, str]]()
+        for line in self._not_zero(_Amount):
+            totals[line.resource, line.charge] += parse_cents(line.amount)
+        return dict(totals)

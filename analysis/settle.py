@@ -17,7 +17,7 @@ from ..streams.scratch import ScratchStore
 from ..tariff.parameters import Rulebook
 from .bill import Bill
 
-RECORDS_PER_SAVE = 50_000
+RECORDS_PER_SAVE = 20_000
 NOW_US = 0  # no rule here reads the wall clock
 
 

@@ -15,6 +15,7 @@ import msgspec
 import numpy as np
 
 from ..schemas import stored
+from ..schemas.collecting import collect_seldom
 from ..schemas.errors import CannotRun
 from ..schemas.records import KINDS, Kind, Record, ResourceRecord
 from ..schemas.times import eastern_text
@@ -27,7 +28,7 @@ from .settle import settle
 
 WORTH_SHARING = 1_000_000  # records. Fewer are settled about as soon as processes could start
 MOST_PROCESSES = 4  # the one that hands out the hours cannot keep many more busy
-RECORDS_PER_MESSAGE = 50_000
+RECORDS_PER_MESSAGE = 20_000
 
 _decode = msgspec.msgpack.Decoder(list[stored.StoredRecord]).decode
 
@@ -64,7 +65,7 @@ def settle_in_shares(
         _send(pipes, [None] * processes)
         for pipe in pipes:
             while rows := pipe.recv():
-                bill.add_rows(*rows)
+                bill.add_rows(rows)
     except (EOFError, ConnectionError):
         raise CannotRun("a process that was settling has stopped. Is memory short?") from None
     finally:
@@ -124,6 +125,7 @@ class _Share:
 
 def _settle_share(pipe: Connection, parameters: Mapping[str, Any], hours_us: list[int]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends this one
+    collect_seldom()
     with suppress(EOFError, ConnectionError):  # the parent has gone
         for rows in settle(_Share(pipe, hours_us), Rulebook(parameters)).rows():
             pipe.send(rows)

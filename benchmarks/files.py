@@ -27,9 +27,10 @@ def measure(arguments):
     with subprocess.Popen(arguments, stderr=subprocess.PIPE) as running:
         while running.poll() is None:
             with suppress(psutil.Error):
-                peak = max(
-                    peak, sum(each.memory_info().rss for each in own.children(recursive=True))
-                )
+                parent = psutil.Process(running.pid)
+                # Until it has started its own program, a child shows its parent's memory again.
+                children = [x for x in parent.children() if x.cmdline() != parent.cmdline()]
+                peak = max(peak, sum(each.memory_info().rss for each in (parent, *children)))
             with suppress(subprocess.TimeoutExpired):
                 running.wait(0.2)
         if running.returncode:

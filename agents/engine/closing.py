@@ -44,8 +44,11 @@ class Verdict(Enum):
 class Closing:
     """The closing rules at one moment."""
 
-    def __init__(self, progress: Progress, grace_us: int, now_us: int) -> None:
+    def __init__(
+        self, progress: Progress, grace_us: int, now_us: int, ends_any_hour: bool = False
+    ) -> None:
         self.progress = progress
+        self.ends_any_hour = ends_any_hour  # and not only one that a charge waits for
         self._grace_us = grace_us
         self._behind = [kind for kind, at_us in progress.caught_up_us.items() if at_us < now_us]
 

@@ -3,7 +3,7 @@
 from itertools import chain
 
 from ...schemas import limits, stored
-from ...schemas.outputs import Alert, Output
+from ...schemas.outputs import Output
 from ...schemas.records import (
     RTD,
     SAMPLE_KINDS,
@@ -71,6 +71,7 @@ class Engine:
         self._unsaved: set[Resource] = set()
         self._to_follow_up: dict[Resource, bool] = {}  # and whether anything of it was settled
         self._unregistered: set[Resource] = set()
+        self._hours_put_off: dict[Resource, None] = {}
         self._price_changes: dict[tuple[int | None, int], list[tuple[int, str]]] = {}
         self._next_deadline_check_us = self._next_price_drop_us = DAWN_US
         # The furthest that any resource has settled, and the highest floor: most prices are
@@ -239,8 +240,11 @@ class Engine:
         if now_us >= self._next_deadline_check_us:
             self._next_deadline_check_us = now_us + DEADLINE_CHECK_US
             self.look_at_all()
-        closing, work_left = Closing(progress, self._grace_us, now_us), WORK_PER_STEP
-        for resource in list(self._ready):
+        return self._work_on(list(self._ready), Closing(progress, self._grace_us, now_us))
+
+    def _work_on(self, resources: list[Resource], closing: Closing) -> list[Output]:
+        work_left = WORK_PER_STEP
+        for resource in resources:
             if work_left <= 0:
                 break
             verdict, work = self._advance(resource, closing, work_left)
@@ -259,20 +263,27 @@ class Engine:
         outputs, self._settling.outputs = self._settling.outputs, []
         return outputs
 
-    def follow_up(self, progress: Progress, now_us: int) -> list[Alert]:
-        """What no charge waits for: the alert rules, and packing the hours that have ended."""
-        alerts: list[Alert] = []
+    def follow_up(self, progress: Progress, now_us: int) -> list[Output]:
+        """What no charge waits for: most periods, the alert rules, and packing ended hours."""
+        outputs: list[Output] = []
+        if self._hours_put_off:
+            put_off, self._hours_put_off, was_busy = self._hours_put_off, {}, self.busy
+            self._ready |= put_off
+            outputs = self._work_on(
+                list(put_off), Closing(progress, self._grace_us, now_us, ends_any_hour=True)
+            )
+            self.busy |= was_busy
         due, self._to_follow_up = self._to_follow_up, {}
         for resource, changed in due.items():
             resource.pack_ended_hours()
-            before = len(alerts)
+            before = len(outputs)
             if self.busy and resource in self._ready:  # half settled, it would mislead the rules
                 self._to_follow_up[resource] = changed
             elif self.watch:
-                alerts += self.watch.look(resource, progress, now_us, changed=changed)
-            if len(alerts) > before or resource.has_unsaved:
+                outputs += self.watch.look(resource, progress, now_us, changed=changed)
+            if len(outputs) > before or resource.has_unsaved:
                 self._unsaved.add(resource)
-        return alerts
+        return outputs
 
     def _advance(
         self, resource: Resource, closing: Closing, most_work: int
@@ -298,7 +309,14 @@ class Engine:
         hour_is_next = hour_us is not None and (not span or hour_us + HOUR_US <= span.start_us)
         verdict = None
         if hour_us is not None and hour_is_next:
-            verdict = closing.of_hour(resource, hour_us)
+            if (
+                closing.ends_any_hour
+                or self.rulebook.families
+                or "limited_storage" in resource.kinds
+            ):
+                verdict = closing.of_hour(resource, hour_us)
+            else:  # its end brings a period, but no new charge
+                self._hours_put_off[resource] = None
         if span and verdict is not Verdict.CLOSE:
             verdict = closing.of_interval(resource, span, self.rulebook.nearest(span.start_us))
         if verdict is Verdict.CLOSE:

@@ -97,11 +97,9 @@ def previous_limit_mw(previous: StoredInterval | None, start_us: int, rules: Par
 
 def iso_figures(values: IsoValues | None) -> dict[str, Exact]:
     """Those that replace ours."""
-    names = (
-        ("penalty_limit_mw", "movement_mw", "performance_index", "demand_reduction_mw")
-        if values
-        else ()
-    )
+    if values is None:
+        return {}
+    names = "penalty_limit_mw", "movement_mw", "performance_index", "demand_reduction_mw"
     return {name: value for name in names if (value := getattr(values, name)) is not None}
 
 

@@ -85,6 +85,7 @@ class PriceBook:
         }
         self._blocks: OrderedDict[tuple[str, int], list[PriceRow]] = OrderedDict()
         self._means: dict[tuple[str, int, int], tuple[Exact, ...] | None] = {}
+        self._versions: dict[tuple[str, int, int], list[int]] = {}
         self._new: dict[tuple[str, int], list[PriceRow]] = {}
         self._dropped: list[tuple[str, int]] = []
         # There is one a month, posted weeks ahead, so they are all kept.
@@ -138,7 +139,7 @@ class PriceBook:
         rows[at : at + 1 if old else at] = [row]
         self._new.setdefault((series, day), []).append(row)
         self._days.setdefault(series, {})[day] = now_us
-        self._means.clear()
+        self._forget()
         # The next record starts no earlier than this one ends, so it may gain or lose ground.
         later = (r for r in self._rows_ending_after(series, row.end_us, row.end_us) if r.micro)
         return min(r.start_us for r in (row, old, next(later, None)) if r)
@@ -148,7 +149,7 @@ class PriceBook:
         key = (series, start_us, end_us)
         if key not in self._means:
             if len(self._means) > _REMEMBERED_PERIODS:
-                self._means.clear()
+                self._forget()
             self._means[key] = self._weigh(*key)
         return self._means[key]
 
@@ -177,8 +178,11 @@ class PriceBook:
 
     def versions(self, series: str, start_us: int, end_us: int) -> list[int]:
         """Of the records that bear on a period, withdrawn ones too."""
-        rows = self._rows_ending_after(series, start_us, end_us)
-        return [row.version for row in takewhile(lambda row: row.start_us < end_us, rows)]
+        key = (series, start_us, end_us)
+        if key not in self._versions:
+            rows = takewhile(lambda row: row.start_us < end_us, self._rows_ending_after(*key))
+            self._versions[key] = [row.version for row in rows]
+        return self._versions[key]
 
     def drop(self, is_spent: Callable[[int, int], bool]) -> None:
         """Drop the blocks for which `is_spent(the day's start, when it was last written)`."""
@@ -188,7 +192,11 @@ class PriceBook:
                     del days[day]
                     self._blocks.pop((series, day), None)
                     self._dropped.append((series, day))
+        self._forget()
+
+    def _forget(self) -> None:
         self._means.clear()
+        self._versions.clear()
 
     def save(self, changes: Changes) -> None:
         if self._thresholds_changed:

@@ -265,10 +265,17 @@ class Resource:
         self, series: int, first_us: int, last_us: int, hold_us: int
     ) -> tuple["array[int]", "array[int]"]:
         """The samples up to `last_us`, from the one that may hold at `first_us`."""
-        times_us, micro_mw = array("q"), array("q")
         oldest_us = first_us - hold_us
         if self.cursor.newest_sample_us[series] < oldest_us:
-            return times_us, micro_mw
+            return array("q"), array("q")
+        # Nearly always they are all in one hour, which is in hand.
+        if in_hand := self._used.get(hour_of(last_us)):
+            own = in_hand.series[series]
+            at = bisect_right(own.times_us, first_us) - 1
+            if at >= 0 and in_hand.start_us >= self.cursor.samples_from_us:
+                part = slice(at, bisect_right(own.times_us, last_us, at))
+                return own.times_us[part], own.micro_mw[part]
+        times_us, micro_mw = array("q"), array("q")
         from_hour_us = max(hour_of(oldest_us), self.cursor.samples_from_us)
         bare_us, to_hour_us = self.bare_hours_us[series], hour_of(first_us)
         hours_us = self.hours_between(from_hour_us, last_us)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...schemas.collecting import collect_seldom
 from ...schemas.settings import Settings
 from ..options import mapping_from
 from ..progress import progress
@@ -25,6 +26,7 @@ class Run:
     def __post_init__(self) -> None:
         from ...tariff.parameters import Rulebook
 
+        collect_seldom()
         self.rulebook = Rulebook(self.settings.parameters)
         self.mapping = mapping_from(self.paths, self.settings)
 

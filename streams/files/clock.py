@@ -39,7 +39,7 @@ class Clock:
                     f"{table.label}: {quoted(text)} is not month/day/year. If the day comes "
                     'first, set dates = "dmy" in a mapping file'
                 )
-            if len(self._stamps) > 100_000:
+            if len(self._stamps) > 20_000:
                 self._stamps.clear()
             self._stamps[text] = read_stamp(text, day_first=table.layout.dates == "dmy")
         return self._stamps[text]

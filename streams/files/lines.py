@@ -1,9 +1,9 @@
 """Writing charge lines to a file."""
 
-import csv
 import sys
 from collections.abc import Callable, Iterable
 from decimal import Decimal
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import TextIO
@@ -31,12 +31,17 @@ def _cells(line: ChargeLine) -> tuple[str, ...]:
     )
 
 
+def _quoted(cell: str) -> str:
+    """As the csv module would, which reads long cells a character at a time."""
+    return '"' + cell.replace('"', '""') + '"' if '"' in cell or "," in cell else cell
+
+
 def _write_csv(lines: Iterable[ChargeLine], stream: TextIO) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(COLUMNS)
-    writer.writerows(
-        (as_text(row[0]), *row[1:5], as_text(row[5]), *row[6:]) for row in map(_cells, lines)
-    )
+    name = cache(lambda text: _quoted(as_text(text)))  # no name holds a line break
+    stream.write(",".join(COLUMNS) + "\n")
+    for row in map(_cells, lines):
+        cells = name(row[0]), *row[1:5], name(row[5]), *map(_quoted, row[6:])
+        stream.write(",".join(cells) + "\n")
 
 
 def _write_json_lines(lines: Iterable[ChargeLine], stream: TextIO) -> None:

@@ -88,11 +88,13 @@ def _records(
         if name in frame.columns and wanted is not Instant:
             read = reader(wanted, table.numerals, scales.get(name, Decimal(1)))
             frame, values[name] = table.converted(frame, name, read)
-    columns = {name: list(map(found.get, frame[name])) for name, found in values.items()}
+    columns = {name: list(map(found.get, frame[name].to_list())) for name, found in values.items()}
     for name in (*time_fields(kind), UNTIL):
         if in_us(name) in frame.columns:
-            columns[name] = [None if us is None else Instant(us) for us in frame[in_us(name)]]
-    for line, *cells in zip(frame[LINE], *columns.values(), strict=True):
+            times_us = frame[in_us(name)].to_list()
+            instants = {us: Instant(us) for us in set(times_us) if us is not None}
+            columns[name] = list(map(instants.get, times_us))
+    for line, *cells in zip(frame[LINE].to_list(), *columns.values(), strict=True):
         fields = {name: cell for name, cell in zip(columns, cells, strict=True) if cell is not None}
         until_us = fields.pop(UNTIL, None)
         try:

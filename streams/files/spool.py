@@ -12,7 +12,7 @@ from ...schemas.records import Kind, Record
 from ...schemas.samples import Samples, join_samples
 from ...schemas.times import HOUR_US, hour_of
 
-RECORDS_IN_MEMORY = 100_000
+RECORDS_IN_MEMORY = 20_000
 STANDING = -1  # the origin of a record from a range of hours
 
 Origined = tuple[Kind, Record, int]  # with the number of the table that it came from

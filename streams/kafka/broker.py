@@ -13,7 +13,7 @@ from itertools import count
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
 from ...schemas.errors import Fenced, Unavailable
-from ...schemas.outputs import OUTPUT_TOPICS
+from ...schemas.outputs import OUTPUT_TOPICS, ChargeLine
 from ...schemas.records import RTD
 from ...schemas.settings import Settings
 from ...schemas.stored import Outgoing
@@ -160,14 +160,14 @@ class KafkaBroker(Reader):
         self._writer.flush()  # what an outage left queued must not pile up
         send, topic = self._writer.send, self._cluster.topic
         with self._cluster.errors():
-            for commit, outbox in outboxes:
-                stamp = [(COMMIT_HEADER, str(commit).encode())]
-                for message in outbox:
-                    origin = message.forwarded_from
-                    headers = [(FORWARDED_HEADER, origin)] if origin else stamp
-                    send(
-                        topic(message.topic), message.key, message.value, message.partition, headers
-                    )
+            for charges in (True, False):  # first what someone may be waiting for
+                for commit, outbox in outboxes:
+                    stamp = [(COMMIT_HEADER, str(commit).encode())]
+                    for each in outbox:
+                        if (each.topic == ChargeLine.topic) is charges:
+                            origin = each.forwarded_from
+                            headers = [(FORWARDED_HEADER, origin)] if origin else stamp
+                            send(topic(each.topic), each.key, each.value, each.partition, headers)
         self._writer.flush()
 
     def close(self) -> None:

@@ -44,6 +44,7 @@ def test_a_dead_feed_closes_on_the_deadline_and_mends_when_the_data_comes(stream
 
     stream.step(2)
     assert stream.lines("energy_balancing")[1]["flags"][0] == "telemetry_gap"
+    stream.catch_up()  # periods follow the charges
     assert [p["missing"] for p in stream.periods() if p["resource"] == "UNIT"] == [["no meter"]]
 
     unit.meter(10, 60, 600)
