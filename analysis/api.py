@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from ..schemas.errors import CannotRun
+from ..streams.files.inputs import note_tables_left_out
 from ..streams.files.lines import in_eastern, lines_frame
 from ..streams.files.reading import find_mapping, read_files
 from ..tariff.parameters import Rulebook
@@ -53,6 +54,7 @@ def settle(
     source = read_files(given, layout, frames=dict(frames or {}))
     bill = engine.settle(source, rulebook)
     report_unused(source, bill)
+    note_tables_left_out(source)
     waiting = bill.pending
     rows = [(each.resource, each.start, each.end, each.pending, each.missing) for each in waiting]
     pending = pl.DataFrame(rows, _PENDING_COLUMNS, orient="row").with_columns(

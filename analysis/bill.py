@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from ..schemas.numbers import parse_cents
-from ..schemas.outputs import ChargeLine, Output, Period
+from ..schemas.outputs import ChargeLine, IntervalResult, Output, Period
 
 OUTPUTS_PER_WRITE = 20_000
 ROWS_PER_PART = 50
@@ -42,7 +42,9 @@ class _Amount(msgspec.Struct, gc=False):
 
 
 class Bill:
-    def __init__(self) -> None:
+    def __init__(self, intervals_of: frozenset[str] = frozenset()) -> None:
+        """Interval results are kept only for the resources named."""
+        self._intervals_of = intervals_of
         # Revisions are appended. The highest is chosen as they are read.
         self._db = sqlite3.connect("", check_same_thread=False)
         self._db.executescript(
@@ -60,7 +62,9 @@ class Bill:
 
     def add(self, outputs: Iterable[Output]) -> None:
         for output in outputs:
-            if type(output) is ChargeLine or type(output) is Period:
+            if isinstance(output, (ChargeLine, Period)) or (
+                isinstance(output, IntervalResult) and output.resource in self._intervals_of
+            ):
                 charge = getattr(output, "charge", "")
                 self._unwritten[output.topic, output.resource, charge, output.start[:10]].append(
                     output
@@ -84,32 +88,39 @@ class Bill:
         self._unwritten.clear()
         self._unwritten_count = 0
 
-    def _standing(self, topic: str, wanted: Any, *identity: str) -> Iterator[Any]:
+    def _standing(
+        self, topic: str, wanted: Any, resource: str | None, *identity: str
+    ) -> Iterator[Any]:
         """By resource and charge, then by `identity`. One day of them is in memory at a time."""
         self._write()
         decode, key_of = msgspec.msgpack.Decoder(list[wanted]).decode, attrgetter(*identity)
         place = "resource, charge, day"
-        query = f"SELECT {place}, packed FROM outputs WHERE topic = ? ORDER BY {place}"
-        for _, rows in groupby(self._db.execute(query, [topic]), itemgetter(0, 1, 2)):
+        where = "topic = :topic" + (" AND resource = :resource" if resource else "")
+        query = f"SELECT {place}, packed FROM outputs WHERE {where} ORDER BY {place}"
+        found = self._db.execute(query, {"topic": topic, "resource": resource})
+        for _, rows in groupby(found, itemgetter(0, 1, 2)):
             outputs = [output for row in rows for output in decode(row[3])]
             outputs.sort(key=attrgetter("revision"))
             highest = dict(zip(map(key_of, outputs), outputs, strict=True))
             yield from map(highest.__getitem__, sorted(highest))
 
-    def _not_zero(self, wanted: type) -> Iterator[Any]:
-        lines = self._standing(ChargeLine.topic, wanted, "start", "participant")
+    def _not_zero(self, wanted: type, resource: str | None = None) -> Iterator[Any]:
+        lines = self._standing(ChargeLine.topic, wanted, resource, "start", "participant")
         return (line for line in lines if line.amount != "0.00")
 
-    def each_line(self) -> Iterator[ChargeLine]:
+    def each_line(self, resource: str | None = None) -> Iterator[ChargeLine]:
         """Those whose amount is not zero, by resource, charge and start."""
-        return self._not_zero(ChargeLine)
+        return self._not_zero(ChargeLine, resource)
 
     @property
     def lines(self) -> list[ChargeLine]:
         return list(self.each_line())
 
     def each_period(self) -> Iterator[Period]:
-        return self._standing(Period.topic, Period, "start")
+        return self._standing(Period.topic, Period, None, "start")
+
+    def each_interval(self, resource: str | None = None) -> Iterator[IntervalResult]:
+        return self._standing(IntervalResult.topic, IntervalResult, resource, "start")
 
     @property
     def periods(self) -> list[Period]:

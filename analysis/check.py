@@ -1,7 +1,7 @@
 """A look at the files before settling: what they cover, and what is missing or out of range."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import pairwise
@@ -22,7 +22,6 @@ from ..schemas.records import (
     Registration,
     RegulationPrice,
     Rtd,
-    supersedes,
 )
 from ..schemas.samples import NULL_MW, VOID_MW, Samples
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, eastern_text, market_day
@@ -30,6 +29,7 @@ from ..streams.files.inputs import Hourly
 from ..streams.files.reading import Report, quietly
 from ..tariff import caps, demand_curve, regulation
 from ..tariff.parameters import Rulebook
+from .known import registration_at, standing
 from .spans import Spans
 
 TICK_US = 6 * SECOND_US
@@ -48,21 +48,11 @@ class Survey:
     last: dict[Kind, tuple[int, int]] = field(default_factory=dict)  # each series' last sample
 
     def at(self, time_us: int) -> Registration | None:
-        earlier = (each for each in self.registrations if (each.effective or DAWN_US) <= time_us)
-        return max(earlier, key=lambda each: each.effective or DAWN_US, default=None)
+        return registration_at(self.registrations, time_us)
 
     def note_beyond(self, what: str, count: int, time_us: int, value: Exact) -> None:
         before, first_us, first = self.beyond.get(what, (0, time_us, value))
         self.beyond[what] = before + count, first_us, first
-
-
-def _standing(items: Iterable[tuple[Kind, Record]]) -> Iterator[tuple[Kind, Record]]:
-    found: dict[object, tuple[Kind, Record]] = {}
-    for kind, record in items:
-        old = found.get(key := (kind, kind.identity(record)))
-        if supersedes(record, old[1] if old else None):
-            found[key] = kind, record
-    return (item for item in found.values() if not item[1].void)
 
 
 class Check:
@@ -71,7 +61,7 @@ class Check:
         self._doubts: dict[str, None] = {}
         self.resources: dict[str, Survey] = defaultdict(Survey)
         self._priced: dict[tuple[str, int | None], Spans] = defaultdict(Spans)
-        for _, record in _standing(self._relevant(source)):
+        for _, record in standing(self._relevant(source)):
             if isinstance(record, Registration):
                 self.resources[record.resource].registrations.append(record)
             elif isinstance(record, Lbmp | RegulationPrice):
@@ -86,7 +76,7 @@ class Check:
             if market_day(hour_us) != market_day(hour_us - HOUR_US) or not done:
                 fleet = [each for survey in self.resources.values() if (each := survey.at(hour_us))]
                 self._doubts |= dict.fromkeys(caps.breaches(fleet, rulebook.nearest(hour_us)))
-            self._add_records(hour_us, list(_standing(inputs.records)))
+            self._add_records(hour_us, list(standing(inputs.records)))
             for kind, samples in inputs.samples.items():
                 self._add_samples(hour_us, kind, samples)
         for survey in self.resources.values():

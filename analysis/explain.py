@@ -15,15 +15,30 @@ from ..schemas.errors import CannotRun, quoted
 from ..schemas.numbers import Exact, decimal_text, money_text, rounded
 from ..schemas.outputs import ChargeLine, IntervalResult, Period
 from ..schemas.records import SUPPLIERS, Kind, Record
-from ..schemas.times import HOUR_US, eastern_text, hour_of, market_day, parse_time
+from ..schemas.times import (
+    HOUR_US,
+    day_end_us,
+    day_start_us,
+    eastern_text,
+    hour_of,
+    market_day,
+    parse_time,
+)
+from ..streams.files.collection import Collection
 from ..streams.files.inputs import Hourly, Inputs, Names
 from ..streams.files.reading import Report, quietly
 from ..tariff import deviation, regulation
 from ..tariff.charges import Charge
 from ..tariff.facts import Interval
+from ..tariff.formulas import evaluate
 from ..tariff.outcomes import Due, Pending
-from ..tariff.parameters import FAMILIES, Parameters, Rulebook
-from ..tariff.working import Step, evaluate, short, step, working
+from ..tariff.parameters import FAMILIES, FIRST_DAY, Parameters, Rulebook
+from ..tariff.working import Step, short, step, working
+from .bill import Bill
+from .known import Known
+from .monthly.items import Item
+from .monthly.run import settle_months
+from .monthly.settled import FromBill
 from .settle import settle_outputs
 
 
@@ -50,6 +65,7 @@ class Explanation:
     accounts: list[Account] = field(default_factory=list)
     families_off: list[str] = field(default_factory=list)
     parameters: list[tuple[str, str, str]] = field(default_factory=list)  # with value and source
+    items: list[Item] = field(default_factory=list)  # of the monthly run, that touch its day
 
 
 class _OneResource:
@@ -91,7 +107,7 @@ class _Noting:
 
 
 def explain(
-    source: Hourly, rulebook: Rulebook, resource: str, time_us: int, report: Report = quietly
+    source: Collection, rulebook: Rulebook, resource: str, time_us: int, report: Report = quietly
 ) -> Explanation:
     names = source.names()
     if resource not in (known := names.registered | names.named | names.metered):
@@ -106,7 +122,9 @@ def explain(
                 a for a in engine.trace(resource, hour_us) if a.start_us <= time_us < a.end_us
             )
 
+    bill = Bill(frozenset([resource]))
     for output in settle_outputs(_OneResource(source, resource), rulebook, None, report, trace):
+        bill.add([output])
         if isinstance(output, ChargeLine | IntervalResult | Period) and (
             parse_time(output.start) <= time_us < parse_time(output.end)
         ):
@@ -116,7 +134,15 @@ def explain(
                 found.period = output
             else:
                 found.interval = output
-    if not (found.interval or found.period):
+    day_us = range(day_start_us(market_day(time_us)), day_end_us(time_us))
+    found.items = [
+        item
+        for item in settle_months(Known(source, rulebook), FromBill(bill)).items
+        if item.resource == resource
+        and item.span.start < day_us.stop
+        and day_us.start < item.span.stop
+    ]
+    if not (found.interval or found.period or found.items):
         raise CannotRun(f"{resource} has no interval and no award at {eastern_text(time_us)}")
 
     found.families_off = [
@@ -134,6 +160,9 @@ def explain(
             found.measures = _measures(each.facts, found.interval, rules)
         found.accounts += [_account(c, each, rules, flags.get(c.name, [])) for c in each.charges]
         used |= {name: (value, each.start_us) for name, value in noting.used.items()}
+    for item in found.items:
+        if item.worked and (rate := item.worked.values.get("voltage_support_rate")) is not None:
+            used["voltage_support_rate"] = rate, max(item.span.start, day_start_us(FIRST_DAY))
     for name, (value, start_us) in sorted(used.items()):
         entries = (e for e in rulebook.history[name] if e.first_day <= market_day(start_us))
         found.parameters.append((name, _text(value), list(entries)[-1].source))

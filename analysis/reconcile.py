@@ -3,19 +3,29 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from ..schemas.errors import CannotRun, quoted
 from ..schemas.numbers import Exact, parse_cents, rounded
 from ..schemas.outputs import ChargeLine, Period
-from ..schemas.times import HOUR_US, day_start_us, hour_of, market_day, parse_time
+from ..schemas.times import (
+    HOUR_US,
+    day_start_us,
+    hour_of,
+    market_day,
+    month_end_us,
+    month_start_us,
+    parse_time,
+)
 from ..streams.files.iso_statement import Billed
 from ..streams.files.mapping import StatementMap
 from ..streams.files.table import squashed
-from ..tariff.charges import CHARGES
-from ..tariff.working import short, with_given
+from ..tariff.monthly.charges import MONTHLY
+from ..tariff.working import ALL_CHARGES, short, with_given
 from .bill import Bill
+from .monthly.items import Item
 
 Level = Literal["interval", "hour", "day"]
 Key = tuple[
@@ -71,11 +81,15 @@ def _groups(
     layout: StatementMap, codes: set[str]
 ) -> tuple[dict[str, tuple[str, ...]], dict[str, tuple[str, ...]]]:
     """What each code and each charge is compared under. Codes that share a charge are one group."""
-    by_name = {squashed(name): [name] for name in CHARGES}
+    by_name = {squashed(name): [name] for name in ALL_CHARGES}
     mapped = {code: entry.charges for code, entry in (layout.codes | layout.amounts).items()}
-    for name in {name for names in mapped.values() for name in names} - CHARGES.keys():
-        raise CannotRun(f"the mapping's charge {quoted(name)} is not one of {', '.join(CHARGES)}")
-    of_charge: dict[str, tuple[str, ...]] = {} if mapped else {name: (name,) for name in CHARGES}
+    for name in {name for names in mapped.values() for name in names} - ALL_CHARGES.keys():
+        raise CannotRun(
+            f"the mapping's charge {quoted(name)} is not one of {', '.join(ALL_CHARGES)}"
+        )
+    of_charge: dict[str, tuple[str, ...]] = (
+        {} if mapped else {name: (name,) for name in ALL_CHARGES}
+    )
     mapped = {code: by_name[squashed(code)] for code in codes if squashed(code) in by_name} | mapped
     for names in mapped.values():
         joined = tuple(sorted({other for name in names for other in of_charge.get(name, (name,))}))
@@ -96,12 +110,22 @@ def _start_us(level: Level, time_us: int) -> int:
     return hour_of(time_us) if level == "hour" else time_us
 
 
+def _is_monthly(charges: tuple[str, ...]) -> bool:
+    """Such amounts are compared by month, whatever day or hour the ISO stamps them with."""
+    return not MONTHLY.keys().isdisjoint(charges)
+
+
 def reconcile(
-    bill: Bill, billed: Sequence[Billed], layout: StatementMap, threshold_cents: int
+    bill: Bill,
+    billed: Sequence[Billed],
+    layout: StatementMap,
+    threshold_cents: int,
+    items: Sequence[Item] = (),
 ) -> Reconciliation:
-    level = layout.level or _level(billed)
-    result = Reconciliation(level)
+    """`bill` holds the monthly lines too. `items` say which of them are pending."""
     of_code, of_charge = _groups(layout, {each.code for each in billed})
+    level = layout.level or _level([x for x in billed if not _is_monthly(of_code.get(x.code, ()))])
+    result = Reconciliation(level)
     ends = layout.stamp == "end" and level != "day"
     found: dict[Key, Difference] = {}
 
@@ -109,25 +133,41 @@ def reconcile(
         key = resource, time_us, charges
         return found.get(key) or found.setdefault(key, Difference(*key))
 
-    days = set()
+    days, months_us = set(), set()
     for each in billed:
-        days.add(market_day(each.time_us - ends))
-        if charges := of_code.get(each.code, (f"code {each.code}",)):  # one with none is left out
+        charges = of_code.get(each.code, (f"code {each.code}",))
+        if _is_monthly(charges):
+            months_us.add(time_us := int(month_start_us(each.time_us - ends)))
+        else:
+            days.add(market_day(each.time_us - ends))
             time_us = each.time_us if level == "interval" else _start_us(level, each.time_us - ends)
+        if charges:  # one with none is left out
             pair = at(each.resource, time_us, charges)
             pair.theirs.append(each)
             pair.their_cents += each.cents
+    first_day, last_day = min(days, default=date.max), max(days, default=date.min)
+
+    def reaches(start_us: int, monthly: bool) -> bool:
+        if not monthly:
+            return first_day <= market_day(start_us) <= last_day
+        month_us, last_us = month_start_us(start_us), month_end_us(start_us) - 1
+        return month_us in months_us or (reaches(month_us, False) and reaches(last_us, False))
+
     left_out: Counter[str] = Counter()
     for line in bill.each_line():
         start_us, cents = parse_time(line.start), parse_cents(line.amount)
-        if not min(days) <= market_day(start_us) <= max(days):
-            left_out["on days that the statement does not reach"] += 1
+        monthly = _is_monthly(of_charge.get(line.charge, (line.charge,)))
+        if not reaches(start_us, monthly):
+            left_out[
+                f"{'in months' if monthly else 'on days'} that the statement does not reach"
+            ] += 1
         elif line.charge not in of_charge:
             left_out[f"of {line.charge}, which no code is mapped to"] += 1
         else:
             time_us = (
                 parse_time(line.end) if ends and level == "interval" else _start_us(level, start_us)
             )
+            time_us = month_start_us(start_us) if monthly else time_us
             pair = at(line.resource, int(time_us), of_charge[line.charge])
             pair.ours.append(line)
             pair.our_cents += cents
@@ -149,7 +189,8 @@ def reconcile(
             held_up = (
                 p for p in periods if "no rtd" in p.missing or {*p.pending} & {*pair.charges}
             )
-            pair.missing = sorted({name for period in held_up for name in period.missing})
+            missing = {name for period in held_up for name in period.missing}
+            pair.missing = sorted(missing | _monthly_missing(pair, items))
             pair.causes = _causes(pair)
             result.differences.append(pair)
         elif pair.cents:
@@ -160,6 +201,16 @@ def reconcile(
     return result
 
 
+def _monthly_missing(pair: Difference, items: Sequence[Item]) -> set[str]:
+    return {
+        item.missing
+        for item in (items if _is_monthly(pair.charges) else ())
+        if item.missing
+        and item.formula.name in pair.charges
+        and (item.resource, month_start_us(item.span.start)) == (pair.resource, pair.time_us)
+    }
+
+
 def _causes(pair: Difference) -> list[Cause]:
     """The ISO's determinants go into our formula one by one, so what they explain adds up."""
     if len(pair.ours) != 1 or not pair.theirs:
@@ -167,7 +218,7 @@ def _causes(pair: Difference) -> list[Cause]:
     line, causes, given = pair.ours[0], [], dict[str, str]()
     theirs = {name: value for each in pair.theirs for name, value in each.determinants.items()}
     values = ours = line.determinants | line.fractions
-    derived, cents = list(CHARGES[line.charge].formulas(ours)), pair.our_cents
+    derived, cents = list(ALL_CHARGES[line.charge].formulas(ours)), pair.our_cents
     # Inputs first: a figure that follows from them is a cause only if it still differs.
     for name in [*(name for name in ours if name not in derived), *derived]:
         if name in theirs and _differs(values[name], theirs[name]):

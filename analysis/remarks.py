@@ -40,7 +40,7 @@ def report_unused(source: Hourly, bill: Bill) -> None:
             f"telemetry has gaps in {gaps.total():,} hour(s) of {len(gaps):,} resource(s), most of "
             f"all {gaps.most_common(1)[0][0]}'s. Those lines are flagged: see `gridsettle check`"
         )
-    if not settled:
+    if not (settled or names.tables):
         findings.notes.append("there is no rtd or day-ahead record, so nothing to settle")
 
 

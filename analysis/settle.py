@@ -21,8 +21,13 @@ RECORDS_PER_SAVE = 20_000
 NOW_US = 0  # no rule here reads the wall clock
 
 
-def settle(source: Settleable, rulebook: Rulebook, report: Report = quietly) -> Bill:
-    bill = Bill()
+def settle(
+    source: Settleable,
+    rulebook: Rulebook,
+    report: Report = quietly,
+    intervals_of: frozenset[str] = frozenset(),
+) -> Bill:
+    bill = Bill(intervals_of)
     bill.add(settle_outputs(source, rulebook, report=report))
     return bill
 

@@ -40,17 +40,23 @@ def processes_for(records: int) -> int:
 
 
 def settle_in_shares(
-    source: Settleable, parameters: Mapping[str, Any], processes: int, report: Report = quietly
+    source: Settleable,
+    parameters: Mapping[str, Any],
+    processes: int,
+    report: Report = quietly,
+    intervals_of: frozenset[str] = frozenset(),
 ) -> Bill:
     """The same bill as `settle` gives."""
     if processes == 1:
-        return settle(source, Rulebook(parameters), report)
+        return settle(source, Rulebook(parameters), report, intervals_of)
     context, hours_us, bill = multiprocessing.get_context("spawn"), source.hours_us(), Bill()
     pipes, children = [], []
     try:
         for _ in range(processes):
             ours, theirs = context.Pipe()
-            child = context.Process(target=_settle_share, args=(theirs, parameters, hours_us))
+            child = context.Process(
+                target=_settle_share, args=(theirs, parameters, hours_us, intervals_of)
+            )
             child.start()
             theirs.close()  # or its death would go unseen
             pipes.append(ours)
@@ -123,10 +129,16 @@ class _Share:
             yield hour_us, Inputs(restored, {KINDS[name]: rows for name, rows in samples.items()})
 
 
-def _settle_share(pipe: Connection, parameters: Mapping[str, Any], hours_us: list[int]) -> None:
+def _settle_share(
+    pipe: Connection,
+    parameters: Mapping[str, Any],
+    hours_us: list[int],
+    intervals_of: frozenset[str],
+) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends this one
     collect_seldom()
     with suppress(EOFError, ConnectionError):  # the parent has gone
-        for rows in settle(_Share(pipe, hours_us), Rulebook(parameters)).rows():
+        bill = settle(_Share(pipe, hours_us), Rulebook(parameters), quietly, intervals_of)
+        for rows in bill.rows():
             pipe.send(rows)
         pipe.send(None)

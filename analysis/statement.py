@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
-from ..schemas.times import market_day, parse_time
+from ..schemas.times import HOUR_US, market_day, parse_time
 from ..streams.ledger import queries
 from ..streams.ledger.database import Ledger
 from .bill import Bill
+from .monthly.items import Item, Months
 
 By = Literal["day", "month"]
 WHOLE_HOUR = "(any charge)"
@@ -32,15 +33,22 @@ class Statement:
     resource: str | None = None
     # By period, participant, resource and charge.
     entries: dict[tuple[str, str, str, str], Entry] = field(default_factory=dict)
+    items: list[Item] = field(default_factory=list)  # of the monthly run, billed or not
+
+    def _wants(self, day: date, participant: str | None, resource: str) -> bool:
+        chosen = self.first_day <= day < self.end_day and self.resource in (None, resource)
+        # What is pending for no known owner may turn out to be anyone's.
+        return chosen and (not participant or self.participant in (None, participant))
+
+    def _period(self, day: date) -> str:
+        return day.isoformat()[: 7 if self.by == "month" else 10]
 
     def _entry(self, day: date, participant: str | None, resource: str, charge: str) -> Entry:
         """One that the filters leave out is thrown away."""
-        chosen = self.first_day <= day < self.end_day and self.resource in (None, resource)
-        # What is pending for no known owner may turn out to be anyone's.
-        if not chosen or (participant and self.participant not in (None, participant)):
+        if not self._wants(day, participant, resource):
             return Entry()
-        period = day.isoformat()[: 7 if self.by == "month" else 10]
-        return self.entries.setdefault((period, participant or "", resource, charge), Entry())
+        key = self._period(day), participant or "", resource, charge
+        return self.entries.setdefault(key, Entry())
 
     def _add(
         self, day: date, participant: str, resource: str, charge: str, cents: int, lines: int
@@ -68,6 +76,23 @@ class Statement:
         for each in bill.pending:
             day = market_day(parse_time(each.start))
             self._add_pending(day, each.participant, each.resource, each.pending, each.missing)
+
+    def add_months(self, months: Months) -> None:
+        """A line for a whole month stands under that month, even in a statement by day."""
+        for item in months.items:
+            day = market_day(item.span.start)
+            if not self._wants(day, item.participant, item.resource):
+                continue
+            self.items.append(item)
+            if item.is_billed and (item.cents or item.missing):
+                period = item.when if item.is_whole_month else self._period(day)
+                key = period, item.participant or "", item.resource, item.formula.name
+                entry = self.entries.setdefault(key, Entry())
+                entry.cents += item.cents
+                entry.lines += bool(item.cents)
+                if item.missing:
+                    entry.pending_hours += -(-len(item.span) // HOUR_US)
+                    entry.missing.add(item.missing)
 
     def add_ledger(self, ledger: Ledger) -> None:
         with ledger.reading() as connection:

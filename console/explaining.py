@@ -6,10 +6,11 @@ from rich.console import Console
 from rich.text import Text
 
 from ..analysis.explain import Account, Explanation
+from ..analysis.monthly.items import Item
 from ..schemas.numbers import parse_cents
 from ..schemas.outputs import IntervalResult
 from ..schemas.times import eastern_text, parse_time
-from ..tariff.working import Step, short
+from ..tariff.working import Step, exact_steps, short
 from .reports import dollars
 
 
@@ -23,15 +24,16 @@ def print_explanation(found: Explanation, console: Console) -> None:
             for each in dict.fromkeys((step.numbers, step.value.replace("-", "−"))):
                 say(f"  {'':{len(step.name)}} = {each}")
 
-    result = found.interval or found.period
-    assert result
-    about = ", ".join(filter(None, (result.participant, result.kind))) or "not registered"
-    say(
-        f"{result.resource} ({about}), {_span(parse_time(result.start), parse_time(result.end))}",
-        "bold",
-    )
-    for text in _measured(found.interval) if found.interval else ["no interval holds this time"]:
-        say(f"  {text}")
+    if result := found.interval or found.period:
+        about = ", ".join(filter(None, (result.participant, result.kind))) or "not registered"
+        span = _span(parse_time(result.start), parse_time(result.end))
+        say(f"{result.resource} ({about}), {span}", "bold")
+        for text in (
+            _measured(found.interval) if found.interval else ["no interval holds this time"]
+        ):
+            say(f"  {text}")
+    else:
+        say(f"{found.items[0].resource} has no interval at that time", "bold")
     if found.measures:
         say("\nMeasures (our reading of ISO procedures: unconfirmed)", "bold")
         show(found.measures)
@@ -44,7 +46,13 @@ def print_explanation(found: Explanation, console: Console) -> None:
         say("\nNot due", "bold")
         for account in spared:
             say(f"  {account.charge} ({account.section}): {account.why}")
-    if found.families_off:
+    for item in found.items:
+        say(f"\n{_item_heading(item)}", "bold")
+        if worked := item.worked:
+            show(exact_steps(worked))
+            for remark in (*worked.remarks, *(f"flagged {flag}" for flag in worked.flags)):
+                say(f"  {remark}")
+    if found.families_off and result:
         say(f"\nFamilies that are off: {', '.join(found.families_off)}", "dim")
     if found.parameters:
         say("\nParameters", "bold")
@@ -62,6 +70,16 @@ def _heading(account: Account) -> str:
     outcome = dollars(parse_cents(account.amount)) if account.amount else f"pending, {account.why}"
     when = _span(account.start_us, account.end_us)[11:]
     return f"{account.charge} (section {account.section}), {when}: {outcome}"
+
+
+def _item_heading(item: Item) -> str:
+    formula, outcome = item.formula, f"pending, {item.missing}"
+    if item.worked:
+        outcome = {
+            "line": dollars(item.cents),
+            "exposure": f"at most {dollars(item.cents)}, and not billed",
+        }.get(formula.unit, f"{short(str(item.worked.value))} {formula.unit}")
+    return f"{formula.name} (section {formula.section}), {item.when}: {outcome}"
 
 
 def _measured(result: IntervalResult) -> list[str]:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from ..schemas.errors import CannotRun
 from ..schemas.settings import Settings, load_settings
-from ..schemas.times import EASTERN
+from ..schemas.times import DAWN_US, EASTERN, NEVER_US, day_start_us, market_day
 from ..streams.files.stamps import read_stamp, readings_us
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ MappingFile = Annotated[
 TimeZone = Annotated[str | None, Option(help="Of times with no offset. Default: Eastern.")]
 Snap = Annotated[int | None, Option(help="Move each rtd start to a price stamp this near.")]
 FirstDay = Annotated[str | None, Option("--from", metavar="DAY", help="The first market day.")]
+EndDay = Annotated[str | None, Option("--to", metavar="DAY", help="A market day, not included.")]
 Report = Annotated[str | None, Option(metavar="FILE", help="Write it: .xlsx, .csv, or - for CSV.")]
 Speed = Annotated[
     float | None, Option(min=0, help="Seconds of records in one second. 0 is as fast as it goes.")
@@ -61,6 +62,34 @@ def settings_from(
 ) -> Settings:
     tables = {"parameters": pairs_from(overrides), "alerts": pairs_from(alerts, "--alert")}
     return load_settings(flags | tables, config)
+
+
+def file_settings(
+    config: Path | None,
+    overrides: list[str] | None,
+    mapping: str | None,
+    time_zone: str | None,
+    snap_seconds: int | None,
+    **flags: Any,
+) -> Settings:
+    """For a command that reads files."""
+    reading: dict[str, Any] = {
+        "mapping": mapping,
+        "time_zone": time_zone,
+        "snap_seconds": snap_seconds,
+    }
+    return settings_from(config, overrides, **reading | flags)
+
+
+def days_from(first: str | None, end: str | None) -> range:
+    """The whole market days from --from up to --to."""
+
+    def start_us(text: str, flag: str) -> int:
+        return day_start_us(market_day(time_from(text, flag)))
+
+    return range(
+        start_us(first, "--from") if first else DAWN_US, start_us(end, "--to") if end else NEVER_US
+    )
 
 
 def mapping_from(paths: Sequence[Path], settings: Settings) -> "Mapping":

@@ -23,7 +23,7 @@ _SIX_DECIMALS = Decimal("0.000001")
 _SHOWN_SCALE = 10**SHOWN_DECIMALS
 
 
-def parse_micro(value: object) -> int:
+def parse_micro(value: object, most: int = limits.MAGNITUDE) -> int:
     """An input number in millionths, halves away from zero."""
     if isinstance(value, bool) or not isinstance(value, str | int | float | Decimal):
         raise ValueError(f"{quoted(value)} is not a number")
@@ -35,8 +35,8 @@ def parse_micro(value: object) -> int:
         raise ValueError(f"{quoted(value)} is not a number") from None
     if not number.is_finite():
         raise ValueError(f"{quoted(value)} is not a finite number")
-    if number.copy_abs() > limits.MAGNITUDE:
-        raise ValueError(f"{quoted(value)} is beyond the limit of ±{limits.MAGNITUDE:,}")
+    if number.copy_abs() > most:
+        raise ValueError(f"{quoted(value)} is beyond the limit of ±{most:,}")
     return int(number.quantize(_SIX_DECIMALS, ROUND_HALF_UP).scaleb(6))
 
 

@@ -16,6 +16,8 @@ AlertKind = Literal[
     "missing_price",
     "missing_schedule",
     "missing_record",
+    "off_dispatch",
+    "bid_over_threshold",
 ]
 Count = Annotated[int, msgspec.Meta(ge=0, lt=2**31)]
 Id = Annotated[str, msgspec.Meta(min_length=1, max_length=1300)]

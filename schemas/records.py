@@ -87,7 +87,7 @@ def check_name(name: str | None, field: str) -> None:
         raise BadRecord(f"{quoted(name)} holds a character that cannot be printed", field)
 
 
-def _check_not_negative(record: object, *fields: str) -> None:
+def check_not_negative(record: object, *fields: str) -> None:
     for field in fields:
         value = getattr(record, field)
         if value is not None and value < 0:
@@ -136,21 +136,29 @@ class Registration(RegistrationKey, kw_only=True, frozen=True):
     lse: Name | None = None  # who serves its load, if not its participant
     reduces_demand: bool = False
     behind_the_meter: bool = False
+    # For the conduct screens.
+    response_rate_mw_per_min: Exact | None = None
+    constrained_area: Name | None = None
+    market_party: Name | None = None  # the participant together with its affiliates
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.kind in ("bilateral", "wheel") and self.delivery_ptid is None:
             raise BadRecord(f"is needed for a {self.kind}", "delivery_ptid")
-        check_name(self.lse, "lse")
-        check_name(self.participant, "participant")
-        check_name(self.zone, "zone")
-        _check_not_negative(
+        for field in ("lse", "participant", "zone", "constrained_area", "market_party"):
+            check_name(getattr(self, field), field)
+        check_not_negative(self, "response_rate_mw_per_min")
+        check_not_negative(
             self, "upper_limit_mw", "max_withdrawal_mw", "regulation_rate_mw_per_min"
         )
 
     @property
     def owner(self) -> str:
         return self.participant or self.resource
+
+    @property
+    def in_city(self) -> bool:
+        return self.reserve_ptid == ZONE_PTIDS["J"]
 
     @property
     def reserve_ptid(self) -> int:
@@ -205,10 +213,12 @@ class Rtd(IntervalKey, kw_only=True, frozen=True):
     offer_reduced: bool = False
     curtailed: bool = False
     failed: bool = False
+    shadow_price: Exact | None = None  # the highest on any facility into its constrained area
+    storm_watch: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_not_negative(self, "regulation_mw", "upper_limit_mw", *_RESERVE_FIELDS)
+        check_not_negative(self, "regulation_mw", "upper_limit_mw", *_RESERVE_FIELDS)
         if self.end is not None:
             _check_period(self.start, self.end, limits.INTERVAL_SECONDS)
 
@@ -230,7 +240,7 @@ class IsoValues(IntervalKey, kw_only=True, frozen=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_not_negative(self, "movement_mw")
+        check_not_negative(self, "movement_mw")
         if self.performance_index is not None and not 0 <= self.performance_index <= 1:
             raise BadRecord("must be from 0 to 1", "performance_index")
 
@@ -252,10 +262,11 @@ class DayAhead(HourKey, kw_only=True, frozen=True):
     spinning_mw: Exact = ZERO
     non_synchronous_mw: Exact = ZERO
     thirty_minute_mw: Exact = ZERO
+    shadow_price: Exact | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_not_negative(self, "regulation_mw", *_RESERVE_FIELDS)
+        check_not_negative(self, "regulation_mw", *_RESERVE_FIELDS)
 
 
 class DemandReduction(HourKey, kw_only=True, frozen=True):
@@ -266,7 +277,7 @@ class DemandReduction(HourKey, kw_only=True, frozen=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_not_negative(self, "scheduled_mwh", "verified_mwh")
+        check_not_negative(self, "scheduled_mwh", "verified_mwh")
 
 
 class RevenueMeter(HourKey, kw_only=True, frozen=True):
@@ -277,7 +288,7 @@ class RevenueMeter(HourKey, kw_only=True, frozen=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_not_negative(self, "injection_mwh", "withdrawal_mwh")
+        check_not_negative(self, "injection_mwh", "withdrawal_mwh")
 
 
 class BidKey(HourKey, kw_only=True, frozen=True):
@@ -300,6 +311,16 @@ class Bid(BidKey, kw_only=True, frozen=True):
     # An import's.
     decremental_bid: Exact | None = None
     profile_mw: Exact | None = None
+    # For the conduct screens.
+    reference_source: Literal["iso", "computed"] = "iso"
+    commitment: Literal["economic", "daru", "sre"] = "economic"
+    pivotal: bool = False  # the ISO finds that 23.3.1.2.3.2 is met
+    area_average_price: Exact | None = None
+    area_constrained_hours: Exact | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_not_negative(self, "area_constrained_hours")
 
 
 class PriceKey(Record, kw_only=True, frozen=True):

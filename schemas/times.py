@@ -93,3 +93,15 @@ def day_start_us(day: date) -> int:
 
 def month_start_us(time_us: int) -> int:
     return day_start_us(market_day(time_us).replace(day=1))
+
+
+def month_end_us(time_us: int) -> int:
+    return month_start_us(month_start_us(time_us) + 32 * DAY_US)
+
+
+def day_end_us(time_us: int) -> int:
+    return day_start_us(market_day(time_us) + timedelta(days=1))
+
+
+def hours_in_month(time_us: int) -> int:
+    return (month_end_us(time_us) - month_start_us(time_us)) // HOUR_US

@@ -18,6 +18,7 @@ from ..schemas.times import day_start_us
 
 FIRST_DAY = date(1999, 11, 18)
 FAMILIES = ("margin_assurance", "reserves", "demand_reductions", "transactions", "voltage")
+NOT_IN_THE_ENGINE = ("voltage_support_rate", "reference_least_hours")
 LONGEST_CHECK_SECONDS = 300
 LONGEST_RESET_SECONDS = 24 * 3600
 
@@ -54,6 +55,8 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
     performance_charge_tolerance: Exact
     default_decremental_bid: Exact
     families: frozenset[str]
+    voltage_support_rate: Exact
+    reference_least_hours: Annotated[int, Meta(ge=1)]
 
     def __post_init__(self) -> None:
         for name in self.__struct_fields__:
@@ -111,6 +114,9 @@ class Rulebook:
         )  # on any day
         # A set's order differs from one process to the next.
         eras = [(at, asdict(each) | {"families": sorted(each.families)}) for at, each in self._eras]
+        for _, values in eras:  # a change in these gives a worker nothing to settle again
+            for name in NOT_IN_THE_ENGINE:
+                del values[name]
         self.fingerprint = hashlib.sha256(repr(eras).encode()).hexdigest()[:16]
 
     def _override(self, name: str, override: Any) -> None:

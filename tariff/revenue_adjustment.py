@@ -52,6 +52,7 @@ def regulation_revenue_adjustment(interval: Interval, rules: Parameters) -> Outc
     if reference:
         determinants["reference_curve"] = reference.text
         determinants["reference_margin"] = rules.reference_margin
+        flags += ["computed_reference"] * (bid.reference_source == "computed")
     else:
         flags.append("no_reference_curve")
     dollars = (bid_cost - (followed_mw - base_mw) * lbmp) * interval.hours

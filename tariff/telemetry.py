@@ -10,6 +10,8 @@ from ..schemas.stored import Sums
 from ..schemas.times import SECOND_US
 from .parameters import Parameters
 
+RUNNING_SHARE = Exact(3, 100)  # of the upper limit. Less than this is taken for station service.
+
 Values = Sequence[int | None]  # millionths of a MW at each tick; None where there is no value
 
 

@@ -6,6 +6,7 @@ from hypothesis import settings
 
 from gridsettle.schemas.settings import Settings
 from gridsettle.streams.ledger.database import Ledger
+from support.books import Books
 from support.pipeline import Pipeline, start_service, variables
 from support.servers import Kafka, Postgres, Redis, kafka_is_installed, lacking
 
@@ -85,3 +86,9 @@ def serve(tmp_path_factory):
 
     with ExitStack() as stack:
         yield start
+
+
+@pytest.fixture
+def books(tmp_path):
+    (tmp_path / "books").mkdir()
+    return Books(tmp_path / "books")

@@ -73,6 +73,8 @@ def accept_hourly(resource: Resource, kind: Kind, record: Record, rulebook: Rule
         _accept_dispatch(resource, record)
     else:
         held.put(kind, record)
+        if kind is DAY_AHEAD or getattr(record, "market", None) == "day_ahead":
+            resource.daily_spread.clear()
         open_interval = isinstance(record, IntervalKey) and record.start > cursor.closed_start_us
         last_us = cursor.closed_hour_us if open_interval else resource.last_started_hour_us
         if hour_us <= last_us:

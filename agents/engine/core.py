@@ -17,7 +17,7 @@ from ...schemas.records import (
 from ...schemas.samples import Samples
 from ...schemas.settings import AlertSettings
 from ...schemas.stored import Changes, LoadBlocks
-from ...schemas.times import DAWN_US, DAY_US, HOUR_US, NEVER_US, SECOND_US, hour_of, month_start_us
+from ...schemas.times import DAWN_US, DAY_US, HOUR_US, NEVER_US, SECOND_US, hour_of, month_end_us
 from ...tariff.parameters import Rulebook
 from . import accepting
 from .alerts.watch import Watch
@@ -198,7 +198,7 @@ class Engine:
     def _put_threshold(self, kind: Kind, record: MonthKey) -> None:
         if not (self.prices.put_threshold(record) and self.rulebook.families):
             return
-        last_us, late = month_start_us(record.month + 32 * DAY_US) - 1, None
+        last_us, late = month_end_us(record.month) - 1, None
         for resource in list(self.resources.values()):
             if not resource.kinds.isdisjoint(("der_aggregation", "demand_side")):
                 self.resource(resource.name).mark_dirty(

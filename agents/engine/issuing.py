@@ -1,13 +1,13 @@
 """Revisions: compare what an hour is now worth with what was published, and say the difference."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
 import msgspec
 
 from ...schemas import stored
-from ...schemas.numbers import money_text, rounded, shown
+from ...schemas.numbers import Exact, money_text, rounded, shown
 from ...schemas.outputs import ChargeLine, IntervalResult, Output, Period
 from ...schemas.stored import StoredInterval, StoredLine, StoredPeriod
 from ...schemas.times import time_text
@@ -41,6 +41,17 @@ def digest(output: IntervalResult | Period) -> bytes:
     return blake2b(stored.pack(output), digest_size=8).digest()
 
 
+def show_determinants(line: ChargeLine, determinants: Mapping[str, Exact | str]) -> None:
+    texts = line.determinants
+    for name, value in determinants.items():
+        if isinstance(value, str):
+            texts[name] = value
+        else:
+            texts[name], exact = shown(value.numerator, value.denominator)
+            if not exact:
+                line.fractions[name] = str(value)
+
+
 class Issuer:
     """One pass over all or part of an hour."""
 
@@ -60,14 +71,7 @@ class Issuer:
         if line is None:
             return
         line.section = due.section or line.section
-        texts = line.determinants
-        for name, value in due.determinants.items():
-            if isinstance(value, str):
-                texts[name] = value
-            else:
-                texts[name], exact = shown(value.numerator, value.denominator)
-                if not exact:
-                    line.fractions[name] = str(value)
+        show_determinants(line, due.determinants)
 
     def pending(self, start_us: int, charge: str, missing: tuple[str, ...]) -> None:
         self._pending[start_us, charge] = missing

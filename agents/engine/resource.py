@@ -3,6 +3,7 @@
 from array import array
 from bisect import bisect_left, bisect_right, insort
 from collections import OrderedDict
+from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from ...schemas.records import (
 from ...schemas.samples import NULL_MW
 from ...schemas.stored import Changes, Cursor, LoadBlocks, Profile
 from ...schemas.times import DAWN_US, HOUR_US, MINUTE_US, SECOND_US, hour_of
+from ...tariff.conduct.breach import Breach
 from ...tariff.telemetry import Values
 from .hour import HeldHour, records_key, samples_key
 
@@ -60,6 +62,8 @@ class Resource:
         # When something last came, on the wall clock. A new owner starts counting afresh.
         self.heard_us = self.heard_rtd_us = now_us
         self.heard_samples_us = [now_us, now_us]
+
+        self.daily_spread: dict[date, Breach | None] = {}  # an alert rule's, until an offer changes
 
         self._cache = cache
         self._live: list[tuple[int, Registration]] = []  # newest first
@@ -113,6 +117,7 @@ class Resource:
         holds_seconds = (registration.hold_seconds for _, registration in self._live)
         self.longest_hold_us = max(holds_seconds, default=DEFAULT_HOLD_SECONDS) * SECOND_US
         self._profile_changed = True
+        self.daily_spread.clear()
 
     # Hours
 

@@ -12,6 +12,7 @@ from ..progress import progress
 
 if TYPE_CHECKING:
     from ...analysis.bill import Bill
+    from ...analysis.monthly.items import Months
     from ...streams.files.collection import Collection
 
 
@@ -36,20 +37,41 @@ class Run:
         with progress() as report:
             return read_files(self.paths, self.mapping, report, leaving=self.leaving)
 
-    def settle(self, source: "Collection") -> "Bill":
+    def settle(self, source: "Collection", intervals_of: frozenset[str] = frozenset()) -> "Bill":
         from ...analysis.shares import processes_for, settle_in_shares
 
         processes = processes_for(source.count)
         with progress() as report:
-            return settle_in_shares(source, self.settings.parameters, processes, report)
+            return settle_in_shares(
+                source, self.settings.parameters, processes, report, intervals_of
+            )
+
+    def settle_with_months(self, source: "Collection") -> tuple["Bill", "Months"]:
+        """The monthly lines are not yet in the bill."""
+        from ...analysis.known import Known
+        from ...analysis.monthly.run import needing_intervals, settle_months
+        from ...analysis.monthly.settled import FromBill
+
+        known = Known(source, self.rulebook)
+        bill = self.settle(source, needing_intervals(known))
+        return bill, settle_months(known, FromBill(bill))
 
 
-def remarks_on(source: "Collection", bill: "Bill") -> tuple[list[str], list[str], list[str]]:
+def remarks_on(
+    source: "Collection", bill: "Bill", months: "Months | None" = None
+) -> tuple[list[str], list[str], list[str]]:
     """Notes, problems, and what is pending."""
+    from ...analysis.monthly import items
     from ...analysis.remarks import pending_messages, report_unused
+    from ...streams.files.inputs import note_tables_left_out
 
     report_unused(source, bill)
-    return source.findings.notes, source.findings.problems, pending_messages(bill.pending)
+    findings, pending = source.findings, pending_messages(bill.pending)
+    if months is None:
+        note_tables_left_out(source)
+        return findings.notes, findings.problems, pending
+    pending += items.pending_messages(months.items)
+    return findings.notes + months.notes, findings.problems + months.problems, pending
 
 
 def own_outputs(*outs: str | Path | None) -> list[Path]:

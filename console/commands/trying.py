@@ -7,10 +7,12 @@ from typing import Annotated
 from rich.console import Console
 from typer import Argument, Option
 
+from ...schemas.settings import Settings
 from ...schemas.times import eastern_text, parse_time
 from ..options import Overrides, Speed, pairs_from, time_from
 from ..progress import progress
 from ..reports import finish, print_statement
+from .run import Run
 
 
 def demo(
@@ -66,16 +68,17 @@ def simulate(
         list[Path] | None, Option(metavar="PATH", help="NYISO's files, for intervals and prices.")
     ] = None,
     families: Annotated[bool, Option("--families", help="Add inputs for every family.")] = False,
+    monthly: Annotated[
+        bool, Option("--monthly", help="Add the monthly tables, and conduct to screen.")
+    ] = False,
     statement: Annotated[
         str | None, Option(metavar="FILE", help="Also invent an ISO statement, with errors in it.")
     ] = None,
 ) -> None:
     """Write a seeded fleet's input files."""
-    from ...analysis.settle import settle
     from ...streams.files.inputs import Inputs
-    from ...streams.files.reading import read_files, read_inputs
+    from ...streams.files.reading import read_inputs
     from ...streams.files.sheets import sheet_writer
-    from ...tariff.parameters import Rulebook
     from ..simulator.run import Simulation
     from ..simulator.statement import invent_statement
 
@@ -88,6 +91,7 @@ def simulate(
         hours=hours,
         prices=[record for _, record in given.records],
         families=families,
+        monthly=monthly,
     )
     with progress() as report:
         rows, day = simulation.write(folder, report), simulation.day
@@ -96,12 +100,9 @@ def simulate(
         f"from {eastern_text(day.hours_us[0])}"
     )
     if write:
-        with progress() as report:
-            bill = settle(
-                read_files([folder], report=report),
-                Rulebook({"families": "all"} if families else {}),
-                report,
-            )
+        run = Run([folder], Settings(parameters={"families": "all"} if families else {}))
+        bill, months = run.settle_with_months(run.read())
+        bill.add(months.lines())
         sheet, planted = invent_statement(bill, seed)
         write([sheet])
         print(f"wrote {statement}, with {len(planted)} errors:")

@@ -14,15 +14,18 @@ from ...schemas import wire
 from ...schemas.errors import CannotRun
 from ...schemas.records import RESOURCES, SAMPLE_KINDS, Kind, Record
 from ...schemas.samples import join_samples
+from ...schemas.tables import TABLE_KINDS
 from ...schemas.times import HOUR_US, day_start_us, hour_of, market_day, time_text
 from ...streams.files.inputs import Inputs
 from ...streams.files.reading import Report, quietly
 from ...streams.files.writing import make_folder, written_whole
+from .conduct import CONDUCT_FIELDS, add_conduct
 from .dispatch import hour_records, make_plan
 from .families import FAMILY_FIELDS, extend
 from .fleet import DESIGNS, make_fleet
 from .market import ZONES, given_span_us, make_day
 from .plant import Plants
+from .tables import all_tables
 
 DEFAULT_DAY = date(2025, 7, 15)
 _SELDOM = ("version", "void")
@@ -40,8 +43,9 @@ class Simulation:
         hours: int | None = None,
         prices: Sequence[Record] = (),
         families: bool = False,
+        monthly: bool = False,
     ) -> None:
-        self._families = families
+        self._families, self._monthly = families, monthly
         first_us, last_us = given_span_us(prices) if prices else (day_start_us(DEFAULT_DAY), 0)
         start_us = int(first_us) if start_us is None else hour_of(start_us)
         end_us = last_us or int(day_start_us(market_day(start_us) + timedelta(days=1)))
@@ -78,6 +82,11 @@ class Simulation:
             inputs.samples = plants.run_hour(hour_us)
             if self._families:
                 extend(inputs, day, hour_us, self._seed)
+            if self._monthly:
+                add_conduct(inputs, {unit.name: unit for unit in self.units}, hour_us, number)
+            if self._monthly and not number:
+                rng = np.random.default_rng([self._seed, 3])
+                inputs.records += all_tables(self.units, day.hours_us, rng)
             yield inputs
 
     def whole(self) -> Inputs:
@@ -90,7 +99,10 @@ class Simulation:
     def write(self, folder: Path, report: Report = quietly) -> int:
         """One CSV file for each kind of record. Returns the number of rows."""
         make_folder(folder)
-        rows = 0
+        rows, unused = 0, {*_SELDOM}
+        unused |= (set() if self._families else FAMILY_FIELDS) | (
+            set() if self._monthly else CONDUCT_FIELDS
+        )
         with ExitStack() as stack:
             files: dict[Kind, tuple[TextIO, csv.DictWriter[str]]] = {}
 
@@ -98,10 +110,10 @@ class Simulation:
                 if kind not in files:
                     stream = stack.enter_context(written_whole(folder / f"{kind.name}.csv"))
                     columns = [
-                        name for name in kind.record_type.__struct_fields__ if name not in _SELDOM
+                        name
+                        for name in kind.record_type.__struct_fields__
+                        if name not in (_SELDOM if kind in TABLE_KINDS else unused)
                     ]
-                    if not self._families:
-                        columns = [name for name in columns if name not in FAMILY_FIELDS]
                     files[kind] = stream, csv.DictWriter(stream, columns, lineterminator="\n")
                     files[kind][1].writeheader()
                 return files[kind]

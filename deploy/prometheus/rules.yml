@@ -82,6 +82,12 @@ groups:
         annotations:
           summary: A resource is on course for a penalty
           runbook: docs/runbook.md#gridsettlepenaltywarning
+      - alert: GridsettleConduct
+        expr: sum by (kind) (gridsettle_open_alerts{kind=~"off_dispatch|bid_over_threshold"}) > 0
+        labels: {severity: ticket, team: desk}
+        annotations:
+          summary: A resource is past one of the market monitor's thresholds
+          runbook: docs/runbook.md#gridsettleconduct
       - alert: GridsettleInputMissing
         expr: sum by (kind) (gridsettle_open_alerts{kind=~"stale_telemetry|missing_.*"}) > 0
         labels: {severity: page, team: desk}

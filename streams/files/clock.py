@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from ...schemas.errors import CannotRun, quoted
-from ...schemas.times import EASTERN, MINUTE_US
+from ...schemas.times import DAY_US, EASTERN, MINUTE_US
 from .grid import LINE
 from .stamps import Stamp, is_day_first, offsets_us, read_offset, read_stamp, readings_us
 from .table import Table, looked_up
@@ -26,7 +26,9 @@ def in_us(column: str) -> str:
 
 
 class Clock:
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, *, market_days: bool = False) -> None:
+        """With `market_days`, a date alone is New York's whatever the table's clock."""
+        self._market_days = market_days
         self._table = table
         self._zone = ZoneInfo(table.layout.time_zone) if table.layout.time_zone else EASTERN
         self._stamps: dict[str, Stamp] = {}
@@ -47,6 +49,8 @@ class Clock:
     def instants(self, text: str, zone: str = "") -> tuple[int, int]:
         """The earlier and the later that it can mean."""
         stamp = self.stamp(text)
+        if self._market_days and stamp.offset_us is None and not stamp.wall_us % DAY_US:
+            return readings_us(stamp, EASTERN)
         if stamp.offset_us is None:
             stamp = Stamp(stamp.wall_us, read_offset(zone))
         return readings_us(stamp, self._zone)

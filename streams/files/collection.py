@@ -20,6 +20,7 @@ from ...schemas.records import (
     supersedes,
 )
 from ...schemas.samples import Samples, join_samples
+from ...schemas.tables import TABLE_KINDS
 from ...schemas.times import DAWN_US, HOUR_US, eastern_text, hour_of
 from .findings import Findings
 from .inputs import Inputs, Names
@@ -39,6 +40,7 @@ class Collection:
         self._origins: list[Origin] = []
         self._hourly, self._prices = Spool(), Spool()
         self._registrations: list[Origined] = []
+        self._tables: list[Origined] = []
         self._outages: dict[object, Record] = {}
         self._unsnapped: list[tuple[int, FileMap, dict[str, list[IntervalKey]]]] = []
         self._on_change: set[str] = set()  # resources whose samples hold until the next
@@ -81,6 +83,8 @@ class Collection:
             self._hourly.add_record(kind, record, origin)
         elif kind is RESOURCES:
             self._registrations.append((kind, record, origin))
+        elif kind in TABLE_KINDS:
+            self._tables.append((kind, record, origin))
         elif kind is OUTAGES:
             if supersedes(record, self._outages.get(kind.identity(record))):
                 self._outages[kind.identity(record)] = record
@@ -96,11 +100,12 @@ class Collection:
             self._snap(origin, layout, received)
         self._unsnapped = []
         ties = Ties(self._origins)
-        ties.among_records(self._registrations)
+        ties.among_records(self._registrations + self._tables)
         contested = {kind for kind, origins in self._kind_origins.items() if ties.possible(origins)}
+        contested -= {RESOURCES, *TABLE_KINDS}
         for spool in (self._prices, self._hourly):
             for hour_us in sorted(spool.hours_us):
-                if contested - {RESOURCES}:
+                if contested:
                     ties.among_records(
                         item for item in spool.records(hour_us) if item[0] in contested
                     )
@@ -134,18 +139,31 @@ class Collection:
         for hour_us in sorted(self._prices.hours_us):
             yield from ((kind, record) for kind, record, _ in self._prices.records(hour_us))
 
+    def registrations(self) -> list[tuple[Kind, Record]]:
+        return [(kind, record) for kind, record, _ in self._registrations]
+
+    def tables(self) -> list[tuple[Kind, Record]]:
+        """The rows of the monthly and conduct tables, those from a range of hours first."""
+        rows = sorted(self._tables, key=lambda row: row[2] != STANDING)
+        return [(kind, record) for kind, record, _ in rows]
+
+    def records_by_hour(self) -> Iterator[tuple[int, list[tuple[Kind, Record]]]]:
+        """As they were read: with no samples, and nothing filled in for an outage."""
+        for hour_us in sorted(self._hourly.hours_us):
+            yield hour_us, [(kind, record) for kind, record, _ in self._hourly.records(hour_us)]
+
     def names(self) -> Names:
         return self._names
 
-    def _live_outages(self) -> list[Outage]:
+    def outages(self) -> list[Outage]:
         return [outage for outage in self._outages.values() if isinstance(outage, Outage)]
 
     def hours_us(self) -> list[int]:
-        out = (range(hour_of(each.start), each.end, HOUR_US) for each in self._live_outages())
+        out = (range(hour_of(each.start), each.end, HOUR_US) for each in self.outages())
         return sorted(self._hourly.hours_us.union(*out))
 
     def by_hour(self) -> Iterator[tuple[int, Inputs]]:
-        outages, stamps_us = self._live_outages(), list(self._price_ends_us)
+        outages, stamps_us = self.outages(), list(self._price_ends_us)
         for hour_us in self.hours_us():
             inputs = Inputs(
                 [(kind, record) for kind, record, _ in self._hourly.records(hour_us)],

@@ -7,15 +7,18 @@ import msgspec
 
 from ...schemas.errors import CannotRun, quoted
 from ...schemas.records import KINDS, SAMPLE_KINDS, Kind
+from ...schemas.tables import TABLE_KINDS
 from .clock import ZONE
 from .mapping import FileMap
 from .outages import OUTAGES
 from .table import Table, squashed
 
 UNTIL, DATE, QUALITY = "until", "date", "quality"
-FILE_KINDS = {**KINDS, OUTAGES.name: OUTAGES}
+FILE_KINDS = KINDS | {
+    kind.name: kind for kind in (OUTAGES, *sorted(TABLE_KINDS, key=lambda kind: kind.name))
+}
 
-_ALIASES = {"timestamp": "time", "datetime": "time", "tz": ZONE, "zone": ZONE}
+_ALIASES = {"timestamp": "time", "datetime": "time", "tz": ZONE, "zone": ZONE, DATE: "day"}
 _UNIT = re.compile(r"[(\[]\s*(\$|\$?/?mw(hr?)?|mw/min)\s*[)\]]$", re.IGNORECASE)
 
 
@@ -28,7 +31,7 @@ def kind_by_name(name: str) -> Kind | None:
 
 def column_names(kind: Kind) -> list[str]:
     """Its fields, and the columns that only a file has."""
-    names = [*kind.record_type.__struct_fields__, ZONE, DATE]
+    names = [*kind.record_type.__struct_fields__, ZONE] + [DATE] * (kind.time_field != "day")
     return names + [QUALITY] * (kind in SAMPLE_KINDS) + [UNTIL] * (kind.time_field == "hour")
 
 

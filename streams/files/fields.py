@@ -9,10 +9,12 @@ from typing import Any, Literal, get_args, get_origin
 
 import msgspec
 
+from ...schemas import limits
 from ...schemas.curves import Curve, parse_curve
 from ...schemas.errors import BadRecord, quoted
-from ...schemas.numbers import Exact, parse_exact
+from ...schemas.numbers import MICRO, Exact, parse_exact, parse_micro
 from ...schemas.records import Kind, check_name
+from ...schemas.tables.common import Dollars
 from ...schemas.times import Instant
 from .numerals import Numerals
 from .table import squashed
@@ -36,7 +38,7 @@ def time_fields(kind: Kind) -> list[str]:
 
 
 def number_fields(kind: Kind) -> list[str]:
-    return [name for name, wanted in field_types(kind).items() if wanted in (Exact, Curve)]
+    return [name for name, wanted in field_types(kind).items() if wanted in (Exact, Curve, Dollars)]
 
 
 def reader(wanted: Any, numerals: Numerals, scale: Decimal = Decimal(1)) -> Callable[[str], Any]:
@@ -44,6 +46,8 @@ def reader(wanted: Any, numerals: Numerals, scale: Decimal = Decimal(1)) -> Call
     read: Callable[[str], Any]
     if wanted is Exact:
         read = partial(_exact, numerals, scale)
+    elif wanted == Dollars:
+        read = partial(_dollars, numerals, scale)
     elif wanted is Curve:
         read = partial(_curve, numerals, scale)
     elif wanted is bool:
@@ -64,6 +68,10 @@ def scaled(number: Decimal, scale: Decimal) -> Decimal:
 
 def _exact(numerals: Numerals, scale: Decimal, text: str) -> Exact:
     return parse_exact(scaled(numerals.read(text), scale))
+
+
+def _dollars(numerals: Numerals, scale: Decimal, text: str) -> Exact:
+    return Exact(parse_micro(scaled(numerals.read(text), scale), limits.DOLLARS), MICRO)
 
 
 def _curve(numerals: Numerals, scale: Decimal, text: str) -> Curve:

@@ -17,6 +17,7 @@ from ...schemas.records import (
     ResourceRecord,
 )
 from ...schemas.samples import Samples, join_samples
+from ...schemas.tables import TABLE_KINDS
 from ...schemas.times import HOUR_US, hour_of
 from .findings import Findings
 
@@ -45,8 +46,11 @@ class Names:
     named: set[str] = field(default_factory=set)  # by any record that is not a withdrawal
     metered: set[str] = field(default_factory=set)
     withdrawals: set[tuple[int, str]] = field(default_factory=set)  # by hour
+    tables: set[str] = field(default_factory=set)  # of the monthly settlements and the screens
 
     def add(self, kind: Kind, record: Record) -> None:
+        if kind in TABLE_KINDS:
+            self.tables.add(kind.name)
         if not isinstance(record, ResourceRecord):
             return
         if isinstance(record, Registration):
@@ -99,7 +103,16 @@ class Inputs:
         return iter(hours.items())
 
 
+def note_tables_left_out(source: Hourly) -> None:
+    if tables := source.names().tables:
+        source.findings.notes.append(
+            f"left out here: {', '.join(sorted(tables))}. Those tables are for `gridsettle "
+            "statement`, `explain`, `reconcile`, `what-if` and `screen`"
+        )
+
+
 def in_memory(source: Hourly) -> Inputs:
+    note_tables_left_out(source)
     hours = [inputs for _, inputs in source.by_hour()]
     return Inputs(
         [*source.general(), *(record for hour in hours for record in hour.records)],

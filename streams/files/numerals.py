@@ -32,7 +32,7 @@ class Numerals:
 
     def __init__(self, mark: str | None, separator: str | None, *, large: bool = False) -> None:
         """`large` says that they may be in the tens of thousands, as no MW or price is."""
-        self._large = large
+        self.large = large
         self.mark = mark
         self.in_doubt: str | None = None  # a number that was read on a guess
         self._separator = separator
@@ -59,7 +59,7 @@ class Numerals:
     def _guess(self, either: list[str]) -> None:
         marks = {digits[-4] for digits in either}
         usual = "," if self._separator == ";" and "," in marks else "."
-        too_large = not self._large and max(map(len, either)) > len("9.999")
+        too_large = not self.large and max(map(len, either)) > len("9.999")
         if too_large and len(marks) == 1 and self._separator != ",":
             usual = "." if self._separator is None else marks.pop()
         elif self._separator == ";" or (self._separator != "," and "," in marks):

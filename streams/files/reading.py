@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...schemas.errors import CannotRun
-from ...schemas.records import Kind
+from ...schemas.records import KINDS, Kind
 from . import formats, nyiso
 from .collection import Collection
 from .columns import FILE_KINDS, column_names, field_of, kind_by_name
@@ -25,8 +25,9 @@ _DATA_SUFFIXES = {*formats.SUFFIXES, ".json", ".xls", ".xlsb", ".ods", ".tar", "
     ".txt"
 }
 _HOW_TO_NAME = (
-    f"Start its name with one of {', '.join(FILE_KINDS)}, and save it as CSV, TSV, JSON Lines, "
-    "Parquet or xlsx; or describe it in a mapping file"
+    f"Start its name with one of {', '.join(KINDS)} or outages, or with a monthly or conduct "
+    "table's name, and save it as CSV, TSV, JSON Lines, Parquet or xlsx; or describe it in a "
+    "mapping file"
 )
 
 

@@ -11,6 +11,7 @@ import polars as pl
 from ...schemas.errors import BadRecord, CannotRun
 from ...schemas.records import KINDS, SAMPLE_KINDS, Kind, Record
 from ...schemas.samples import Samples
+from ...schemas.tables import TABLE_KINDS
 from ...schemas.times import DAY_US, HOUR_US, Instant
 from .clock import ZONE, Clock, in_us
 from .columns import DATE, UNTIL, match_columns, record_columns, report_unused
@@ -43,10 +44,14 @@ def placed(
                 text = pl.when(of_day).then(day + " " + text).otherwise(text)
             if name == "effective":
                 text = text.str.replace(r"(?i)^always$", "")
+            if name == "month":  # with no day
+                text = text.str.replace(r"^(\d{4})[-/](\d\d?)$", "$1-$2-01")
+                text = text.str.replace(r"^(\d\d?)/(\d{4})$", "$2-$1-01")
+                text = text.str.replace(r"^([A-Za-z]{3,9})[- ](\d{4})$", "1 $1 $2")
             frame = frame.with_columns(text.alias(name))
         return frame
 
-    clock = Clock(table)
+    clock = Clock(table, market_days=times[0] in ("month", "day"))
     for frame in clock.place(map(whole, frames), times[0], series):
         for name in times[1:]:
             frame = clock.place_after(frame, name, times[0])
@@ -56,6 +61,7 @@ def placed(
 
 def read_long(table: Table, kind: Kind, layout: FileMap) -> Iterator[Read]:
     places = record_columns(table, kind, layout)
+    table.numerals.large |= kind in TABLE_KINDS  # dollars, and a whole district's load
     constants = {name: pl.lit(_text(value)) for name, value in layout.constants.items()}
     frames = (frame.with_columns(**constants) for frame in table.rows(places))
     given = [*places, *constants]

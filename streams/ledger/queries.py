@@ -7,6 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from ...schemas.times import market_day
 from .rows import Row, rows_where
 from .tables import alerts, daily_totals, intervals, ledger_state, line_revisions, lines, periods
 from .tables import resource_days as days
@@ -145,6 +146,27 @@ def days_between(connection: sa.Connection, first: date, end: date) -> Sequence[
     return connection.scalars(
         query.where(days.c.market_day >= first, days.c.market_day < end)
     ).all()
+
+
+def of_resource(
+    connection: sa.Connection,
+    table: sa.Table,
+    resource: str,
+    span_us: range | None = None,
+    **wanted: object,
+) -> list[Row]:
+    """Its lines or intervals on whole market days: those of `span_us`, or all."""
+    first, end = date.min, date.max
+    if span_us:
+        first, end = market_day(span_us.start), market_day(span_us.stop)
+    return [
+        row
+        for day in days_between(connection, first, end)
+        for row in _rows(
+            connection,
+            table.select().where(*_equal(table, market_day=day, resource=resource, **wanted)),
+        )
+    ]
 
 
 def pending_periods(connection: sa.Connection, day: date) -> list[Row]:

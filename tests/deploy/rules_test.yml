@@ -95,8 +95,10 @@ tests:
       - {series: 'gridsettle_open_alerts{kind="persistent_over_withdrawal"}', values: 1x90}
       - {series: 'gridsettle_open_alerts{kind="low_performance_index"}', values: 1x90}
       - {series: 'gridsettle_open_alerts{kind="penalty_warning"}', values: 1x90}
+      - {series: 'gridsettle_open_alerts{kind="off_dispatch"}', values: 1x90}
     promql_expr_test:
       - <<: *firing
         exp_samples:
           - {labels: '{alertname="GridsettleDeviation"}', value: 2}
           - {labels: '{alertname="GridsettlePenaltyWarning"}', value: 1}
+          - {labels: '{alertname="GridsettleConduct"}', value: 1}

@@ -129,7 +129,8 @@ def test_a_replay_over_an_hour_old_pages_nobody(desk, age_seconds, said):
     desk = desk()
     desk.unit.steady(150, 0, end=900)
     desk.wait_until(900 + age_seconds)
-    assert [alert["state"] for alert in desk.stream.messages("alerts")] == said
+    assert desk.said("persistent_undergeneration") == said
+    assert bool(desk.stream.messages("alerts")) == bool(said)
 
 
 def test_it_lapses_an_hour_after_the_last_interval(desk):
@@ -259,3 +260,69 @@ def test_an_outage_is_one_alert_for_as_long_as_its_awards_last(desk):
     assert desk.said("missing_schedule") == ["raised"]
     desk.wait_until(7210)
     assert desk.said("missing_schedule") == ["raised", "cleared"]
+
+
+def test_output_off_dispatch_is_raised_past_15_minutes_of_response_and_then_cleared(desk):
+    desk = desk({"response_rate_mw_per_min": 2}).run(150, 120)
+    assert desk.said("off_dispatch") == []
+    desk.run(150, 119, 119, 150, 181)
+    assert desk.said("off_dispatch", "state", "mw") == [
+        *(("raised", "31"), ("cleared", None), ("raised", "31"))
+    ]
+    first, _, last = (message for (message,) in desk.said("off_dispatch", "message"))
+    assert first == "output is 31 MW below dispatch; the threshold is 30 (23.3.1.1.1.2)"
+    assert "23.3.1.3.1.2" in last
+
+
+def test_an_active_constraint_halves_the_threshold_only_inside_a_constrained_area(desk):
+    desk = desk({"constrained_area": "CITY"}).run(150, 99, shadow_price=0.04)
+    assert desk.said("off_dispatch") == []
+    assert desk.run(150, 99, shadow_price=0.05).said("off_dispatch") == ["raised"]
+
+
+def test_a_bid_over_its_threshold_is_raised_and_a_corrected_one_clears_it(desk):
+    desk = desk()
+    desk.unit.bid(curve=[[100, 30], [200, 141]], reference_curve=[[200, 40]])
+    assert desk.run(50, 50).said("bid_over_threshold", "mw", "message") == [
+        (
+            "100",
+            "real-time bid: $141 at 200 MW is 101 over its reference of $40; the threshold is 100 "
+            "(23.3.1.2.1.1)",
+        )
+    ]
+    desk.unit.bid(curve=[[100, 30], [200, 140]], reference_curve=[[200, 40]], version=1)
+    desk.wait_until(301)
+    assert desk.said("bid_over_threshold") == ["raised", "cleared"]
+
+
+def test_a_storage_units_spread_over_the_day_follows_a_later_hours_bid(desk):
+    desk = desk({"kind": "storage"})
+    desk.unit.bid("day_ahead", curve=[[10, 10]], reference_curve=[[10, 60]])
+    desk.unit.bid("day_ahead", hour=3600, curve=[[10, 85]], reference_curve=[[10, 60]])
+    assert desk.run(0, 0).said("bid_over_threshold") == []
+    desk.unit.bid("day_ahead", hour=3600, curve=[[10, 86]], reference_curve=[[10, 60]])
+    ((message,),) = desk.run(0, 0).said("bid_over_threshold", "message")
+    assert message.startswith("day-ahead bids over the day: a spread of $76 is 76 over")
+
+
+def test_charges_go_out_ahead_of_alerts_and_a_restart_between_them_loses_no_alert(desk):
+    desk = desk()
+    desk.unit.rtd(150).meter(0)
+    desk.stream.now_us = parse_time(desk.unit.at(300))
+    desk.stream.step()
+    assert desk.stream.amounts("undergeneration") == ["-150.00"]
+    assert desk.said("off_dispatch") == []
+    desk.stream.restart()
+    desk.stream.step()
+    desk.stream.catch_up()
+    assert desk.said("off_dispatch") == ["raised"]
+
+
+def test_alerts_wait_no_more_than_five_seconds_for_a_round_that_closes_nothing(desk):
+    desk = desk()
+    desk.stream.now_us = parse_time(desk.unit.at(300))
+    for number in range(4):
+        assert desk.said("off_dispatch") == []
+        desk.stream.story(f"UNIT_{number}").register().rtd(150).meter(0)
+        desk.stream.step(2)
+    assert desk.said("off_dispatch") == ["raised"] * 4

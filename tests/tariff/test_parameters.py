@@ -6,6 +6,7 @@ from fractions import Fraction
 from importlib import import_module
 from math import floor
 from pathlib import Path
+from pkgutil import iter_modules
 
 import pytest
 
@@ -13,6 +14,7 @@ from gridsettle.analysis.settle import settle
 from gridsettle.console.simulator.run import Simulation
 from gridsettle.schemas.errors import CannotRun
 from gridsettle.tariff.charges import CHARGES, TABLE
+from gridsettle.tariff.formulas import Formula
 from gridsettle.tariff.parameters import FAMILIES, Rulebook
 from support.story import unit
 
@@ -89,9 +91,18 @@ def evaluate(formula, values):
 
 def test_every_function_that_the_section_map_names_exists():
     page = (Path(__file__).parents[2] / "docs/sections.md").read_text()
-    named = set(re.findall(r"`(\w+)\.(\w+)`", page))
-    assert {
-        (charge.settle.__module__.split(".")[-1], charge.settle.__name__) for charge in TABLE
-    } <= named
+    named = set(re.findall(r"`([a-z_.]+)\.(\w+)`", page))
     for module, function in named:
         assert hasattr(import_module(f"gridsettle.tariff.{module}"), function), function
+    wanted = {(charge.settle.__module__, charge.settle.__name__) for charge in TABLE}
+    for package in ("monthly", "conduct"):
+        for found in iter_modules(import_module(f"gridsettle.tariff.{package}").__path__):
+            module = import_module(f"gridsettle.tariff.{package}.{found.name}")
+            formulas = (n for n, x in vars(module).items() if isinstance(x, Formula))
+            wanted |= {(module.__name__, name) for name in formulas}
+    assert wanted - {(f"gridsettle.tariff.{module}", name) for module, name in named} == set()
+
+
+def test_the_monthly_parameters_give_a_worker_nothing_to_settle_again():
+    assert Rulebook({"voltage_support_rate": 2592}).fingerprint == Rulebook().fingerprint
+    assert Rulebook({"reference_margin": 99}).fingerprint != Rulebook().fingerprint

@@ -5,11 +5,10 @@ from ....schemas.records import RTD, SAMPLE_KINDS, UNDISPATCHED
 from ....schemas.stored import AlertMark
 from ....schemas.times import NEVER_US, SECOND_US, eastern_text, hour_of
 from ....tariff import regulation
+from ....tariff.telemetry import RUNNING_SHARE
 from ..resource import Span
 from ..series import AGC_SERIES, METER_SERIES
 from .view import Relief, Rule, Trouble, View, from_micro, short_text
-
-RUNNING_SHARE = Exact(3, 100)  # of the upper limit. Less than this is taken for station service.
 
 
 def _latest_span(view: View) -> Span | None:

@@ -67,7 +67,7 @@ class Streak:
         return Rule(kind, self.find, self.relief, (self.charge,) if self.charge else ())
 
 
-def _dispatch(closed: Closed) -> Rtd:
+def dispatch_of(closed: Closed) -> Rtd:
     return next(each for each in closed.held.dispatches if each.start == closed.kept.start_us)
 
 
@@ -77,7 +77,7 @@ def _is_charged(charge: str, view: View, closed: Closed) -> bool | None:
 
 
 def _off_base_point(_: View, closed: Closed) -> tuple[str, Exact | None]:
-    base_mw, sums = _dispatch(closed).base_point_mw, closed.kept.sums
+    base_mw, sums = dispatch_of(closed).base_point_mw, closed.kept.sums
     actual_mw = telemetry.mean_mw(sums.meter_total, sums.meter_ticks) if sums else None
     assert actual_mw is not None  # or it would not have been charged
     side, off_mw = "over" if actual_mw > base_mw else "under", abs(actual_mw - base_mw)
@@ -103,7 +103,7 @@ def _index_is_low(view: View, closed: Closed) -> bool | None:
 
 def _low_index(view: View, closed: Closed) -> tuple[str, Exact | None]:
     index = short_text(from_micro(closed.kept.index_micro or 0), 3)
-    scheduled_mw = regulation.scheduled_mw(_dispatch(closed))
+    scheduled_mw = regulation.scheduled_mw(dispatch_of(closed))
     return (
         f"performance index {index} on {short_text(scheduled_mw)} MW of regulation, "
         f"under {view.thresholds.performance_index}"

@@ -15,11 +15,12 @@ from ..issuing import make_id
 from ..prices import PriceBook
 from ..resource import Resource
 from ..series import METER_SERIES
-from . import silences, streaks, warning
+from . import conduct, silences, streaks, warning
 from .view import Relief, Rule, Trouble, View, short_text
 
 SILENCE_CHECK_US = 5 * SECOND_US
-RULES = (*streaks.RULES, warning.RULE, *silences.RULES)
+ON_CLOSE = (*streaks.RULES, *conduct.RULES)
+RULES = (*ON_CLOSE, warning.RULE, *silences.RULES)
 
 
 class Watch:
@@ -40,7 +41,7 @@ class Watch:
         oldest_us = now_us - self._settings.of(resource.name).max_age_seconds * SECOND_US
         if resource.cursor.closed_end_us < oldest_us and resource not in self.alerting:
             return []
-        return self._apply(streaks.RULES, resource, progress, now_us)
+        return self._apply(ON_CLOSE, resource, progress, now_us)
 
     def look(
         self, resource: Resource, progress: Progress, now_us: int, *, changed: bool

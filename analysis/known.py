@@ -1,0 +1,133 @@
+"""What stands among a run's registrations, prices and tables, for work outside the engine."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+from ..agents.engine.prices import PriceBook, series_name
+from ..schemas.numbers import ZERO, Exact
+from ..schemas.records import (
+    Bid,
+    DayAhead,
+    Kind,
+    LbmpKey,
+    Market,
+    Record,
+    Registration,
+    Rtd,
+    supersedes,
+)
+from ..schemas.tables.capacity import UnitHour
+from ..schemas.times import DAWN_US, HOUR_US, month_start_us
+from ..streams.files.collection import Collection
+from ..tariff.parameters import Rulebook
+
+Row = TypeVar("Row", bound=Record)
+
+
+def standing(items: Iterable[tuple[Kind, Record]]) -> Iterator[tuple[Kind, Record]]:
+    found: dict[object, tuple[Kind, Record]] = {}
+    for kind, record in items:
+        old = found.get(key := (kind, kind.identity(record)))
+        if supersedes(record, old[1] if old else None):
+            found[key] = kind, record
+    return (item for item in found.values() if not item[1].void)
+
+
+def registration_at(registrations: Iterable[Registration], time_us: int) -> Registration | None:
+    earlier = (each for each in registrations if (each.effective or DAWN_US) <= time_us)
+    return max(earlier, key=lambda each: each.effective or DAWN_US, default=None)
+
+
+@dataclass
+class Scheduled:
+    """One resource's hour."""
+
+    bids: dict[Market, Bid] = field(default_factory=dict)
+    award: DayAhead | None = None
+    dispatches: list[Rtd] = field(default_factory=list)
+
+
+class Known:
+    def __init__(self, source: Collection, rulebook: Rulebook) -> None:
+        self.rulebook = rulebook
+        self.registrations: dict[str, list[Registration]] = defaultdict(list)
+        self._source = source
+        self._outages = defaultdict(list)
+        # By type, resource and time.
+        self._rows: dict[type, dict[str, dict[int, list[Any]]]] = defaultdict(dict)
+        for _, record in standing(source.registrations()):
+            assert isinstance(record, Registration)
+            self.registrations[record.resource].append(record)
+        for outage in source.outages():
+            self._outages[outage.resource].append(outage)
+        for kind, record in standing(source.tables()):
+            own = self._rows[type(record)].setdefault(getattr(record, "resource", ""), {})
+            own.setdefault(getattr(record, kind.time_field), []).append(record)
+
+    def registration(self, resource: str, time_us: int) -> Registration | None:
+        return registration_at(self.registrations.get(resource, ()), time_us)
+
+    def rows(self, table: type[Row], resource: str | None = None) -> list[Row]:
+        """By resource and time."""
+        by_resource = self._rows[table]
+        names = sorted(by_resource) if resource is None else [resource]
+        by_time = (item for name in names for item in sorted(by_resource.get(name, {}).items()))
+        return [row for _, rows in by_time for row in rows]
+
+    def rows_at(self, table: type[Row], resource: str, time_us: int) -> list[Row]:
+        return cast(list[Row], self._rows[table].get(resource, {}).get(time_us, []))
+
+    def row(self, table: type[Row], resource: str, time_us: int) -> Row | None:
+        return next(iter(self.rows_at(table, resource, time_us)), None)
+
+    def settled_months_us(self) -> set[int]:
+        """Those for which the files hold any interval's or hour's records."""
+        return set(map(month_start_us, self._source.hours_us()))
+
+    def is_out(self, resource: str, hour_us: int) -> bool:
+        """For any of the hour."""
+        outages = self._outages.get(resource, ())
+        return any(each.start < hour_us + HOUR_US and hour_us < each.end for each in outages)
+
+    def unit_hour(self, resource: str, hour_us: int) -> UnitHour:
+        blank: Any = {"resource": resource, "hour": hour_us}
+        return self.row(UnitHour, resource, hour_us) or UnitHour(**blank)
+
+    @cached_property
+    def _prices(self) -> PriceBook:
+        prices = PriceBook({}, lambda _: [])  # it is never saved, so it never loads
+        ptids = {p for its in self.registrations.values() for each in its for p in each.ptids}
+        for _, record in self._source.general():
+            if isinstance(record, LbmpKey) and record.ptid in ptids:
+                prices.put(record, 0)
+        return prices
+
+    def lbmp(self, market: Market, ptid: int, hour_us: int) -> Exact | None:
+        """The hour's, weighted by time."""
+        return self._prices.mean(series_name(market, ptid), hour_us, hour_us + HOUR_US)
+
+    def schedules(self) -> Iterator[tuple[int, dict[str, Scheduled]]]:
+        """Each hour that has any, in order."""
+        for hour_us, records in self._source.records_by_hour():
+            hour: dict[str, Scheduled] = defaultdict(Scheduled)
+            for _, record in standing(records):
+                if isinstance(record, Bid):
+                    hour[record.resource].bids[record.market] = record
+                elif isinstance(record, DayAhead):
+                    hour[record.resource].award = record
+                elif isinstance(record, Rtd):
+                    hour[record.resource].dispatches.append(record)
+            if hour:
+                yield hour_us, dict(hour)
+
+
+def offered_mw(bid: Bid | None, resource: Registration) -> Exact:
+    """A bid's upper limit; else the end of its curve; else the registered limit."""
+    if bid is None:
+        return ZERO
+    if bid.upper_limit_mw is not None:
+        return bid.upper_limit_mw
+    return max(bid.curve.steps[-1][0], ZERO) if bid.curve else resource.upper_limit_mw

@@ -1,0 +1,1 @@
+"""The monthly settlements: tables, records and settled intervals in; items out."""

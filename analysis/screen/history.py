@@ -1,0 +1,157 @@
+"""The last 90 days of each resource's bids and prices, and the reference levels that they give."""
+
+from bisect import bisect_right
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import NamedTuple
+
+from ...schemas.curves import Curve
+from ...schemas.numbers import MICRO, ONE, ZERO, Exact, rounded
+from ...schemas.records import Market, Registration
+from ...schemas.tables.conduct import BidComponent, FuelIndex
+from ...schemas.times import day_start_us, market_day
+from ...tariff.conduct import references as tariff
+from ...tariff.conduct.energy_bids import SPREAD_KINDS, setting_of
+from ...tariff.conduct.references import Observed
+from ..known import Known, Scheduled
+
+MARKETS: tuple[Market, ...] = ("day_ahead", "real_time")
+BID_BASED, LBMP_BASED = "23.3.1.4.1.1", "23.3.1.4.1.2"
+
+
+class Past(NamedTuple):
+    """An hour in which the resource was scheduled to run."""
+
+    hour_us: int
+    scheduled_mw: Exact
+    curve: Curve | None  # only where its bids count
+    lbmp: Exact | None  # only where its price counts
+    competitive: bool
+
+
+def first_us_of(day_us: int) -> int:
+    return day_start_us(market_day(day_us) - timedelta(days=tariff.HISTORY_DAYS))
+
+
+class History:
+    """Give it hours in order, and ask it of no day before the latest."""
+
+    def __init__(self, known: Known) -> None:
+        self._known = known
+        self._past: dict[tuple[str, Market], deque[Past]] = defaultdict(deque)
+        self._curves: dict[Curve, Curve] = {}  # most hours repeat one, which is then held once
+        self._fuel: dict[str, list[FuelIndex]] = defaultdict(list)
+        for row in known.rows(FuelIndex):
+            self._fuel[row.resource].append(row)
+
+    def add(self, resource: Registration, hour_us: int, scheduled: Scheduled) -> None:
+        if resource.kind in SPREAD_KINDS or resource.max_withdrawal_mw:  # 23.3.1.4.1
+            return
+        hour = self._known.unit_hour(resource.resource, hour_us)
+        for market, bid in scheduled.bids.items():
+            setting = setting_of(resource, bid, scheduled.award, scheduled.dispatches)
+            if setting.scheduled_mw <= 0 or hour.excluded:
+                continue
+            in_merit = bid.commitment == "economic" and not (
+                market == "real_time" and any(each.out_of_merit for each in scheduled.dispatches)
+            )
+            competitive = in_merit and not setting.constrained
+            curve = bid.curve if competitive and tariff.is_peak_hour(hour_us) else None
+            priced = in_merit and not hour.carried_over
+            past = self._past[resource.resource, market]
+            past.append(
+                Past(
+                    hour_us,
+                    setting.scheduled_mw,
+                    curve and self._curves.setdefault(curve, curve),
+                    self._known.lbmp(market, resource.ptid, hour_us) if priced else None,
+                    competitive,
+                )
+            )
+            while past[0].hour_us < first_us_of(hour_us):
+                past.popleft()
+
+    def series(self) -> list[tuple[str, Market]]:
+        return sorted(self._past)
+
+    def has_fuel_index(self, resource: str) -> bool:
+        return resource in self._fuel
+
+    def _fuel_price(self, resource: str, time_us: int) -> Exact:
+        """The latest at the time; or before there is one, the first."""
+        rows = self._fuel.get(resource)
+        return (
+            rows[max(bisect_right(rows, time_us, key=lambda x: x.day) - 1, 0)].price
+            if rows
+            else ONE
+        )
+
+    def _window(self, resource: str, market: Market, day_us: int) -> list[tuple[Past, Exact]]:
+        """Each hour with its fuel ratio."""
+        first_us, price = first_us_of(day_us), self._fuel_price(resource, day_us)
+        return [
+            (past, price / self._fuel_price(resource, past.hour_us))
+            for past in self._past.get((resource, market), ())
+            if first_us <= past.hour_us < day_us
+        ]
+
+    def _least_hours(self, day_us: int) -> int:
+        return self._known.rulebook.nearest(day_us).reference_least_hours
+
+    def lbmp_level(self, resource: str, market: Market, day_us: int) -> Exact | None:
+        window = self._window(resource, market, day_us)
+        seen = (Observed(past.lbmp, ratio) for past, ratio in window if past.lbmp is not None)
+        return _held(tariff.lbmp_based(seen, self._least_hours(day_us)))
+
+    def bid_levels(
+        self, resource: str, market: Market, day_us: int, steps_mw: tuple[Exact, ...]
+    ) -> Iterator[Exact | None]:
+        """For each step. A bid was accepted if the schedule reached into that step."""
+        window = self._window(resource, market, day_us)
+        for below_mw, mw in zip((ZERO, *steps_mw), steps_mw, strict=False):
+            accepted = (
+                Observed(past.curve.price_up_to(min(mw, past.scheduled_mw)), ratio)
+                for past, ratio in window
+                if past.curve and past.scheduled_mw > below_mw
+            )
+            yield _held(tariff.bid_based(accepted, self._least_hours(day_us)))
+
+    def curve(
+        self, resource: str, market: Market, day_us: int, steps_mw: tuple[Exact, ...]
+    ) -> Curve | None:
+        """23.3.1.4.1, in its order of preference. None if any step has neither level."""
+        fallback, steps = self.lbmp_level(resource, market, day_us), []
+        levels = self.bid_levels(resource, market, day_us, steps_mw)
+        for mw, level in zip(steps_mw, levels, strict=True):
+            if (level := fallback if level is None else level) is None:
+                return None
+            steps.append((mw, level))
+        return Curve(tuple(steps))
+
+    def latest_steps_mw(self, resource: str, market: Market) -> tuple[Exact, ...]:
+        curves = (past.curve for past in reversed(self._past[resource, market]) if past.curve)
+        return next((tuple(mw for mw, _ in curve.steps) for curve in curves), ())
+
+    def component_level(
+        self, resource: str, market: Market, day_us: int, component: str
+    ) -> Exact | None:
+        """From accepted bids, for the components that 23.3.1.4 bases on them."""
+        is_energy, is_start = component == "minimum_generation", component == "start_up"
+        accepted = []
+        for past, ratio in self._window(resource, market, day_us):
+            carried = self._known.unit_hour(resource, past.hour_us).carried_over
+            if past.competitive and not carried and (is_start or tariff.is_peak_hour(past.hour_us)):
+                accepted += [
+                    Observed(row.bid, ratio if is_energy or is_start else ONE)
+                    for row in self._known.rows_at(BidComponent, resource, past.hour_us)
+                    if (row.market, row.component) == (market, component)
+                    and (row.accepted or is_energy)
+                ]
+        level = _held(tariff.bid_based(accepted, self._least_hours(day_us), is_energy=is_energy))
+        return self.lbmp_level(resource, market, day_us) if level is None and is_energy else level
+
+
+def _held(level: Exact | None) -> Exact | None:
+    """To six decimals, as any input is: it may go back in as a bid's reference curve."""
+    return None if level is None else Exact(rounded(level, MICRO), MICRO)

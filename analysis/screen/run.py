@@ -1,0 +1,44 @@
+"""Every screen."""
+
+from collections import defaultdict
+
+from ...schemas.tables.conduct import FuelSubmission
+from ...schemas.times import day_end_us
+from ...tariff.conduct import fuel_bias
+from ..bill import Bill
+from ..known import Known
+from .bids import BidScreen
+from .dispatch import screen_dispatch
+from .findings import Screen
+from .history import first_us_of
+from .late_starts import screen_late_starts
+
+
+def run_screens(known: Known, bill: Bill, span: range) -> Screen:
+    """Records before `span` serve as history."""
+    screen = Screen(span)
+    screen_dispatch(known, bill, screen)
+    BidScreen(known, screen).run()
+    screen_late_starts(known, screen)
+    _screen_fuel(known, screen)
+    return screen
+
+
+def _screen_fuel(known: Known, screen: Screen) -> None:
+    """Over the 90 days that end with each day's submissions. The worst such span is reported."""
+    series = defaultdict(list)
+    for row in known.rows(FuelSubmission):
+        series[row.resource, row.market, row.revised].append(row)
+    for (name, market, revised), rows in series.items():
+        test, found = fuel_bias.type_bias if revised == "type" else fuel_bias.price_bias, []
+        for end_us in sorted({day_end_us(row.hour) for row in rows if screen.covers(row.hour)}):
+            span = range(first_us_of(end_us), end_us)
+            screen.tests += 1
+            if breach := test([row for row in rows if span.start <= row.hour < end_us]):
+                found.append((breach, span))
+        if found:
+            breach, span = max(found, key=lambda each: (each[0].excess, each[1].stop))
+            if resource := known.registration(name, span.stop - 1):
+                screen.add(resource, market, span, breach)
+            else:
+                screen.problems.append(f"{name} has no registration, and {breach.message}")

@@ -1,0 +1,90 @@
+"""The monthly run's and the screens' reports, as sheets."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+from ..analysis.monthly.items import Item
+from ..analysis.screen.findings import Screen
+from ..schemas.numbers import money_text
+from ..schemas.times import eastern_text
+from ..streams.files.sheets import Cell, Sheet
+from ..tariff.conduct.breach import brief
+from ..tariff.working import exact_steps
+
+
+def _row(item: Item, *value: Cell) -> list[Cell]:
+    working = f"pending: {item.missing}"
+    if worked := item.worked:
+        steps = (f"{step.name} = {step.numbers}" for step in exact_steps(worked))
+        working = "; ".join((*steps, *worked.remarks, *(f"flagged {x}" for x in worked.flags)))
+    formula = item.formula
+    return [
+        item.participant,
+        item.resource,
+        item.when,
+        formula.name,
+        formula.section,
+        *value,
+        working,
+    ]
+
+
+def monthly_sheets(items: Sequence[Item]) -> list[Sheet]:
+    """Those that have rows: the working of the lines, the exposures, and the figures."""
+    place = ("participant", "resource", "period")
+    by_owner = sorted(items, key=lambda item: item.participant or "")
+
+    def money(unit: str) -> list[list[Cell]]:
+        return [
+            _row(item, Decimal(money_text(item.cents)) if item.worked else None)
+            for item in by_owner
+            if item.formula.unit == unit and (item.cents or item.missing)
+        ]
+
+    figures = [
+        _row(item, brief(item.worked.value) if item.worked else None, item.formula.unit)
+        for item in by_owner
+        if item.formula.unit not in ("line", "exposure")
+    ]
+    most = Decimal(money_text(sum(item.cents for item in items if item.formula.unit == "exposure")))
+    sheets = [
+        Sheet("Monthly lines", (*place, "charge", "section", "amount", "working"), money("line")),
+        Sheet(
+            "Exposure",
+            (*place, "sanction", "section", "at_most", "working"),
+            money("exposure"),
+            ["Maximum exposure", "The most that the ISO may impose. None of it is billed."],
+            ("At most", None, None, None, None, most),
+        ),
+        Sheet("Capacity", (*place, "figure", "section", "value", "unit", "working"), figures),
+    ]
+    return [sheet for sheet in sheets if sheet.rows]
+
+
+def findings_sheet(screen: Screen) -> Sheet:
+    rows = [
+        (
+            *(each.party, each.resource or "(all)", each.market),
+            *(eastern_text(each.start_us), eastern_text(each.end_us)),
+            *(each.breach.test, each.breach.section),
+            *(brief(each.breach.measured), brief(each.breach.threshold), each.breach.words),
+        )
+        for each in screen.findings
+    ]
+    above = [
+        "Conduct screens (23.3)",
+        f"{len(rows):,} finding(s), from {screen.tests:,} hours, intervals and other tests. A "
+        "finding is a threshold that was passed, and not a judgement of the ISO's.",
+    ]
+    columns = ("party", "resource", "market", "start", "end", "test", "section")
+    return Sheet("Findings", (*columns, "measured", "threshold", "at_worst"), rows, above)
+
+
+def levels_sheet(screen: Screen) -> Sheet:
+    rows = [
+        (x.resource, x.market, eastern_text(x.time_us), x.component, x.section, x.level, x.basis)
+        for x in sorted(screen.levels, key=lambda level: (level.resource, level.market))
+    ]
+    above = ["Reference levels", "Computed from these files. The ISO's own may differ."]
+    columns = ("resource", "market", "for", "component", "section", "level", "basis")
+    return Sheet("Reference levels", columns, rows, above)

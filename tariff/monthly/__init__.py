@@ -1,0 +1,1 @@
+"""What is settled by the month, apart from the interval engine: 15.2, 15.5 and 5.12."""
