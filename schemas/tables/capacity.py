@@ -11,6 +11,7 @@ from .common import (
     Dollars,
     ResourceDay,
     ResourceMonth,
+    Words,
     check_given,
     check_month,
     check_share,
@@ -219,7 +220,7 @@ class LateReport(LateKey, kw_only=True, frozen=True):
 
 
 class SanctionKey(ResourceDay, kw_only=True, frozen=True):
-    reason: Name
+    reason: Words
 
 
 class Sanction(SanctionKey, kw_only=True, frozen=True):

@@ -10,6 +10,7 @@ from ..records import ResourceRecord
 from ..times import Instant, day_start_us, market_day, month_start_us
 
 Dollars = Annotated[Exact, "dollars"]  # beyond the limit on MW and prices
+Words = Annotated[str, Meta(max_length=1000)]  # free text, where a name must be printable
 Count = Annotated[int, Meta(ge=0, le=10_000)]
 
 

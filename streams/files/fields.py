@@ -14,7 +14,7 @@ from ...schemas.curves import Curve, parse_curve
 from ...schemas.errors import BadRecord, quoted
 from ...schemas.numbers import MICRO, Exact, parse_exact, parse_micro
 from ...schemas.records import Kind, check_name
-from ...schemas.tables.common import Dollars
+from ...schemas.tables.common import Dollars, Words
 from ...schemas.times import Instant
 from .numerals import Numerals
 from .table import squashed
@@ -48,6 +48,8 @@ def reader(wanted: Any, numerals: Numerals, scale: Decimal = Decimal(1)) -> Call
         read = partial(_exact, numerals, scale)
     elif wanted == Dollars:
         read = partial(_dollars, numerals, scale)
+    elif wanted == Words:
+        read = _words
     elif wanted is Curve:
         read = partial(_curve, numerals, scale)
     elif wanted is bool:
@@ -116,6 +118,12 @@ def _whole(numerals: Numerals, wanted: Any, text: str) -> Any:
     if abs(number) > 2**63 or number != int(number):
         raise ValueError(f"{quoted(text)} is not a whole number of 64 bits")
     return _within_limits(int(number), wanted)
+
+
+def _words(text: str) -> Any:
+    return _within_limits(
+        " ".join("".join(c if c.isprintable() else " " for c in text).split()), Words
+    )
 
 
 def _name(wanted: Any, text: str) -> Any:

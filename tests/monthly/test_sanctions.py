@@ -96,8 +96,9 @@ def test_late_information(books, report, installed, by_days):
 
 
 def test_only_what_the_iso_imposes_is_billed(books):
-    for reason, dollars in (("late data", 750), ("no bid", 20)):
+    for reason, dollars in (("late data", 750), ("no\xa0bid\n\x1b", 20)):
         books.add("imposed-sanctions", day="2025-06-02", reason=reason, imposed=dollars)
     assert [(x.charge, x.amount) for x in books.months().lines()] == [
         ("capacity_sanction", "-770.00")
     ]
+    assert books.months().items[0].worked.remarks == ("late data", "no bid")
