@@ -107,7 +107,8 @@ class Reader:
                 size, flowing = sum(map(len, messages)), len(messages) == wanted
                 cut = len(messages)
                 if size > room_bytes:
-                    cut = bisect_right(list(accumulate(map(len, messages))), room_bytes) + 1
+                    cut = bisect_right(list(accumulate(map(len, messages))), room_bytes)
+                    cut = cut if batch else max(cut, 1)
                 self._held_back = messages[cut:]
                 self._gather(messages[:cut], batch)
                 room, room_bytes = room - cut, room_bytes - size

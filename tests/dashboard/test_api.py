@@ -66,7 +66,8 @@ def test_a_day_from_the_fleet_down_to_a_line(ledger, ledger_url, serve):
             pages.append(ask(path, limit=2, after=pages[-1]["next"]))
         assert [item for page in pages for item in page["items"]] == ask(path)["items"]
         assert len(ask(path)["items"]) == count
-    assert ask("alerts", resource=ODD)["items"][-1]["dollars_per_hour"] == "-1800.00"
+    rates = {x["kind"]: x["dollars_per_hour"] for x in ask("alerts", resource=ODD)["items"]}
+    assert (rates["persistent_undergeneration"], rates["off_dispatch"]) == ("-1800.00", None)
 
     line = ask("line", id=ask("lines", resource="UNIT")["items"][0]["id"])
     assert [(r["amount"], r["delta"], r["cause"]) for r in line["revisions"]] == [

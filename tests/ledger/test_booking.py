@@ -139,8 +139,9 @@ def test_the_command_fills_a_ledger_but_not_one_that_the_topics_fill(ledger_url,
     done = gridsettle("settle", folder, "--ledger", ledger_url)
     assert (done.returncode, "12 new lines; 0 revised" in done.stderr) == (0, True)
     ledger = Ledger(Settings(ledger=ledger_url))
-    assert select(ledger, "kind, state, cents FROM alerts") == [
-        ("persistent_undergeneration", "cleared", -180_000)
+    assert select(ledger, "kind, state, cents FROM alerts ORDER BY kind") == [
+        ("off_dispatch", "cleared", None),
+        ("persistent_undergeneration", "cleared", -180_000),
     ]
     with pytest.raises(CannotRun, match="filled from files"), ledger.writing("topics a"):
         pass

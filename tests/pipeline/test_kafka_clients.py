@@ -47,4 +47,4 @@ def test_a_batch_keeps_true_offsets_across_pieces_transactions_and_its_byte_limi
         for at, (offset, value) in enumerate(zip(each.offsets, each.values, strict=True))
     ]
     assert read == [(offset,) * 3 for offset in range(18) if offset % 6 != 5]
-    assert max(len(each.values) for each in batches) <= 11
+    assert max(len(each.values) for each in batches) <= 10
