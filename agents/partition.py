@@ -12,7 +12,7 @@ import numpy as np
 from ..schemas import limits
 from ..schemas.numbers import parse_cents
 from ..schemas.outputs import REJECTED, ChargeLine, Output, Rejection, RejectionCode
-from ..schemas.records import PRICE_KINDS, RESOURCES, ResourceRecord
+from ..schemas.records import PRICE_KINDS, RESOURCES, Kind, ResourceRecord
 from ..schemas.samples import Samples
 from ..schemas.settings import Settings
 from ..schemas.stored import Outgoing, Position
@@ -27,6 +27,11 @@ from .intake import Decoded
 # A forward's source: the partition count that routed it, the source partition and its offset.
 _ORIGIN = re.compile(rb"(\d{1,9}):(\d{1,9}):(\d{1,18})")
 _encode = msgspec.json.Encoder().encode
+
+
+def reports(partition: int, kind: Kind) -> bool:
+    """All partitions read every price, so only the first answers for those topics."""
+    return kind not in PRICE_KINDS or partition == 0
 
 
 class Partition:
@@ -82,12 +87,11 @@ class Partition:
         first = bisect_left(fetched.offsets, each.offset)
         each.offset = max(each.offset, fetched.next_offset)
         repeats = self._repeated_forwards(fetched, first)
-        reports = kind not in PRICE_KINDS or self.number == 0  # all partitions read every price
-        if reports:
+        if answerable := reports(self.number, kind):
             self.tally["read", kind.name] += len(fetched.values) - first
 
         for position, error in decoded.malformed.items():
-            if position >= first and reports:
+            if position >= first and answerable:
                 self._reject(fetched, position, "malformed", str(error), error.field)
         if decoded.samples is not None:
             samples = decoded.samples

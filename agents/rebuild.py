@@ -27,7 +27,7 @@ from ..tariff.parameters import Rulebook
 from . import backlog, intake
 from .engine.core import Engine
 from .engine.horizons import Horizons
-from .partition import Partition
+from .partition import Partition, reports
 from .published import History, Stretch
 from .settler import trail_marks
 
@@ -120,7 +120,8 @@ class Rebuild:
             self._store.commit(lease, Changes(), None, [], max(lease.commit, newest[number]) + 1)
             self._leases.append(lease)
             for topic, offsets in state.position.offsets.items() if state.position else ():
-                for part, offset in offsets.items():
+                # Another partition may be further on in the prices, but it reports no bad ones.
+                for part, offset in offsets.items() if reports(number, KINDS[topic]) else ():
                     read_to[Log(topic, part)] = max(offset, read_to.get(Log(topic, part), 0))
             self._partitions.append(self._fresh_partition(number, firsts))
         for partition in self._partitions:

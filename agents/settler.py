@@ -10,7 +10,6 @@ from functools import partial
 
 from ..schemas.errors import Fenced, StateLost
 from ..schemas.outputs import IntervalResult
-from ..schemas.records import PRICE_KINDS
 from ..schemas.settings import Settings
 from ..schemas.stored import Position
 from ..schemas.times import DAWN_US, SECOND_US
@@ -22,7 +21,7 @@ from .engine.core import Engine
 from .engine.horizons import Horizons
 from .intake import Decoded
 from .metrics import Metrics
-from .partition import Partition
+from .partition import Partition, reports
 
 LEASE_CHECK_US = SURVEY_US = SECOND_US
 LONGEST_HURRY_US = 5 * SECOND_US
@@ -198,7 +197,7 @@ def trail_marks(commits: Sequence[tuple[Partition, int]]) -> dict[Log, tuple[int
         log: (each.offset, commit)
         for partition, commit in commits
         for log, each in partition.inputs.items()
-        if each.kind not in PRICE_KINDS or partition.number == 0
+        if reports(partition.number, each.kind)
     }
 
 

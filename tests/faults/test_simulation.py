@@ -82,6 +82,19 @@ def test_a_rebuild_after_retention_has_cut_the_topics_changes_no_amount(store_cl
     assert [line for line in world.messages("charges") if line not in before] == []
 
 
+def test_a_rebuild_rejects_a_bad_price_that_only_another_partition_had_read(store_client):
+    world = World(store_client, workers=2)
+    world.finish()
+    world.send("lbmp", JUNK)
+    ahead = world.workers[world.members[1]]
+    batch = ahead.poll()
+    batch.decode()
+    ahead.settle(batch)
+    assert [world.store.published_position(n).offsets["lbmp"][0] for n in (0, 1)] == [0, 1]
+    world.rebuild()
+    assert [each["topic"] for each in world.messages("rejected")] == ["gridsettle.lbmp"]
+
+
 def run(client, seed, choose_fault, hours=3, short_horizon=False, families=False):
     settings = {"sample_horizon_hours": 1} if short_horizon else {}
     settings["alerts"] = AlertSettings(persistent_intervals=2, max_age_seconds=ANY_AGE_SECONDS)
