@@ -97,8 +97,12 @@ def test_a_unit_that_trips_now_fires_a_rule_into_alertmanager(pipeline, monitor,
     assert alert["labels"]["kind"] == "persistent_undergeneration"
     assert alert["receivers"] == [{"name": "desk"}]
 
-    known = json.loads(prometheus.get("/api/v1/label/__name__/values")[1])["data"]
-    assert {name for query in QUERIES for name in re.findall(r"gridsettle_\w+", query)} <= {*known}
+    def known():
+        return {*json.loads(prometheus.get("/api/v1/label/__name__/values")[1])["data"]}
+
+    # The rule can fire before the ledger has had its first scrape.
+    queried = {name for query in QUERIES for name in re.findall(r"gridsettle_\w+", query)}
+    until(lambda: queried <= known(), "every metric that a rule or a panel asks for")
     for query in QUERIES:
         assert prometheus.get("/api/v1/query", query=query)[0] == 200, query
 
