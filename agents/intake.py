@@ -19,6 +19,9 @@ class Decoded:
     samples: Samples | None = None
     malformed: dict[int, BadRecord] = field(default_factory=dict)
 
+    def has_sample(self, position: int) -> bool:
+        return self.samples is not None and position in self.samples.position
+
 
 def decode(fetched: Fetched) -> Decoded:
     decoded = Decoded(fetched, KINDS[fetched.log.topic])

@@ -91,7 +91,9 @@ class Partition:
             self.tally["read", kind.name] += len(fetched.values) - first
 
         for position, error in decoded.malformed.items():
-            if position >= first and answerable:
+            # A sample with its value misnamed is used as null, so it may have been passed on.
+            told = position in fetched.forwarded_from and decoded.has_sample(position)
+            if position >= first and answerable and not told:
                 self._reject(fetched, position, "malformed", str(error), error.field)
         if decoded.samples is not None:
             samples = decoded.samples

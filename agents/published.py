@@ -11,9 +11,9 @@ from ..tariff.charges import TABLE
 from .engine.alerts.watch import recall
 from .engine.core import Engine
 from .engine.hour import HeldHour
-from .engine.intervals import measure
 from .engine.inventory import SOFT_COUNTS, count_inputs
 from .engine.issuing import digest
+from .engine.measuring import measure
 from .engine.resource import Resource
 
 CAUSE = "rebuild"

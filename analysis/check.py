@@ -27,7 +27,7 @@ from ..schemas.samples import NULL_MW, VOID_MW, Samples
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, eastern_text, market_day
 from ..streams.files.inputs import Hourly
 from ..streams.files.reading import Report, quietly
-from ..tariff import caps, demand_curve, regulation
+from ..tariff import caps, demand_curve, regulation, telemetry
 from ..tariff.parameters import Rulebook
 from .known import registration_at, standing
 from .spans import Spans
@@ -165,6 +165,8 @@ class Check:
                 if len(at := np.flatnonzero(outside & (micro_mw != NULL_MW))):
                     value = Exact(int(micro_mw[at[0]]), MICRO)
                     survey.note_beyond(f"{kind.name} sample", len(at), int(times_us[at[0]]), value)
+            limit = telemetry.sample_limit_micro_mw(limits, self._rulebook.nearest(hour_us))
+            micro_mw = np.where(np.abs(micro_mw) > limit, NULL_MW, micro_mw)
             last_us, last_mw = survey.last.get(kind, (DAWN_US, NULL_MW))
             survey.last[kind] = int(times_us[-1]), int(micro_mw[-1])
             self._cover(survey, kind, np.append(last_us, times_us), np.append(last_mw, micro_mw))

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ..agents.engine.hour_lines import FAMILY_OFF, UNMATCHED_ISO_VALUES
+from ..agents.engine.intervals import OUT_OF_RANGE
 from ..schemas.outputs import Period
 from ..schemas.times import eastern_text, parse_time
 from ..streams.files.inputs import Hourly
@@ -13,13 +14,15 @@ from .bill import Bill
 def report_unused(source: Hourly, bill: Bill) -> None:
     """Add to the findings what was read and bore on nothing, as under a mistyped name."""
     findings, names, settled, gaps = source.findings, source.names(), set(), Counter[str]()
-    unsettled = set()
+    unsettled, out_of_range = set(), dict[str, str]()
     for period in bill.each_period():
         if FAMILY_OFF in period.flags:
             unsettled.add(period.resource)
         settled.add(period.resource)
         if "telemetry_gap" in period.flags:
             gaps[period.resource] += 1
+        if OUT_OF_RANGE in period.flags:
+            out_of_range.setdefault(period.resource, period.start)
         if UNMATCHED_ISO_VALUES in period.flags:
             findings.notes.append(
                 f"{period.resource} has iso-values in the hour from {period.start} that start no "
@@ -35,6 +38,12 @@ def report_unused(source: Hourly, bill: Bill) -> None:
             f"{len(unsettled):,} load(s) or transaction(s), such as {min(unsettled)}, were not "
             "settled. Turn them on with --set families=transactions"
         )
+    findings.notes += [
+        f"{name} has samples far beyond its registered size, first in the hour from "
+        f"{eastern_text(parse_time(start))}. They are null, and their lines are flagged "
+        f"{OUT_OF_RANGE}. See the parameter sample_limit_factor"
+        for name, start in out_of_range.items()
+    ]
     if gaps:
         findings.notes.append(
             f"telemetry has gaps in {gaps.total():,} hour(s) of {len(gaps):,} resource(s), most of "

@@ -184,6 +184,7 @@ class Sample(SampleKey, kw_only=True, frozen=True):
     """An AGC base point or a telemetered output. No `mw` means no value from here on."""
 
     mw: Exact | None = None
+    quality: Any = None  # any but a good one makes the sample null
 
 
 class IntervalKey(ResourceRecord, kw_only=True, frozen=True):

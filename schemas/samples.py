@@ -1,17 +1,20 @@
 """Samples in bulk, as columns. They are nearly all of the traffic, so none becomes an object."""
 
+import re
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from . import limits, wire
-from .errors import BadRecord
+from .errors import BadRecord, quoted
 from .numbers import MICRO, Exact, decimal_text, rounded
+from .quality import is_good
 from .records import METER, Sample, SampleKey, Version
 from .times import DAWN_US, parse_time, time_text
 
@@ -20,6 +23,7 @@ NULL_MW = -(2**63) + 1
 VOID_MW = -(2**63)
 
 Column = NDArray[np.int64]
+_ABSENT = float("inf")  # past the limit, so a row with no `mw` key is read by itself
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,20 +82,24 @@ class BareSample(msgspec.Struct, gc=False, forbid_unknown_fields=True):
 class PlainSample(BareSample, forbid_unknown_fields=False):
     """Any other that can be read in bulk."""
 
+    mw: float | None = _ABSENT
+    quality: str | int | bool | None = None
     version: Version = 0
     void: bool = False
 
 
 UNUSUAL = PlainSample("", "")  # stands in for a row that must be read by itself
+_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?")
 ROWS_AT_ONCE = 1000  # so that their objects stay in the processor's cache
 _decode_bare = msgspec.json.Decoder(BareSample).decode
 _decode_plain = msgspec.json.Decoder(PlainSample).decode
 
 
 def decode_samples(messages: Sequence[bytes]) -> tuple[Samples, dict[int, BadRecord]]:
-    """JSON messages as columns, and what is wrong with those left out, by position.
+    """JSON messages as columns, and what is wrong with any of them, by position.
 
-    A row that is in any doubt goes to `wire.decode`, which has the say.
+    A row that is in any doubt goes to `wire.decode`, which has the say. A bad one is left out,
+    unless it is a null sample for having its value under another name.
     """
     index_of: dict[str, int] = {}
 
@@ -101,33 +109,71 @@ def decode_samples(messages: Sequence[bytes]) -> tuple[Samples, dict[int, BadRec
 
     count, names, times = len(messages), _Memo(index_name), _Memo(_time_or_dawn)
     name_index, time_us, version = np.zeros((3, count), np.int64)
-    mw, void = np.empty(count, np.float64), np.zeros(count, np.bool_)
+    mw, (void, doubted) = np.empty(count, np.float64), np.zeros((2, count), np.bool_)
     for first in range(0, count, ROWS_AT_ONCE):
         part = slice(first, first + ROWS_AT_ONCE)
         rows: Sequence[BareSample] | None = _bare_rows(messages[part])
         if rows is None:
             rows = plain = _plain_rows(messages[part])
             version[part], void[part] = [x.version for x in plain], [x.void for x in plain]
+            doubted[part] = [not is_good(x.quality) for x in plain]
         name_index[part] = array("q", [names[row.resource] for row in rows])
         time_us[part] = array("q", [times[row.time] for row in rows])
         mw[part] = np.fromiter([row.mw for row in rows], np.float64, len(rows))
     micro_mw, in_doubt = to_micro(mw)
+    micro_mw[doubted] = NULL_MW
     in_doubt |= void | (name_index < 0) | (time_us == DAWN_US)
 
     bad: dict[int, BadRecord] = {}
+    misnamed: dict[int, BadRecord] = {}
     for position in np.flatnonzero(in_doubt).tolist():
         try:
-            record = wire.decode(METER, messages[position])
+            record, complaint = _decode_alone(messages[position])
         except BadRecord as error:
             bad[position] = error.with_traceback(None)
             continue
-        assert isinstance(record, SampleKey)
+        if complaint:
+            misnamed[position] = complaint
         name_index[position] = index_name(record.resource)
         time_us[position] = int(record.time)
         micro_mw[position] = _micro_of(record)
         version[position] = record.version
     samples = Samples(list(index_of), name_index, time_us, micro_mw, version, np.arange(count))
-    return (samples.take(~np.isin(samples.position, list(bad))) if bad else samples), bad
+    if bad:
+        samples = samples.take(~np.isin(samples.position, list(bad)))
+    return samples, bad | misnamed
+
+
+def _decode_alone(message: bytes) -> tuple[SampleKey, BadRecord | None]:
+    try:
+        record = wire.decode(METER, message)
+    except BadRecord as error:
+        if error.field != "mw":
+            raise
+        # What a bad sample holds is of no account, and it must still end the hold.
+        fields = wire.decode_leniently(message)
+        if is_good(fields.get("quality")):
+            raise
+        record = wire.from_fields(METER, fields | {"mw": None})
+    assert isinstance(record, SampleKey)
+    if isinstance(record, Sample) and record.mw is None:
+        return record, misnamed_value(wire.decode_leniently(message))
+    return record, None
+
+
+def misnamed_value(fields: Mapping[str, Any]) -> BadRecord | None:
+    """A sample with no `mw` key is null. If it has some other number, that is hardly meant."""
+    if "mw" in fields or fields.get("void"):
+        return None
+    others = [item for item in fields.items() if item[0] not in Sample.__struct_fields__]
+    for path, value in others:
+        if isinstance(value, dict | list):
+            inner = value.items() if isinstance(value, dict) else enumerate(value)
+            others += [(f"{path}.{name}", each) for name, each in inner]
+        elif _NUMBER.fullmatch(str(value)):
+            reason = f"is missing, so the sample is null. Is it the number under {quoted(path)}?"
+            return BadRecord(reason, "mw")
+    return None
 
 
 def _bare_rows(messages: Sequence[bytes]) -> list[BareSample] | None:
@@ -189,4 +235,6 @@ def to_micro(mw: NDArray[np.float64]) -> tuple[Column, NDArray[np.bool_]]:
 def _micro_of(record: SampleKey) -> int:
     if not isinstance(record, Sample):
         return VOID_MW
-    return NULL_MW if record.mw is None else rounded(record.mw, MICRO)
+    if record.mw is None or not is_good(record.quality):
+        return NULL_MW
+    return rounded(record.mw, MICRO)

@@ -43,6 +43,7 @@ class Sums(msgspec.Struct, array_like=True, gc=False):
     # Only under the performance charge: how many ticks were checked, and for each one at which
     # output was outside the signal's range, by how much and how far it had moved towards it.
     strays: tuple[int, list[tuple[int, int]]] | None = None
+    out_of_range: bool = False  # a sample was taken for null, being more than the unit could give
 
 
 class StoredInterval(msgspec.Struct, array_like=True, gc=False):
@@ -139,6 +140,9 @@ class Cursor(msgspec.Struct, array_like=True, gc=False):
     dirty: dict[int, list[str]] = {}  # the hours to work out again, with the causes
     alerts: dict[str, AlertMark] = {}  # by kind
     pending_lines: dict[int, int] = {}  # by hour, where there are any
+    # Magnitudes. A limit on samples that lies between the two would have changed no sum.
+    most_taken_micro_mw: int = 0
+    least_refused_micro_mw: int = 2**63 - 1
 
 
 class Outgoing(msgspec.Struct, array_like=True, gc=False):

@@ -63,6 +63,14 @@ def decode_object(message: bytes) -> dict[str, Any]:
     return fields
 
 
+def decode_leniently(message: bytes) -> Any:
+    """With NaN and Infinity, which many writers emit though they are not JSON."""
+    try:
+        return json.loads(message, parse_float=Decimal, parse_constant=Decimal)
+    except (ValueError, ArithmeticError, RecursionError) as error:
+        raise BadRecord(f"not JSON ({error})") from None
+
+
 def check_size(message: bytes) -> None:
     if len(message) > limits.MESSAGE_BYTES:
         raise BadRecord(f"{len(message):,} bytes is over the limit of {limits.MESSAGE_BYTES:,}")

@@ -36,6 +36,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
     capacity_limited_exempt: bool
     tick_seconds: Annotated[int, Meta(ge=1)]
     performance_check_seconds: Annotated[int, Meta(ge=1, le=LONGEST_CHECK_SECONDS)]
+    sample_limit_factor: Exact
     performance_allowance: Exact
     regulation_ramp_minutes: Exact
     payment_scaling_factor: Exact

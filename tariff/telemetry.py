@@ -6,13 +6,24 @@ from operator import sub
 from typing import Any, cast
 
 from ..schemas.numbers import MICRO, Exact
+from ..schemas.records import SUPPLIERS, Registration
 from ..schemas.stored import Sums
 from ..schemas.times import SECOND_US
 from .parameters import Parameters
 
 RUNNING_SHARE = Exact(3, 100)  # of the upper limit. Less than this is taken for station service.
+LEAST_SIZE_MW = Exact(5)  # so that a small unit's noise and station service are never out of range
+NO_LIMIT = 2**62
 
 Values = Sequence[int | None]  # millionths of a MW at each tick; None where there is no value
+
+
+def sample_limit_micro_mw(resource: Registration | None, rules: Parameters) -> int:
+    """The most that the unit could put out, draw or be told, with a wide margin."""
+    if resource is None or resource.kind not in SUPPLIERS or not rules.sample_limit_factor:
+        return NO_LIMIT
+    size_mw = max(resource.upper_limit_mw, resource.max_withdrawal_mw, LEAST_SIZE_MW)
+    return int(rules.sample_limit_factor * size_mw * MICRO)
 
 
 def last_tick_us(end_us: int, rules: Parameters) -> int:

@@ -39,20 +39,27 @@ def describe(kind: Kind, record: Record) -> str:
     return " ".join(words) + (" withdrawn" if record.void else "")
 
 
-def accept_registration(resource: Resource, record: RegistrationKey) -> None:
+def accept_registration(resource: Resource, record: RegistrationKey, rulebook: Rulebook) -> None:
     effective_us = record.effective or DAWN_US
     if not supersedes(record, resource.registrations.get(effective_us)):
         return
     cursor = resource.cursor
     first_us = max(effective_us, cursor.first_hour_us)
-    first_hold_us, hold_us = resource.hold_us_at(DAWN_US), resource.hold_us_at(first_us)
+
+    def measured_by(time_us: int) -> tuple[int, int]:
+        registration, rules = resource.measured_as(time_us), rulebook.nearest(time_us)
+        limit = telemetry.sample_limit_micro_mw(registration, rules)
+        moot = cursor.most_taken_micro_mw <= limit < cursor.least_refused_micro_mw
+        return resource.hold_us_at(time_us), telemetry.NO_LIMIT if moot else limit
+
+    at_dawn, at_first = measured_by(DAWN_US), measured_by(first_us)
     resource.register(record)
-    from_us = effective_us if resource.hold_us_at(DAWN_US) == first_hold_us else DAWN_US
+    from_us = effective_us if measured_by(DAWN_US) == at_dawn else DAWN_US
     resource.mark_dirty(from_us, NEVER_US, describe(RESOURCES, record))
 
-    # A new hold changes what the samples add up to, so it reaches back only as far as they do.
-    same_hold = resource.hold_us_at(first_us) == hold_us
-    floor_us = max(cursor.record_floor_us, DAWN_US if same_hold else resource.sums_before_us)
+    # A new hold or limit changes what the samples add up to, so it reaches only as far as they do.
+    same_sums = measured_by(first_us) == at_first
+    floor_us = max(cursor.record_floor_us, DAWN_US if same_sums else resource.sums_before_us)
     if first_us < floor_us:
         # Refusing it whole would leave every later hour wrong as well.
         raise applied_in_part(resource.name, floor_us)

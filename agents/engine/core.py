@@ -123,7 +123,7 @@ class Engine:
         elif isinstance(record, RegistrationKey):
             resource = self.resource(record.resource)
             try:
-                accepting.accept_registration(resource, record)
+                accepting.accept_registration(resource, record, self.rulebook)
             finally:
                 self._note_reach(resource)
         else:

@@ -16,7 +16,7 @@ from ...tariff.parameters import Rulebook
 from ...tariff.performance_charge import NO_SAMPLES
 from .gathering import hour_facts, interval_facts, neighbours
 from .hour import HeldHour
-from .intervals import era_flags, settled_before
+from .intervals import OUT_OF_RANGE, era_flags, settled_before
 from .inventory import count_inputs
 from .issuing import Asked, Issuer, make_id
 from .prices import PriceBook
@@ -150,8 +150,9 @@ class HourLines:
                     if interval in stored
                 ]
         gap = any(i.sums and i.sums.meter_ticks < i.sums.ticks for i in stored)
-        flags = ("telemetry_gap",) if gap and not facts.revenue_reading else ()
-        return self._ask([LIMITED_STORAGE], facts, flags)
+        out_of_range = any(OUT_OF_RANGE in i.flags for i in stored)
+        flags = ("telemetry_gap",) * gap + (OUT_OF_RANGE,) * out_of_range
+        return self._ask([LIMITED_STORAGE], facts, () if facts.revenue_reading else flags)
 
     def _ask(
         self, charges: Sequence[Charge[Hour]], facts: Hour, flags: tuple[str, ...] = ()

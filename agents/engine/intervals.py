@@ -4,7 +4,7 @@ from ...schemas.numbers import MICRO, Exact, decimal_text, rounded
 from ...schemas.outputs import IntervalResult
 from ...schemas.stored import StoredInterval, Sums
 from ...schemas.times import HOUR_US, SECOND_US, hour_of, time_text
-from ...tariff import deviation, telemetry
+from ...tariff import deviation
 from ...tariff.charges import charges_for
 from ...tariff.facts import Interval
 from ...tariff.outcomes import NO_REGISTRATION, NO_RULES, Due, Pending
@@ -14,27 +14,8 @@ from .gathering import interval_facts, iso_figures, previous_limit_mw
 from .issuing import Asked, Issuer, make_id
 from .prices import PriceBook
 from .resource import Resource, Span
-from .series import AGC_SERIES, METER_SERIES
 
-
-def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
-    """From the samples, or once they have expired from the sums that the interval kept."""
-    hour_us = hour_of(span.start_us)
-    if hour_us < resource.sums_before_us:
-        kept = resource.hour(hour_us).intervals.get(span.start_us)
-        return kept.sums if kept and kept.end_us == span.end_us else None
-    rules, hold_us = rulebook.nearest(hour_us), resource.hold_us_at(span.start_us)
-    ticks = telemetry.ticks_us(span.start_us, span.end_us, rules)
-    meter, meter_from_us = resource.values_at(METER_SERIES, ticks, hold_us)
-    agc, agc_from_us = resource.values_at(AGC_SERIES, telemetry.agc_ticks_us(ticks, rules), hold_us)
-    sums = telemetry.measure(span.start_us, ticks, meter, agc, rules)
-    if rules.performance_charge_reinstated:
-        meter, meter_from_us = resource.values_at(
-            METER_SERIES, telemetry.agc_ticks_us(ticks, rules), hold_us
-        )
-        sums.strays = telemetry.strays(span.start_us, ticks, meter, agc)
-    sums.held_over = sum(t // SECOND_US for t in (meter_from_us, agc_from_us) if t < hour_us)
-    return sums
+OUT_OF_RANGE = "sample_out_of_range"
 
 
 def settled_before(resource: Resource, time_us: int, rulebook: Rulebook) -> StoredInterval | None:
@@ -85,7 +66,7 @@ def settle_interval(
                 result.checks = sums.checks
             if interval.performance_index is not None:
                 kept.index_micro = int(interval.performance_index * MICRO)
-        gap = ("telemetry_gap",) if interval.has_gap else ()
+        gap = ("telemetry_gap",) * interval.has_gap + (OUT_OF_RANGE,) * sums.out_of_range
         era = era_flags(rules)
         kept.flags = gap + tuple(f"iso_{name}" for name in iso_figures(values))
         kept.limit_micro_mw = rounded(interval.penalty_limit_mw, MICRO)

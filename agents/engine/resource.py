@@ -101,11 +101,13 @@ class Resource:
                 return registration
         return None
 
-    def hold_us_at(self, time_us: int) -> int:
+    def measured_as(self, time_us: int) -> Registration | None:
         """Time before any registration is measured too, in case one is dated back to it later."""
-        if not self._live:
-            return DEFAULT_HOLD_SECONDS * SECOND_US
-        return (self.registration_at(time_us) or self._live[-1][1]).hold_seconds * SECOND_US
+        return self.registration_at(time_us) or (self._live[-1][1] if self._live else None)
+
+    def hold_us_at(self, time_us: int) -> int:
+        registration = self.measured_as(time_us)
+        return (registration.hold_seconds if registration else DEFAULT_HOLD_SECONDS) * SECOND_US
 
     def register(self, record: RegistrationKey) -> None:
         self.registrations[record.effective or DAWN_US] = record

@@ -12,8 +12,9 @@ from ...tariff import energy
 from ...tariff.parameters import Rulebook
 from .hour import HeldHour
 from .hour_lines import HourLines, covers, live_intervals, metered
-from .intervals import blank_result, measure, settle_interval, settled_before
+from .intervals import blank_result, settle_interval, settled_before
 from .issuing import Asked, Issuer
+from .measuring import measure
 from .prices import PriceBook
 from .resource import Resource, Span
 

@@ -28,7 +28,7 @@ from .plant import Plants
 from .tables import all_tables
 
 DEFAULT_DAY = date(2025, 7, 15)
-_SELDOM = ("version", "void")
+_SELDOM = ("version", "void", "quality")
 
 
 class Simulation:

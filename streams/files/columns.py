@@ -6,7 +6,7 @@ from difflib import get_close_matches
 import msgspec
 
 from ...schemas.errors import CannotRun, quoted
-from ...schemas.records import KINDS, SAMPLE_KINDS, Kind
+from ...schemas.records import KINDS, Kind
 from ...schemas.tables import TABLE_KINDS
 from .clock import ZONE
 from .mapping import FileMap
@@ -19,6 +19,7 @@ FILE_KINDS = KINDS | {
 }
 
 _ALIASES = {"timestamp": "time", "datetime": "time", "tz": ZONE, "zone": ZONE, DATE: "day"}
+_ALIASES |= {"good": QUALITY}  # PI's Web API has a column of true and false
 _UNIT = re.compile(r"[(\[]\s*(\$|\$?/?mw(hr?)?|mw/min)\s*[)\]]$", re.IGNORECASE)
 
 
@@ -32,7 +33,7 @@ def kind_by_name(name: str) -> Kind | None:
 def column_names(kind: Kind) -> list[str]:
     """Its fields, and the columns that only a file has."""
     names = [*kind.record_type.__struct_fields__, ZONE] + [DATE] * (kind.time_field != "day")
-    return names + [QUALITY] * (kind in SAMPLE_KINDS) + [UNTIL] * (kind.time_field == "hour")
+    return names + [UNTIL] * (kind.time_field == "hour")
 
 
 def field_of(heading: str, names: list[str]) -> str | None:

@@ -12,10 +12,12 @@ import polars as pl
 
 from ...schemas import wire
 from ...schemas.errors import BadRecord, CannotRun
+from ...schemas.samples import misnamed_value
 from .delimited import read_delimited, text_blocks
 from .findings import Findings
 from .grid import CELLS_PER_PIECE, Grid, Known, Row, cell_text, in_pieces, tidied
 from .sources import Source
+from .table import squashed
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
 JSON_SUFFIXES = (".jsonl", ".ndjson")
@@ -24,11 +26,15 @@ MOST_JSON_FIELDS = 1000
 UNCALCULATED = "a formula with no saved value: open the workbook and save it again"
 
 
-def grids(source: Source, known: Known, findings: Findings) -> Iterator[Grid]:
+def grids(
+    source: Source, known: Known, findings: Findings, *, samples: bool = False
+) -> Iterator[Grid]:
+    """`samples` says that it holds `agc` or `meter` records under our own names."""
     if source.suffix in TEXT_SUFFIXES:
         yield read_delimited(source, known, findings)
     elif source.suffix in JSON_SUFFIXES:
-        yield Grid(source.label, source.name, in_pieces(_json_rows(source, findings)), typed=True)
+        rows = _json_rows(source, findings, samples)
+        yield Grid(source.label, source.name, in_pieces(rows), typed=True)
     elif source.suffix == ".parquet":
         yield Grid(source.label, source.name, _parquet_pieces(source), None, "row", typed=True)
     else:
@@ -45,7 +51,7 @@ def _json_objects(source: Source, findings: Findings) -> Iterator[tuple[int, dic
             findings.bad_row(source.label, f"line {number}", str(error))
 
 
-def _json_rows(source: Source, findings: Findings) -> Iterator[Row]:
+def _json_rows(source: Source, findings: Findings, samples: bool) -> Iterator[Row]:
     """Read twice, because any line may bring a field that those before it lack."""
     names: dict[str, Any] = {}
     for number, fields in _json_objects(source, Findings()):
@@ -54,6 +60,9 @@ def _json_rows(source: Source, findings: Findings) -> Iterator[Row]:
             raise CannotRun(f"{source.label}, line {number}: over {MOST_JSON_FIELDS} field names")
     yield 0, list(names)
     for number, fields in _json_objects(source, findings):
+        named = not samples or "mw" in fields or "mw" in map(squashed, fields)
+        if not named and (complaint := misnamed_value(fields)):
+            findings.bad_row(source.label, f"line {number}", str(complaint))
         yield number, [_json_text(fields.get(name)) for name in names]
 
 

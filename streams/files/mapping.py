@@ -24,6 +24,11 @@ class Style(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     dates: Literal["mdy", "dmy"] | None = None
     decimal: Literal[".", ","] | None = None
     snap_seconds: Annotated[int, Meta(ge=0, le=450)] | None = None
+    good_quality: list[str | int] | None = None  # beyond the usual ones
+
+    @property
+    def also_good(self) -> frozenset[str]:
+        return frozenset(str(each).strip().lower() for each in self.good_quality or ())
 
     def __post_init__(self) -> None:
         try:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...schemas.errors import CannotRun
-from ...schemas.records import KINDS, Kind
+from ...schemas.records import KINDS, SAMPLE_KINDS, Kind
 from . import formats, nyiso
 from .collection import Collection
 from .columns import FILE_KINDS, column_names, field_of, kind_by_name
@@ -105,7 +105,8 @@ def _read_source(source: Source, mapping: Mapping, collection: Collection) -> It
         findings.taken.append(Taken(source.label, "not read"))
         return
     known = _known(list(FILE_KINDS.values()), mapping.file)
-    for grid in formats.grids(source, known, findings):
+    samples = kind in SAMPLE_KINDS and not (entry and (entry.tags or "mw" in entry.columns))
+    for grid in formats.grids(source, known, findings, samples=samples):
         sheet = grid.name if grid.label != source.label else None
         layout = mapping.filled(mapping.for_file(source.name, sheet) or FileMap())
         its_kind = (sheet and kind_by_name(sheet)) or kind

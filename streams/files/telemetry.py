@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ...schemas.numbers import parse_micro
+from ...schemas.quality import is_good
 from ...schemas.records import METER
 from ...schemas.samples import NULL_MW, VOID_MW, Samples, to_micro
 from .clock import in_us
@@ -25,8 +26,7 @@ NO_VALUE = frozenset(
         *("NaN", "null", "None", "n/a", "#VALUE!", "#DIV/0!", "#REF!", "#NUM!"),
     )
 )
-GOOD_QUALITY = frozenset(("", "good", "ok", "valid", "normal", "true", "192"))
-_MICRO = "#micro"
+_MICRO, _SAID = "#micro", "#said"
 
 
 def read_samples(
@@ -47,15 +47,8 @@ def read_samples(
             for line in frame.filter(absent)[LINE]:
                 table.report(line, name, "is missing")
             frame = frame.filter(~absent)
-    frame = _with_micro(table, frame, column, scale)
+    frame = _with_micro(table, without_doubted(table, frame, column), column, scale)
     micro = pl.col(_MICRO)
-    said = pl.col(column)
-    if QUALITY in frame.columns:
-        doubted = pl.col(QUALITY).is_in(
-            [q for q in frame[QUALITY].unique() if squashed(q) not in GOOD_QUALITY]
-        )
-        micro = pl.when(doubted).then(NULL_MW).otherwise(micro)
-        said = pl.when(doubted).then("quality " + pl.col(QUALITY)).otherwise(said)
     if "void" in found:
         micro = pl.when(found["void"] == 1).then(VOID_MW).otherwise(micro)
     index_of = {name: at for at, name in enumerate(dict.fromkeys(filter(None, names.values())))}
@@ -68,14 +61,27 @@ def read_samples(
     )
     null = columns[_MICRO] == NULL_MW
     if null.any():
-        nulls.update(frame.filter(null).select(said).to_series().to_list())
+        nulls.update(frame[_SAID].filter(null).to_list())
     return Samples(list(index_of), *(each.to_numpy() for each in columns))
+
+
+def without_doubted(table: Table, frame: pl.DataFrame, column: str) -> pl.DataFrame:
+    """Empties the value wherever the row's quality is not good, whatever it holds."""
+    value = pl.col(column) if column in frame.columns else pl.lit("")
+    if QUALITY not in frame.columns:
+        return frame.with_columns(value.alias(column), value.alias(_SAID))
+    also_good = table.layout.also_good
+    doubted = pl.col(QUALITY).is_in(
+        [q for q in frame[QUALITY].unique() if not is_good(q, also_good)]
+    )
+    return frame.with_columns(
+        pl.when(doubted).then(pl.lit("")).otherwise(value).alias(column),
+        pl.when(doubted).then("quality " + pl.col(QUALITY)).otherwise(value).alias(_SAID),
+    )
 
 
 def _with_micro(table: Table, frame: pl.DataFrame, column: str, scale: Decimal) -> pl.DataFrame:
     """Plain numbers are converted together. Any other cell, or one in doubt, is read by itself."""
-    if column not in frame.columns:
-        return frame.with_columns(pl.lit(NULL_MW).alias(_MICRO), pl.lit("").alias(column))
     texts = frame[column]
     if table.numerals.mark == ",":
         texts = texts.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)

@@ -10,6 +10,7 @@ from ....schemas.settings import Thresholds
 from ....schemas.stored import AlertMark, StoredInterval
 from ....schemas.times import DAWN_US, hour_of
 from ....tariff.parameters import Rulebook
+from ....tariff.telemetry import sample_limit_micro_mw
 from ..closing import Progress
 from ..hour import HeldHour
 from ..prices import PriceBook
@@ -62,11 +63,18 @@ class View:
         )
 
     def latest_micro_mw(self, series: int) -> int | None:
-        """The newest sample's value. None if it is null, or there is none."""
+        """The newest sample's value. None if it is null or out of range, or there is none."""
         newest_us = self.resource.cursor.newest_sample_us[series]
         if newest_us == DAWN_US:
             return None
-        return self.resource.values_at(series, range(newest_us, newest_us + 1), 0)[0][0]
+        return next(iter(self.known_micro_mw(series, range(newest_us, newest_us + 1), 0)), None)
+
+    def known_micro_mw(self, series: int, ticks: range, hold_us: int) -> list[int]:
+        """The values at those of the ticks that have one."""
+        registration, rules = self.resource.measured_as(ticks[0]), self.rulebook.nearest(ticks[0])
+        limit = sample_limit_micro_mw(registration, rules)
+        values = self.resource.values_at(series, ticks, hold_us)[0]
+        return [value for value in values if value is not None and -limit <= value <= limit]
 
 
 @dataclass(slots=True)

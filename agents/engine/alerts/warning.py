@@ -41,8 +41,7 @@ def _forecast(view: View, span: Span) -> Forecast | None:
     if not ticks_left or latest is None:
         return None
     hold_us = resource.hold_us_at(start_us)
-    values = resource.values_at(METER_SERIES, seen, hold_us)[0] if seen else []
-    known = [value for value in values if value is not None]
+    known = view.known_micro_mw(METER_SERIES, seen, hold_us) if seen else []
     sums = Sums(len(ticks), len(known) + ticks_left, sum(known) + latest * ticks_left)
     previous = settled_before(resource, start_us, view.rulebook)
     interval = interval_facts(resource, registration, span, sums, previous, view.prices, rules)
