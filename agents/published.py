@@ -11,6 +11,7 @@ from ..tariff.charges import TABLE
 from .engine.alerts.watch import recall
 from .engine.core import Engine
 from .engine.hour import HeldHour
+from .engine.hour_lines import live_intervals
 from .engine.inventory import SOFT_COUNTS, count_inputs
 from .engine.issuing import digest
 from .engine.measuring import measure
@@ -130,7 +131,11 @@ class History:
         resource, rulebook = self.resource, self.engine.rulebook
         if held.lines and not resource.registrations:
             return True
-        if any((RTD, start_us) not in held.records for start_us in held.intervals):
+        unsent_us = {at_us for at_us in held.intervals if (RTD, at_us) not in held.records}
+        if resource.cursor.needs_placing:  # so an interval need not start where a record does
+            live_us = {kept.start_us for kept in live_intervals(held) if retention_has_cut}
+            unsent_us &= live_us - {dispatch.start for dispatch in held.dispatches}
+        if unsent_us:
             return True
         awarded = any(charge in _AWARDS for _, charge, _ in held.lines)
         if awarded and (DAY_AHEAD, "") not in held.records:

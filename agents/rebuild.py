@@ -89,6 +89,7 @@ class Rebuild:
             firsts = self._broker.first_offsets(self._logs)
             self._shut_out_workers(firsts)
             ends = self._read_inputs(firsts)
+            self._place_intervals()
             histories = self._read_published(window_us)
             for history in histories.values():
                 history.mark_for_settling(retention_has_cut=any(firsts.values()))
@@ -142,6 +143,7 @@ class Rebuild:
             horizons=Horizons.of(self._settings),  # they start to move only once all is read
             grace_us=int(self._settings.grace_seconds * SECOND_US),
             now_us=self._clock_us(),
+            snap_seconds=self._settings.snap_seconds,
         )
         return Partition(number, engine, position, self._layout, self._settings)
 
@@ -157,6 +159,15 @@ class Rebuild:
                         partition.take_in(decoded, self._clock_us(), registry_read=False)
                         self._save(partition.number)
         return self._broker.end_offsets(self._logs)
+
+    def _place_intervals(self) -> None:
+        for partition in self._partitions:
+            engine = partition.engine
+            for resource in [
+                each for each in engine.resources.values() if each.cursor.needs_placing
+            ]:
+                engine.place_all(engine.resource(resource.name), self._clock_us())
+                self._save(partition.number)
 
     def _read_published(self, window_us: range) -> dict[str, History]:
         histories: dict[str, History] = {}

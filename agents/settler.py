@@ -71,6 +71,8 @@ class Settler:
             return
         layout = self.layout = broker.layout()
         store.check_partition_count(layout.partition_count)
+        for topic in sorted(layout.absent):
+            logger.warning("there is no %s topic. Run `gridsettle topics` to add it", topic)
 
         # 1. See what Kafka knows of past commits. Done first, it cannot be ahead of a sound Redis.
         newest = broker.newest_commits(numbers)
@@ -124,6 +126,7 @@ class Settler:
             alerts=self._settings.alerts,
             grace_us=int(self._settings.grace_seconds * SECOND_US),
             now_us=now_us,
+            snap_seconds=self._settings.snap_seconds,
         )
         partition = Partition(number, engine, position, layout, self._settings)
         return Held(partition, state.lease, state.position, now_us)

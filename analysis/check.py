@@ -18,10 +18,12 @@ from ..schemas.records import (
     DayAhead,
     Kind,
     Lbmp,
+    Outage,
     Record,
     Registration,
     RegulationPrice,
     Rtd,
+    standing,
 )
 from ..schemas.samples import NULL_MW, VOID_MW, Samples
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, eastern_text, market_day
@@ -29,7 +31,7 @@ from ..streams.files.inputs import Hourly
 from ..streams.files.reading import Report, quietly
 from ..tariff import caps, demand_curve, regulation, telemetry
 from ..tariff.parameters import Rulebook
-from .known import registration_at, standing
+from .known import registration_at
 from .spans import Spans
 
 TICK_US = 6 * SECOND_US
@@ -61,9 +63,12 @@ class Check:
         self._doubts: dict[str, None] = {}
         self.resources: dict[str, Survey] = defaultdict(Survey)
         self._priced: dict[tuple[str, int | None], Spans] = defaultdict(Spans)
+        outages = []
         for _, record in standing(self._relevant(source)):
             if isinstance(record, Registration):
                 self.resources[record.resource].registrations.append(record)
+            elif isinstance(record, Outage):
+                outages.append(record)
             elif isinstance(record, Lbmp | RegulationPrice):
                 if isinstance(record, RegulationPrice):
                     self._check_price(record)
@@ -76,6 +81,8 @@ class Check:
             if market_day(hour_us) != market_day(hour_us - HOUR_US) or not done:
                 fleet = [each for survey in self.resources.values() if (each := survey.at(hour_us))]
                 self._doubts |= dict.fromkeys(caps.breaches(fleet, rulebook.nearest(hour_us)))
+            for outage in outages:
+                self._add_outage(outage, hour_us)
             self._add_records(hour_us, list(standing(inputs.records)))
             for kind, samples in inputs.samples.items():
                 self._add_samples(hour_us, kind, samples)
@@ -102,6 +109,14 @@ class Check:
                 ptids |= record.ptids
             if getattr(record, "ptid", None) in ptids:
                 yield kind, record
+
+    def _add_outage(self, outage: Outage, hour_us: int) -> None:
+        start_us, end_us = max(outage.start, hour_us), min(outage.end, hour_us + HOUR_US)
+        if start_us < end_us:
+            survey = self.resources[outage.resource]
+            survey.days.add(market_day(hour_us))
+            survey.spans[METER.name].add(start_us, end_us)
+            self._need(survey, "dispatched", "real_time", start_us, end_us)
 
     def _add_records(self, hour_us: int, records: list[tuple[Kind, Record]]) -> None:
         dispatches: dict[str, list[Rtd]] = defaultdict(list)
@@ -202,7 +217,7 @@ class Check:
                 ),
             ):
                 yield from _describe(f"{name}: {what}", gaps)
-            if survey.counts[METER.name] and not survey.counts["rtd"]:
+            if survey.counts[METER.name] and not (survey.counts["rtd"] or any(spans["dispatched"])):
                 yield f"{name} has telemetry but no rtd"
             for what, (count, time_us, value) in survey.beyond.items():
                 yield (

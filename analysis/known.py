@@ -11,13 +11,12 @@ from ..schemas.numbers import ZERO, Exact
 from ..schemas.records import (
     Bid,
     DayAhead,
-    Kind,
     LbmpKey,
     Market,
     Record,
     Registration,
     Rtd,
-    supersedes,
+    standing,
 )
 from ..schemas.tables.capacity import UnitHour
 from ..schemas.times import DAWN_US, HOUR_US, month_start_us
@@ -25,15 +24,6 @@ from ..streams.files.collection import Collection
 from ..tariff.parameters import Rulebook
 
 Row = TypeVar("Row", bound=Record)
-
-
-def standing(items: Iterable[tuple[Kind, Record]]) -> Iterator[tuple[Kind, Record]]:
-    found: dict[object, tuple[Kind, Record]] = {}
-    for kind, record in items:
-        old = found.get(key := (kind, kind.identity(record)))
-        if supersedes(record, old[1] if old else None):
-            found[key] = kind, record
-    return (item for item in found.values() if not item[1].void)
 
 
 def registration_at(registrations: Iterable[Registration], time_us: int) -> Registration | None:

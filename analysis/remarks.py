@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ..agents.engine.hour_lines import FAMILY_OFF, UNMATCHED_ISO_VALUES
+from ..agents.engine.hour_lines import FAMILY_OFF, RTD_OFF_MARKS, UNMATCHED_ISO_VALUES
 from ..agents.engine.intervals import OUT_OF_RANGE
 from ..schemas.outputs import Period
 from ..schemas.times import eastern_text, parse_time
@@ -15,6 +15,7 @@ def report_unused(source: Hourly, bill: Bill) -> None:
     """Add to the findings what was read and bore on nothing, as under a mistyped name."""
     findings, names, settled, gaps = source.findings, source.names(), set(), Counter[str]()
     unsettled, out_of_range = set(), dict[str, str]()
+    off_marks = set()
     for period in bill.each_period():
         if FAMILY_OFF in period.flags:
             unsettled.add(period.resource)
@@ -23,6 +24,8 @@ def report_unused(source: Hourly, bill: Bill) -> None:
             gaps[period.resource] += 1
         if OUT_OF_RANGE in period.flags:
             out_of_range.setdefault(period.resource, period.start)
+        if RTD_OFF_MARKS in period.flags:
+            off_marks.add(period.resource)
         if UNMATCHED_ISO_VALUES in period.flags:
             findings.notes.append(
                 f"{period.resource} has iso-values in the hour from {period.start} that start no "
@@ -44,6 +47,11 @@ def report_unused(source: Hourly, bill: Bill) -> None:
         f"{OUT_OF_RANGE}. See the parameter sample_limit_factor"
         for name, start in out_of_range.items()
     ]
+    if off_marks:
+        findings.notes.append(
+            f"the rtd of {len(off_marks):,} resource(s), such as {min(off_marks)}, is stamped just "
+            "off the five-minute marks, which leaves seconds unsettled. See snap_seconds"
+        )
     if gaps:
         findings.notes.append(
             f"telemetry has gaps in {gaps.total():,} hour(s) of {len(gaps):,} resource(s), most of "

@@ -4,6 +4,7 @@ Each has a key class, which holds its identity, and a full class that extends it
 record (`void`) is an instance of the key class alone.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Literal, get_args
@@ -14,7 +15,16 @@ from . import limits
 from .curves import Curve
 from .errors import BadRecord, quoted
 from .numbers import ZERO, Exact
-from .times import HOUR_US, MINUTE_US, SECOND_US, Instant, hour_of, month_start_us, time_text
+from .times import (
+    DAY_US,
+    HOUR_US,
+    MINUTE_US,
+    SECOND_US,
+    Instant,
+    hour_of,
+    month_start_us,
+    time_text,
+)
 
 SupplierKind = Literal[
     "generator",
@@ -50,6 +60,7 @@ Market = Literal["day_ahead", "real_time"]
 Mode = Literal["iso_flexible", "self_flexible", "iso_fixed", "self_fixed"]
 Name = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.NAME_CHARACTERS)]
 Ptid = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
+SnapSeconds = Annotated[int, msgspec.Meta(ge=0, le=limits.SNAP_SECONDS)]
 Version = Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]
 
 SUPPLIERS = frozenset(get_args(SupplierKind))
@@ -75,6 +86,7 @@ ZONE_PTIDS = {
     for name in pair
 }
 
+TAG_FIELDS = ("tag_time", "snap_seconds", "bad_tag")
 DEFAULT_HOLD_SECONDS = 60
 DEFAULT_INTERVAL_US = 15 * MINUTE_US
 
@@ -191,7 +203,24 @@ class IntervalKey(ResourceRecord, kw_only=True, frozen=True):
     start: Instant
 
 
-class Rtd(IntervalKey, kw_only=True, frozen=True):
+class RtdKey(IntervalKey, kw_only=True, frozen=True):
+    """Its own fields are for a record made from a plant's tags, and are no part of the identity."""
+
+    tag_time: Instant | None = None  # when the tags were stamped
+    snap_seconds: SnapSeconds | None = None  # it is still to be snapped, and holds to its end
+    bad_tag: Name | None = None  # on a withdrawal: the field that had no good value
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_name(self.bad_tag, "bad_tag")
+        if self.bad_tag and not self.void:
+            raise BadRecord("is only for a record that is void", "bad_tag")
+        off_us = abs(self.tag_time - self.start) if self.tag_time else 0
+        if self.snap_seconds is not None and off_us > self.snap_seconds * SECOND_US:
+            raise BadRecord("must be within snap_seconds of start", "tag_time")
+
+
+class Rtd(RtdKey, kw_only=True, frozen=True):
     """One real-time dispatch interval."""
 
     end: Instant | None = None
@@ -244,6 +273,17 @@ class IsoValues(IntervalKey, kw_only=True, frozen=True):
         check_not_negative(self, "movement_mw")
         if self.performance_index is not None and not 0 <= self.performance_index <= 1:
             raise BadRecord("must be from 0 to 1", "performance_index")
+
+
+class Outage(IntervalKey, kw_only=True, frozen=True):
+    """The resource is off. Wherever it then has no rtd or no output, that is zero."""
+
+    end: Instant
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 < self.end - self.start <= limits.OUTAGE_DAYS * DAY_US:
+            raise BadRecord(f"must be later than start, within {limits.OUTAGE_DAYS} days", "end")
 
 
 class HourKey(ResourceRecord, kw_only=True, frozen=True):
@@ -397,7 +437,8 @@ class Kind:
 
     @cached_property
     def identity_fields(self) -> tuple[str, ...]:
-        return tuple(f for f in self.key_type.__struct_fields__ if f not in ("version", "void"))
+        others = ("version", "void", *TAG_FIELDS)
+        return tuple(f for f in self.key_type.__struct_fields__ if f not in others)
 
     def identity(self, record: Record) -> tuple[Any, ...]:
         return tuple(getattr(record, field) for field in self.identity_fields)
@@ -413,17 +454,30 @@ DAY_AHEAD = Kind("day-ahead", DayAhead, HourKey, "hour")
 BIDS = Kind("bids", Bid, BidKey, "hour")
 REVENUE_METER = Kind("revenue-meter", RevenueMeter, HourKey, "hour")
 ISO_VALUES = Kind("iso-values", IsoValues, IntervalKey, "start")
-RTD = Kind("rtd", Rtd, IntervalKey, "start")
+RTD = Kind("rtd", Rtd, RtdKey, "start")
+OUTAGES = Kind("outages", Outage, IntervalKey, "start")
 AGC = Kind("agc", Sample, SampleKey, "time")
 METER = Kind("meter", Sample, SampleKey, "time")
 
 PRICE_KINDS = (LBMP, REGULATION_PRICES, RESERVE_PRICES, THRESHOLDS)  # every partition reads all
 SAMPLE_KINDS = (AGC, METER)
 HOURLY_KINDS = (DAY_AHEAD, BIDS, REVENUE_METER, DEMAND_REDUCTIONS, ISO_VALUES, RTD)
-KEYED_KINDS = (RESOURCES, *HOURLY_KINDS, *SAMPLE_KINDS)
-KINDS = {kind.name: kind for kind in (RESOURCES, *PRICE_KINDS, *HOURLY_KINDS, *SAMPLE_KINDS)}
+KEYED_KINDS = (RESOURCES, OUTAGES, *HOURLY_KINDS, *SAMPLE_KINDS)
+KINDS = {
+    kind.name: kind for kind in (RESOURCES, OUTAGES, *PRICE_KINDS, *HOURLY_KINDS, *SAMPLE_KINDS)
+}
 
 
 def supersedes(new: Record, old: Record | None) -> bool:
     """Whether a record that arrives later changes what stands for its identity."""
     return old is None or (new.version >= old.version and new != old)
+
+
+def standing(items: Iterable[tuple[Kind, Record]]) -> Iterator[tuple[Kind, Record]]:
+    """The records that stand among some, without the withdrawn."""
+    found: dict[object, tuple[Kind, Record]] = {}
+    for kind, record in items:
+        old = found.get(key := (kind, kind.identity(record)))
+        if supersedes(record, old[1] if old else None):
+            found[key] = kind, record
+    return (item for item in found.values() if not item[1].void)

@@ -12,6 +12,7 @@ from msgspec import Meta
 
 from .errors import CannotRun
 from .outputs import AlertKind
+from .records import SnapSeconds
 
 VARIABLE_PREFIX = "GRIDSETTLE_"
 TABLE_PREFIXES = {"parameters": "GRIDSETTLE_PARAMETER_", "alerts": "GRIDSETTLE_ALERT_"}
@@ -79,9 +80,9 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
     redis_certificate_file: str | None = None
     redis_key_file: str | None = None
 
-    mapping: str | None = None  # how to read files
+    mapping: str | None = None  # how to read files, and a plant's points
     time_zone: str | None = None
-    snap_seconds: int | None = None
+    snap_seconds: SnapSeconds | None = None
     prices_url: str = "https://mis.nyiso.com/public/csv"
 
     parameters: dict[str, Any] = {}  # overrides of the tariff's parameters

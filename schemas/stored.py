@@ -18,7 +18,7 @@ from .numbers import MICRO, Exact
 from .records import KINDS, Kind, Record
 from .times import DAWN_US, NEVER_US, Instant
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 UNREADABLE = (msgspec.DecodeError, DecompressionError, struct.error)  # what damaged bytes raise
 
@@ -44,6 +44,7 @@ class Sums(msgspec.Struct, array_like=True, gc=False):
     # output was outside the signal's range, by how much and how far it had moved towards it.
     strays: tuple[int, list[tuple[int, int]]] | None = None
     out_of_range: bool = False  # a sample was taken for null, being more than the unit could give
+    idle: bool = False  # an outage stood in for samples
 
 
 class StoredInterval(msgspec.Struct, array_like=True, gc=False):
@@ -89,6 +90,8 @@ class HourFrame(msgspec.Struct, omit_defaults=True, gc=False):
     intervals: list[StoredInterval] = []
     lines: list[StoredLine] = []
     period: StoredPeriod | None = None
+    # The hour's intervals, where they are not its rtd records as sent; and whether they are stuck.
+    placed: tuple[list[StoredRecord], bool] | None = None
 
 
 class SampleFrame(msgspec.Struct, array_like=True, gc=False):
@@ -114,6 +117,7 @@ class Profile(msgspec.Struct, gc=False):
 
     registrations: list[StoredRecord]
     hours_us: bytes  # the hours that have blocks, as a column
+    outages: list[StoredRecord] = []
 
 
 class AlertMark(msgspec.Struct, array_like=True, gc=False):
@@ -143,6 +147,9 @@ class Cursor(msgspec.Struct, array_like=True, gc=False):
     # Magnitudes. A limit on samples that lies between the two would have changed no sum.
     most_taken_micro_mw: int = 0
     least_refused_micro_mw: int = 2**63 - 1
+    needs_placing: bool = False  # its intervals are not just its rtd records
+    unplaced: dict[int, str] = {}  # the hours whose intervals are to be placed, with a cause
+    filled_to_us: int = DAWN_US  # outages stand in for rtd up to here
 
 
 class Outgoing(msgspec.Struct, array_like=True, gc=False):

@@ -10,6 +10,7 @@ from .errors import quoted
 
 SECOND_US = 1_000_000
 MINUTE_US = 60 * SECOND_US
+MARK_US = 5 * MINUTE_US  # dispatch runs on these marks, unless a corrective one comes between
 HOUR_US = 60 * MINUTE_US
 DAY_US = 24 * HOUR_US
 DAWN_US = -(2**62)  # before any record
@@ -80,6 +81,11 @@ def eastern_text(time_us: int) -> str:
 def hour_of(time_us: int) -> int:
     """The start of the clock hour. New York's offsets are whole hours, so UTC's will do."""
     return time_us - time_us % HOUR_US
+
+
+def mark_of(time_us: int) -> int:
+    """The five-minute mark at or before a time."""
+    return time_us - time_us % MARK_US
 
 
 @lru_cache(maxsize=4096)

@@ -110,7 +110,7 @@ def from_fields(kind: Kind, fields: Mapping[str, object]) -> Record:
 
 
 def _convert(fields: dict[str, object], record_type: type[Record]) -> Record:
-    for name in ("ptid", "version", "hold_seconds", "zone_ptid", "delivery_ptid"):
+    for name in ("ptid", "version", "hold_seconds", "snap_seconds", "zone_ptid", "delivery_ptid"):
         # Data frames write a whole number as 61757.0.
         if isinstance(fields.get(name), Decimal):
             fields[name] = str(fields[name])

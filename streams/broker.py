@@ -22,10 +22,15 @@ class Log(NamedTuple):
 class Layout:
     partition_count: int  # of every topic but the price topics
     price_partition_counts: Mapping[str, int]
+    absent: frozenset[str] = frozenset()  # topics that a cluster made for an earlier release lacks
 
     def inputs(self, partition: int) -> list[tuple[Kind, Log]]:
         """What a partition reads: its own share of the keyed topics, and all of the prices."""
-        keyed = [(kind, Log(kind.name, partition)) for kind in KEYED_KINDS]
+        keyed = [
+            (kind, Log(kind.name, partition))
+            for kind in KEYED_KINDS
+            if kind.name not in self.absent
+        ]
         return keyed + [
             (kind, Log(kind.name, number))
             for kind in PRICE_KINDS

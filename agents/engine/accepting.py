@@ -8,24 +8,31 @@ import numpy as np
 from ...schemas.records import (
     BIDS,
     DAY_AHEAD,
+    OUTAGES,
     RESOURCES,
     RTD,
     SAMPLE_KINDS,
     IntervalKey,
     Kind,
     Record,
+    Registration,
     RegistrationKey,
     Rtd,
+    RtdKey,
     supersedes,
 )
 from ...schemas.samples import VOID_MW, Samples
 from ...schemas.stored import SampleFrame
-from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, hour_of, time_text
+from ...schemas.times import DAWN_US, HOUR_US, MINUTE_US, NEVER_US, hour_of, time_text
 from ...tariff import telemetry
 from ...tariff.parameters import Rulebook
 from .gathering import NEIGHBOURS_US
 from .horizons import LOOK_BACK_US, applied_in_part, too_late
 from .resource import Resource
+
+# A record or a price stamp bears on where intervals fall for this far: a snap, and a long interval.
+PLACING_REACH_US = 25 * MINUTE_US
+_MOVED_BOUNDS = "changes to where intervals start and end"
 
 
 def describe(kind: Kind, record: Record) -> str:
@@ -52,16 +59,42 @@ def accept_registration(resource: Resource, record: RegistrationKey, rulebook: R
         moot = cursor.most_taken_micro_mw <= limit < cursor.least_refused_micro_mw
         return resource.hold_us_at(time_us), telemetry.NO_LIMIT if moot else limit
 
+    def placed_by() -> object:
+        return [
+            (at_us, each.ptid, each.kind, each.upper_limit_mw, each.max_withdrawal_mw)
+            for at_us, each in (resource.registrations.items() if cursor.needs_placing else ())
+            if isinstance(each, Registration)
+        ]
+
+    was_placed_by = placed_by()
     at_dawn, at_first = measured_by(DAWN_US), measured_by(first_us)
     resource.register(record)
     from_us = effective_us if measured_by(DAWN_US) == at_dawn else DAWN_US
     resource.mark_dirty(from_us, NEVER_US, describe(RESOURCES, record))
+    if placed_by() != was_placed_by:
+        resource.mark_all_unplaced(describe(RESOURCES, record))
 
     # A new hold or limit changes what the samples add up to, so it reaches only as far as they do.
     same_sums = measured_by(first_us) == at_first
     floor_us = max(cursor.record_floor_us, DAWN_US if same_sums else resource.sums_before_us)
     if first_us < floor_us:
         # Refusing it whole would leave every later hour wrong as well.
+        raise applied_in_part(resource.name, floor_us)
+
+
+def accept_outage(resource: Resource, record: IntervalKey) -> None:
+    cursor, old = resource.cursor, resource.outages.get(record.start)
+    if not supersedes(record, old):
+        return
+    resource.declare(record)
+    cursor.needs_placing = True
+    from_us, to_us = sorted(getattr(each, "end", record.start) for each in (old, record))
+    floor_us = max(cursor.record_floor_us, resource.sums_before_us)
+    if to_us > (first_us := max(from_us, floor_us)):
+        cause = describe(OUTAGES, record)
+        resource.mark_unplaced(first_us, min(to_us, cursor.filled_to_us), cause)
+        resource.mark_dirty(resource.reach_back_us(first_us), to_us, cause)
+    if from_us < min(to_us, floor_us):
         raise applied_in_part(resource.name, floor_us)
 
 
@@ -76,8 +109,10 @@ def accept_hourly(resource: Resource, kind: Kind, record: Record, rulebook: Rule
         raise too_late(f"{kind.name} records", resource.name, cursor.record_floor_us)
 
     if kind is RTD:
-        assert isinstance(record, IntervalKey)
-        _accept_dispatch(resource, record)
+        assert isinstance(record, RtdKey)
+        from_tags = record.tag_time or record.bad_tag or record.snap_seconds is not None
+        cursor.needs_placing |= bool(from_tags)
+        (_accept_for_placing if cursor.needs_placing else _accept_dispatch)(resource, record)
     else:
         held.put(kind, record)
         if kind is DAY_AHEAD or getattr(record, "market", None) == "day_ahead":
@@ -98,20 +133,28 @@ def _mark_neighbours(resource: Resource, hour_us: int, cause: str) -> None:
         raise applied_in_part(resource.name, cursor.record_floor_us)
 
 
-def _accept_dispatch(resource: Resource, record: IntervalKey) -> None:
-    cursor, start_us = resource.cursor, int(record.start)
-    hour_us = hour_of(start_us)
+def _accept_dispatch(resource: Resource, record: RtdKey) -> None:
+    start_us = int(record.start)
     if hour_of(resource.reach_back_us(start_us)) < resource.sums_before_us:
         _check_sums_suffice(resource, record)
-    resource.hour(hour_us).put(RTD, record)
-    resource.spans_changed()
-    if isinstance(record, Rtd):
-        cursor.newest_rtd_us = max(cursor.newest_rtd_us, start_us)
-        cursor.crosses_hours |= record.planned_end_us > hour_us + HOUR_US
-    # Withdrawing the record that cut the last closed interval short makes that one longer.
-    on_time = start_us > cursor.closed_end_us if record.void else start_us >= cursor.closed_end_us
-    if not on_time or start_us <= cursor.closed_start_us or hour_us <= cursor.closed_hour_us:
-        resource.mark_dirty(resource.reach_back_us(start_us), start_us, describe(RTD, record))
+    resource.hour(hour_of(start_us)).put(RTD, record)
+    dispatch = record if isinstance(record, Rtd) else None
+    resource.note_dispatch(start_us, dispatch, describe(RTD, record))
+
+
+def _accept_for_placing(resource: Resource, record: RtdKey) -> None:
+    start_us, held = int(record.start), resource.hour(hour_of(record.start))
+    if held.start_us < resource.sums_before_us:
+        # The record that it corrects may have been moved to where this one starts.
+        olds = (held.standing(RTD, record), *(x for x in held.dispatches if x.start == start_us))
+        if not any(isinstance(old, Rtd) and old.end == getattr(record, "end", 0) for old in olds):
+            raise too_late(_MOVED_BOUNDS, resource.name, resource.sums_before_us)
+    if held.placed is None:  # so that its intervals stay as they are until it is placed
+        held.place(held.as_sent())
+    held.put(RTD, record)
+    resource.note_reach_of(record)
+    reach_us = HOUR_US if resource.cursor.crosses_hours else PLACING_REACH_US
+    resource.mark_unplaced(start_us - reach_us, start_us + reach_us, describe(RTD, record))
 
 
 def _check_sums_suffice(resource: Resource, record: IntervalKey) -> None:
@@ -134,8 +177,7 @@ def _check_sums_suffice(resource: Resource, record: IntervalKey) -> None:
     for hour, start_us, end_us in bounds:
         kept = hour.intervals.get(start_us)
         if not (kept and kept.sums and kept.end_us == end_us):
-            floor_us = resource.sums_before_us
-            raise too_late("changes to where intervals start and end", resource.name, floor_us)
+            raise too_late(_MOVED_BOUNDS, resource.name, resource.sums_before_us)
 
 
 class Run(NamedTuple):

@@ -23,16 +23,17 @@ class Progress:
     frontier_us: dict[Kind, int] = field(
         default_factory=lambda: dict.fromkeys(KINDS.values(), DAWN_US)
     )
+    complete_to_us: int = DAWN_US  # for files, which have no clock: nothing earlier is to come
 
     @classmethod
     def finished(cls) -> "Progress":
         """Nothing more will come."""
-        return cls(caught_up_us=dict.fromkeys(KINDS.values(), NEVER_US))
+        return cls(caught_up_us=dict.fromkeys(KINDS.values(), NEVER_US), complete_to_us=NEVER_US)
 
     @classmethod
     def read_to(cls, time_us: int) -> "Progress":
         """Every record for a time before `time_us` has been read, and more will come."""
-        return cls(frontier_us=dict.fromkeys(KINDS.values(), time_us))
+        return cls(frontier_us=dict.fromkeys(KINDS.values(), time_us), complete_to_us=time_us)
 
 
 class Verdict(Enum):
@@ -49,7 +50,7 @@ class Closing:
     ) -> None:
         self.progress = progress
         self.ends_any_hour = ends_any_hour  # and not only one that a charge waits for
-        self._grace_us = grace_us
+        self._grace_us, self._now_us = grace_us, now_us
         self._behind = [kind for kind, at_us in progress.caught_up_us.items() if at_us < now_us]
 
     def of_interval(self, resource: Resource, span: Span, rules: Parameters) -> Verdict:
@@ -81,6 +82,14 @@ class Closing:
             if not (passed or self._silent(kind, resource.heard_samples_us[series], end_us)):
                 return Verdict.WAIT
         return Verdict.UNREAD if self._unread(resource, end_us, []) else Verdict.CLOSE
+
+    def dispatched_to_us(self, resource: Resource) -> int:
+        """The time before which no more `rtd` is expected. It is never in the future."""
+        quiet_us = self.progress.caught_up_us[RTD] - self._grace_us
+        passed_us = resource.cursor.newest_rtd_us
+        if quiet_us >= resource.heard_rtd_us:
+            passed_us = max(passed_us, quiet_us)
+        return max(min(passed_us, self._now_us), self.progress.complete_to_us)
 
     def _silent(self, kind: Kind, heard_us: int, end_us: int) -> bool:
         # Time is counted only as far as the topic has been read: a backlog is not silence.

@@ -5,9 +5,12 @@ from itertools import chain
 from ...schemas import limits, stored
 from ...schemas.outputs import Output
 from ...schemas.records import (
+    OUTAGES,
     RTD,
     SAMPLE_KINDS,
+    IntervalKey,
     Kind,
+    LbmpKey,
     MonthKey,
     PriceKey,
     Record,
@@ -17,19 +20,30 @@ from ...schemas.records import (
 from ...schemas.samples import Samples
 from ...schemas.settings import AlertSettings
 from ...schemas.stored import Changes, LoadBlocks
-from ...schemas.times import DAWN_US, DAY_US, HOUR_US, NEVER_US, SECOND_US, hour_of, month_end_us
+from ...schemas.times import (
+    DAWN_US,
+    DAY_US,
+    HOUR_US,
+    NEVER_US,
+    SECOND_US,
+    hour_of,
+    mark_of,
+    month_end_us,
+)
 from ...tariff.parameters import Rulebook
 from . import accepting
 from .alerts.watch import Watch
 from .closing import Closing, Progress, Verdict
 from .horizons import REBUILD, Horizons, Refused, applied_in_part, expire, too_late
 from .issuing import Asked
+from .placing import Placing, fill_outages_to
 from .prices import PriceBook, ptid_of
 from .resource import CURSOR_HEAD, PROFILE_HEAD, HourCache, Resource
 from .settling import Settling
 
 RULES_HEAD = "rules"
 WORK_PER_STEP = 8000  # intervals and hours. It bounds one commit's size, memory and time.
+PLACED_PER_WORK = 4  # intervals that are placed in the time that one is settled
 DEADLINE_CHECK_US = SECOND_US // 2
 CACHED_HOURS_PER_RESOURCE, SPARE_CACHED_HOURS = 2, 256
 
@@ -40,7 +54,7 @@ class Engine:
     Call `follow_up` after an `advance` whenever no charge is in a hurry.
 
     With no `horizons` nothing is ever too late, and nothing is dropped. With no `alerts` none is
-    raised or cleared.
+    raised or cleared. With no `snap_seconds`, only records that have their own are snapped.
     """
 
     def __init__(
@@ -53,6 +67,7 @@ class Engine:
         alerts: AlertSettings | None = None,
         grace_us: int = 0,
         now_us: int = 0,
+        snap_seconds: int | None = None,
     ) -> None:
         heads = heads or {}
         self.rulebook = rulebook
@@ -64,10 +79,16 @@ class Engine:
         self._cache = HourCache(load)
         self.prices = PriceBook(heads, load)
         self._settling = Settling(rulebook, self.prices)
+        self._snaps = snap_seconds is not None
+        self._placing = Placing(rulebook, self.prices, snap_seconds)
+        self._rules = stored.pack(rulebook.fingerprint + f" {snap_seconds}" * self._snaps)
         self.watch = Watch(alerts, rulebook, self.prices) if alerts else None
 
         self._ready: dict[Resource, None] = {}  # to look at in the next step, in order
         self._waiting: dict[Resource, None] = {}  # to look at when a deadline may have passed
+        self._out: dict[Resource, None] = {}  # likewise, for an outage that is yet to be filled
+        self._placed: dict[Resource, None] = {}  # those whose intervals follow the price stamps
+        self._stamp_changes: dict[int, dict[int, str]] = {}  # by ptid and hour, with a cause
         self._unsaved: set[Resource] = set()
         self._to_follow_up: dict[Resource, bool] = {}  # and whether anything of it was settled
         self._unregistered: set[Resource] = set()
@@ -84,9 +105,11 @@ class Engine:
                 resource = self.resource(head.removeprefix(CURSOR_HEAD))
                 resource.restore(cursor, heads[PROFILE_HEAD + resource.name])
                 self._note_reach(resource)
+                self._note_placing(resource)
         self._saved_rules = heads.get(RULES_HEAD)
-        if self._saved_rules != stored.pack(rulebook.fingerprint):
+        if self._saved_rules != self._rules:
             for resource in self.resources.values():
+                resource.mark_all_unplaced("tariff parameters changed")
                 resource.mark_dirty(DAWN_US, NEVER_US, "tariff parameters changed")
 
     @property
@@ -107,6 +130,7 @@ class Engine:
         if resource is None:
             resource = self.resources[name] = Resource(name, self._cache, self._now_us)
             self._unregistered.add(resource)
+            self._note_placing(resource)
         self._ready[resource] = None
         self._unsaved.add(resource)
         return resource
@@ -129,9 +153,20 @@ class Engine:
         else:
             assert isinstance(record, ResourceRecord)
             resource = self._admit(record.resource, getattr(record, kind.time_field), registry_read)
-            if kind is RTD:
+            if kind is RTD or kind is OUTAGES:
                 resource.heard_rtd_us = now_us
-            accepting.accept_hourly(resource, kind, record, self.rulebook)
+            try:
+                if kind is OUTAGES:
+                    assert isinstance(record, IntervalKey)
+                    accepting.accept_outage(resource, record)
+                else:
+                    accepting.accept_hourly(resource, kind, record, self.rulebook)
+            finally:
+                self._note_placing(resource)
+
+    def _note_placing(self, resource: Resource) -> None:
+        if self._snaps or resource.cursor.needs_placing:
+            resource.cursor.needs_placing, self._placed[resource] = True, None
 
     def put_samples(
         self, kind: Kind, samples: Samples, now_us: int, registry_read: bool = False
@@ -181,6 +216,13 @@ class Engine:
             return
         if record.market == "day_ahead":  # it bears on every interval of the hour
             from_us = hour_of(from_us)
+        elif self._placed and isinstance(record, LbmpKey):
+            hours, reach_us = (
+                self._stamp_changes.setdefault(record.ptid, {}),
+                accepting.PLACING_REACH_US,
+            )
+            for hour_us in range(hour_of(from_us - reach_us), record.end + reach_us, HOUR_US):
+                hours.setdefault(hour_us, accepting.describe(kind, record))
         if from_us >= self._settled_us:
             return
         ptid, cause = ptid_of(record), accepting.describe(kind, record)
@@ -210,7 +252,16 @@ class Engine:
         if late:
             raise late
 
+    def _mark_stamp_changes(self) -> None:
+        changes, self._stamp_changes = self._stamp_changes, {}
+        for resource in self._placed if changes else ():
+            for ptid in sorted(resource.lbmp_ptids):
+                for hour_us, cause in changes.get(ptid, {}).items():
+                    if resource.hours_between(hour_us - HOUR_US, hour_us + HOUR_US):
+                        self.resource(resource.name).mark_unplaced(hour_us, hour_us, cause)
+
     def _mark_price_changes(self) -> None:
+        self._mark_stamp_changes()
         by_ptid: dict[int | None, list[tuple[int, list[tuple[int, str]]]]] = {}
         for (ptid, hour_us), changes in self._price_changes.items():
             by_ptid.setdefault(ptid, []).append((hour_us, changes))
@@ -229,7 +280,7 @@ class Engine:
 
     def look_at_all(self) -> None:
         """Have the next step look at every resource that waits, not only those with news."""
-        self._ready |= self._waiting
+        self._ready |= self._waiting | self._out
         if self.watch:
             self._ready |= self.watch.alerting
 
@@ -253,6 +304,8 @@ class Engine:
                 self._to_follow_up[resource] = bool(work)
             del self._ready[resource]
             self._waiting.pop(resource, None)
+            if resource.outages or resource in self._out:
+                verdict = self._await_outage(resource, verdict)
             if verdict is Verdict.WAIT:
                 self._waiting[resource] = None
             elif verdict is not None:
@@ -262,6 +315,21 @@ class Engine:
         self.busy = work_left <= 0
         outputs, self._settling.outputs = self._settling.outputs, []
         return outputs
+
+    def _await_outage(self, resource: Resource, verdict: Verdict | None) -> Verdict | None:
+        """One that is still to come leaves nothing open."""
+        self._out.pop(resource, None)
+        if ahead := resource.out_between(resource.cursor.filled_to_us, NEVER_US):
+            self._out[resource] = None
+            if ahead[0][0] < mark_of(self._now_us):
+                return verdict or Verdict.WAIT
+        return verdict
+
+    def place_all(self, resource: Resource, now_us: int) -> None:
+        """For a rebuild, which must know the intervals before it settles any."""
+        fill_outages_to(resource, now_us)
+        while resource.cursor.unplaced:
+            self._placing.place_next(resource)
 
     def follow_up(self, progress: Progress, now_us: int) -> list[Output]:
         """What no charge waits for: most periods, the alert rules, and packing ended hours."""
@@ -291,15 +359,20 @@ class Engine:
         """What holds the resource up, or None if it has nothing open; and the work done."""
         dirty, work = resource.cursor.dirty, 0
         verdict: Verdict | None = Verdict.CLOSE
+        if resource.outages:
+            fill_outages_to(resource, closing.dispatched_to_us(resource))
+            self._unsaved.add(resource)
         while verdict is Verdict.CLOSE and work < most_work:
-            if dirty:
+            if resource.cursor.unplaced:
+                work += 1 + self._placing.place_next(resource) // PLACED_PER_WORK
+            elif dirty:
                 dirty_us = min(dirty)
                 work += 1 + self._settling.settle_again(resource, dirty_us, dirty.pop(dirty_us))
             else:
                 verdict = self._close_next(resource, closing)
                 work += verdict is Verdict.CLOSE
         if work:
-            if self.horizons and resource.registered and not dirty:
+            if self.horizons and resource.registered and not (dirty or resource.cursor.unplaced):
                 expire(resource, self.horizons, self.rulebook.longest_reset_seconds * SECOND_US)
             self._note_reach(resource)
         return verdict, work
@@ -355,8 +428,8 @@ class Engine:
             resource.save(changes)
         self._unsaved = set()
         self.prices.save(changes)
-        if (rules := stored.pack(self.rulebook.fingerprint)) != self._saved_rules:
-            changes.heads[RULES_HEAD] = self._saved_rules = rules
+        if self._rules != self._saved_rules:
+            changes.heads[RULES_HEAD] = self._saved_rules = self._rules
         self._cache.trim(CACHED_HOURS_PER_RESOURCE * len(self.resources) + SPARE_CACHED_HOURS)
         return changes
 

@@ -1,6 +1,6 @@
 """Everything held for one resource and clock hour, and its two stored blocks."""
 
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import msgspec
 
@@ -18,6 +18,7 @@ from ...schemas.records import (
     Record,
     RevenueMeter,
     Rtd,
+    RtdKey,
 )
 from ...schemas.stored import (
     Changes,
@@ -26,6 +27,7 @@ from ...schemas.stored import (
     StoredInterval,
     StoredLine,
     StoredPeriod,
+    StoredRecord,
 )
 from ...tariff.facts import Offers
 from .series import Series
@@ -50,6 +52,13 @@ def _slot(record: Any) -> int | str:
     return slot
 
 
+class Placed(NamedTuple):
+    """An hour's intervals in order, with a withdrawal wherever a bad tag left one unknown."""
+
+    records: list[RtdKey]
+    stuck: bool = False  # they should have changed, but the samples have expired
+
+
 class HeldHour:
     __slots__ = (
         "_dispatches",
@@ -60,6 +69,7 @@ class HeldHour:
         "intervals",
         "lines",
         "period",
+        "placed",
         "records",
         "resource",
         "rewrite_records",
@@ -73,6 +83,7 @@ class HeldHour:
         self.start_us = start_us
         self.records: dict[tuple[Kind, int | str], Record] = {}
         self.series = (Series(), Series())
+        self.placed: Placed | None = None  # None where its rtd records are its intervals
         # What was last published.
         self.intervals: dict[int, StoredInterval] = {}
         self.lines: dict[LineKey, StoredLine] = {}
@@ -87,10 +98,33 @@ class HeldHour:
 
     @property
     def dispatches(self) -> list[Rtd]:
+        """Its intervals."""
         if self._dispatches is None:
-            live = (record for record in self.records.values() if isinstance(record, Rtd))
+            records = self.placed.records if self.placed else self.records.values()
+            live = (record for record in records if isinstance(record, Rtd))
             self._dispatches = sorted(live, key=lambda dispatch: dispatch.start)
         return self._dispatches
+
+    @property
+    def rtd_records(self) -> list[RtdKey]:
+        """As they were sent, the withdrawn ones too."""
+        return [record for record in self.records.values() if isinstance(record, RtdKey)]
+
+    @property
+    def bad_tags(self) -> set[str]:
+        return {r.bad_tag for r in self.placed.records if r.bad_tag} if self.placed else set()
+
+    def as_sent(self) -> Placed:
+        return Placed(list(self.dispatches))
+
+    def place(self, placed: Placed) -> None:
+        self.placed, self._dispatches = placed, None
+        self._unsaved().placed = self._stored_placing()
+
+    def _stored_placing(self) -> tuple[list[StoredRecord], bool] | None:
+        if self.placed is None:
+            return None
+        return [stored.store_record(RTD, each) for each in self.placed.records], self.placed.stuck
 
     @property
     def offers(self) -> Offers:
@@ -119,7 +153,7 @@ class HeldHour:
     @property
     def has_unmatched_iso_values(self) -> bool:
         given = (record for record in self.records.values() if isinstance(record, IsoValues))
-        return any(self._live(RTD, values.start) is None for values in given)
+        return any(all(x.start != values.start for x in self.dispatches) for values in given)
 
     def _live(self, kind: Kind, slot: int | str) -> Any:
         record = self.records.get((kind, slot))
@@ -159,12 +193,16 @@ class HeldHour:
         return self._new
 
     def restore(self, records_block: bytes, samples_block: bytes = b"") -> None:
+        placed = None
         for part in map(_decode_hour, stored.frames(records_block)):
             for kind, record in map(stored.restore_record, part.records):
                 self.records[kind, _slot(record)] = record
             self.intervals.update((interval.start_us, interval) for interval in part.intervals)
             self.lines.update(((x.start_us, x.charge, x.participant), x) for x in part.lines)
-            self.period = part.period or self.period
+            self.period, placed = part.period or self.period, part.placed or placed
+        if placed:
+            records = [cast(RtdKey, stored.restore_record(each)[1]) for each in placed[0]]
+            self.placed = Placed(records, placed[1])
         for parts in map(_decode_samples, stored.frames(samples_block)):
             for frame in parts:
                 self.series[frame.series].extend(frame)
@@ -189,8 +227,9 @@ class HeldHour:
         self.rewrite_records = self.rewrite_samples = False
 
     def _whole_records(self) -> bytes:
-        if not (self.records or self.intervals or self.lines or self.period):
+        if not (self.records or self.intervals or self.lines or self.period or self.placed):
             return b""
         records = [stored.store_record(kind, record) for (kind, _), record in self.records.items()]
         intervals, lines = list(self.intervals.values()), list(self.lines.values())
-        return stored.frame(HourFrame(records, intervals, lines, self.period), compress=True)
+        whole = HourFrame(records, intervals, lines, self.period, self._stored_placing())
+        return stored.frame(whole, compress=True)

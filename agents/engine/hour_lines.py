@@ -7,7 +7,7 @@ from ...schemas.numbers import Exact, money_text
 from ...schemas.outputs import Period
 from ...schemas.records import RESERVES, SUPPLIERS, UNDISPATCHED, Registration
 from ...schemas.stored import StoredInterval, Sums
-from ...schemas.times import HOUR_US, SECOND_US, time_text
+from ...schemas.times import HOUR_US, MARK_US, SECOND_US, time_text
 from ...tariff import energy, telemetry
 from ...tariff.charges import LIMITED_STORAGE, Charge, When, charges_for
 from ...tariff.facts import Hour, Interval, Metered
@@ -22,8 +22,12 @@ from .issuing import Asked, Issuer, make_id
 from .prices import PriceBook
 from .resource import Resource, Span
 
+OFF_THE_MARKS = "rtd is stamped off the five-minute marks: see snap_seconds"
+STUCK = "its intervals changed after the samples expired: run a rebuild"
+NEAR_A_MARK_US = 30 * SECOND_US
 STILL_OPEN = "an interval is still open"
 UNMATCHED_ISO_VALUES, FAMILY_OFF = "unmatched_iso_values", "family_off"
+RTD_OFF_MARKS = "rtd_off_marks"
 
 Lacking = dict[str, tuple[str, ...]]  # what each pending charge is missing
 
@@ -53,6 +57,7 @@ class HourLines:
         """`whole` says that its intervals were all settled in this same pass."""
         resource, held = self._resource, self._held
         in_market = bool(held.dispatches or held.offers.award or held.reading) or self._reduces()
+        in_market = in_market or bool(self._placing_lacks())
         ended = held.start_us <= resource.cursor.closed_hour_us
         intervals = live_intervals(held)
         covered = ended and covers(resource, held, intervals, self._rulebook)
@@ -181,6 +186,11 @@ class HourLines:
         has_energy = bool(reading and (reading.injection_mwh or reading.withdrawal_mwh))
         return settled and self._kind not in UNDISPATCHED and (self._has_award() or has_energy)
 
+    def _placing_lacks(self) -> set[str]:
+        held = self._held
+        lacks = {f"no good {field} from its tag" for field in held.bad_tags}
+        return lacks | {STUCK} if held.placed and held.placed.stuck else lacks
+
     def _period(self, intervals: list[StoredInterval], covered: bool, lacking: Lacking) -> Period:
         resource, held, registration = self._resource, self._held, self._registration
         missing = {name for names in lacking.values() for name in names}
@@ -189,7 +199,11 @@ class HourLines:
             missing.add(STILL_OPEN)
         elif not covered and self._needs_rtd():
             missing.add(NO_RTD)
+        missing |= self._placing_lacks()
         flags = {flag for interval in intervals for flag in interval.flags}
+        if not covered and _are_off_the_marks(intervals):
+            flags.add(RTD_OFF_MARKS)
+            missing |= {OFF_THE_MARKS} if missing else set()
         if held.has_unmatched_iso_values:
             flags.add(UNMATCHED_ISO_VALUES)
         if self._kind not in SUPPLIERS and "transactions" not in self._rules.families:
@@ -212,6 +226,12 @@ class HourLines:
             flags=sorted(flags),
             inputs=count_inputs(resource, held, sums, self._prices, self._rules),
         )
+
+
+def _are_off_the_marks(intervals: Sequence[StoredInterval]) -> bool:
+    """As when they are stamped on receipt. A few corrective dispatches do not look like this."""
+    offs_us = [min(each.start_us % MARK_US, -each.start_us % MARK_US) for each in intervals]
+    return 2 * sum(0 < off_us <= NEAR_A_MARK_US for off_us in offs_us) > len(offs_us)
 
 
 def covers(

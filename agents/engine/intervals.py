@@ -67,6 +67,7 @@ def settle_interval(
             if interval.performance_index is not None:
                 kept.index_micro = int(interval.performance_index * MICRO)
         gap = ("telemetry_gap",) * interval.has_gap + (OUT_OF_RANGE,) * sums.out_of_range
+        gap += ("outage",) * sums.idle
         era = era_flags(rules)
         kept.flags = gap + tuple(f"iso_{name}" for name in iso_figures(values))
         kept.limit_micro_mw = rounded(interval.penalty_limit_mw, MICRO)

@@ -5,6 +5,7 @@ from ...schemas.times import SECOND_US, hour_of
 from ...tariff import telemetry
 from ...tariff.parameters import Rulebook
 from ...tariff.telemetry import Values
+from .outages import with_idle_output
 from .resource import Resource, Span
 from .series import AGC_SERIES, METER_SERIES
 
@@ -25,11 +26,16 @@ def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
     meter, agc = (_within(limit, values, resource.cursor) for values in (raw_meter, raw_agc))
 
     own = slice(-len(ticks), None)
+    refused = meter is not raw_meter or agc is not raw_agc
+    out_of_range = refused and (meter[own], agc[own]) != (raw_meter[own], raw_agc[own])
+    metered = meter
+    if resource.outages:
+        meter = with_idle_output(resource, meter_ticks, meter, limit)
+
     sums = telemetry.measure(span.start_us, ticks, meter[own], agc, rules)
     if rules.performance_charge_reinstated:
         sums.strays = telemetry.strays(span.start_us, ticks, meter, agc)
-    if meter is not raw_meter or agc is not raw_agc:
-        sums.out_of_range = (meter[own], agc[own]) != (raw_meter[own], raw_agc[own])
+    sums.out_of_range, sums.idle = out_of_range, meter is not metered
     sums.held_over = sum(t // SECOND_US for t in (meter_from_us, agc_from_us) if t < hour_us)
     return sums
 

@@ -22,8 +22,9 @@ from ...schemas.records import (
     Threshold,
     supersedes,
 )
+from ...schemas.snapping import Boundaries
 from ...schemas.stored import Changes, LoadBlocks, PriceRow, StoredRecord
-from ...schemas.times import DAY_US, SECOND_US, month_start_us
+from ...schemas.times import DAY_US, HOUR_US, SECOND_US, month_start_us
 from ...tariff.facts import Price
 
 PRICES_HEAD, THRESHOLDS_HEAD = "prices:", "thresholds"
@@ -86,6 +87,7 @@ class PriceBook:
         self._blocks: OrderedDict[tuple[str, int], list[PriceRow]] = OrderedDict()
         self._means: dict[tuple[str, int, int], tuple[Exact, ...] | None] = {}
         self._versions: dict[tuple[str, int, int], list[int]] = {}
+        self._boundaries: dict[tuple[frozenset[int], int], Boundaries] = {}
         self._new: dict[tuple[str, int], list[PriceRow]] = {}
         self._dropped: list[tuple[str, int]] = []
         # There is one a month, posted weeks ahead, so they are all kept.
@@ -184,6 +186,20 @@ class PriceBook:
             self._versions[key] = [row.version for row in rows]
         return self._versions[key]
 
+    def boundaries(self, ptids: frozenset[int], hour_us: int) -> Boundaries:
+        """Of the real-time intervals at those locations, in an hour and those either side."""
+        if (key := (ptids, hour_us)) not in self._boundaries:
+            if len(self._boundaries) > _REMEMBERED_PERIODS:
+                self._forget()
+            from_us, to_us = hour_us - 2 * HOUR_US, hour_us + 3 * HOUR_US
+            periods_us = []
+            for ptid in ptids:
+                rows = self._rows_ending_after(series_name("real_time", ptid), from_us, to_us)
+                near = takewhile(lambda row: row.end_us <= to_us, rows)
+                periods_us += [(row.start_us, row.end_us) for row in near if row.micro]
+            self._boundaries[key] = Boundaries(periods_us)
+        return self._boundaries[key]
+
     def drop(self, is_spent: Callable[[int, int], bool]) -> None:
         """Drop the blocks for which `is_spent(the day's start, when it was last written)`."""
         for series, days in self._days.items():
@@ -197,6 +213,7 @@ class PriceBook:
     def _forget(self) -> None:
         self._means.clear()
         self._versions.clear()
+        self._boundaries.clear()
 
     def save(self, changes: Changes) -> None:
         if self._thresholds_changed:

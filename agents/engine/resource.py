@@ -5,22 +5,25 @@ from bisect import bisect_left, bisect_right, insort
 from collections import OrderedDict
 from datetime import date
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import msgspec
 
-from ...schemas import stored
+from ...schemas import limits, stored
 from ...schemas.records import (
     DEFAULT_HOLD_SECONDS,
     METERED,
+    OUTAGES,
     RESOURCES,
+    IntervalKey,
+    Outage,
     Registration,
     RegistrationKey,
     Rtd,
 )
 from ...schemas.samples import NULL_MW
 from ...schemas.stored import Changes, Cursor, LoadBlocks, Profile
-from ...schemas.times import DAWN_US, HOUR_US, MINUTE_US, SECOND_US, hour_of
+from ...schemas.times import DAWN_US, DAY_US, HOUR_US, MINUTE_US, SECOND_US, hour_of
 from ...tariff.conduct.breach import Breach
 from ...tariff.telemetry import Values
 from .hour import HeldHour, records_key, samples_key
@@ -57,6 +60,7 @@ class Resource:
         self.cursor = Cursor()
         self.hours_us = array("q")
         self.registrations: dict[int, RegistrationKey] = {}  # by effective time
+        self.outages: dict[int, IntervalKey] = {}  # by start
         self.longest_hold_us = DEFAULT_HOLD_SECONDS * SECOND_US
         self.frozen_hours_us: frozenset[int] = frozenset()  # those that a rebuild leaves alone
         # When something last came, on the wall clock. A new owner starts counting afresh.
@@ -67,6 +71,7 @@ class Resource:
 
         self._cache = cache
         self._live: list[tuple[int, Registration]] = []  # newest first
+        self._out_us: list[tuple[int, int]] = []  # the outages in order, joined where they meet
         self._used: dict[int, HeldHour] = {}  # since the last save
         self._dropped: list[str] = []
         self._unpacked_us: tuple[int, ...] = ()  # ended hours that are still stored as appends
@@ -86,6 +91,10 @@ class Resource:
     @property
     def ptids(self) -> set[int]:
         return {ptid for _, registration in self._live for ptid in registration.ptids}
+
+    @property
+    def lbmp_ptids(self) -> set[int]:
+        return {registration.ptid for _, registration in self._live}
 
     @property
     def kinds(self) -> set[str]:
@@ -120,6 +129,33 @@ class Resource:
         self.longest_hold_us = max(holds_seconds, default=DEFAULT_HOLD_SECONDS) * SECOND_US
         self._profile_changed = True
         self.daily_spread.clear()
+
+    # Outages
+
+    def declare(self, *records: IntervalKey) -> None:
+        self.outages |= {record.start: record for record in records}
+        self._out_us, self._profile_changed = [], True
+        for start_us, outage in sorted(self.outages.items()):
+            if isinstance(outage, Outage):
+                end_us: int = outage.end
+                if self._out_us and start_us <= self._out_us[-1][1]:
+                    start_us, earlier_end_us = self._out_us.pop()
+                    end_us = max(end_us, earlier_end_us)
+                self._out_us.append((start_us, end_us))
+
+    def out_between(self, from_us: int, to_us: int) -> list[tuple[int, int]]:
+        clipped = ((max(start, from_us), min(end, to_us)) for start, end in self._out_us)
+        return [(int(start), int(end)) for start, end in clipped if start < end]
+
+    def is_out(self, time_us: int) -> bool:
+        return bool(self.out_between(time_us, time_us + 1))
+
+    def _drop_outages_before(self, time_us: int) -> None:
+        longest_us = limits.OUTAGE_DAYS * DAY_US  # a withdrawal does not say how long it was
+        for start_us, outage in list(self.outages.items()):
+            if getattr(outage, "end", start_us + longest_us) <= time_us:
+                del self.outages[start_us]
+                self.declare()
 
     # Hours
 
@@ -181,6 +217,7 @@ class Resource:
 
     def drop_hours_before(self, hour_us: int) -> None:
         self.drop_samples_before(hour_us)
+        self._drop_outages_before(hour_us)
         for old_us in self.hours_between(DAWN_US, hour_us - 1):
             self._dropped.append(records_key(self.name, old_us))
             self._cache.hours.pop((self.name, old_us), None)
@@ -222,6 +259,33 @@ class Resource:
 
     def spans_changed(self) -> None:
         self._open_known = False
+
+    def note_dispatch(self, start_us: int, dispatch: Rtd | None, cause: str) -> None:
+        """The interval that starts there is now this one, or there is none."""
+        cursor, hour_us = self.cursor, hour_of(start_us)
+        self.spans_changed()
+        if dispatch:
+            self.note_reach_of(dispatch)
+        # Withdrawing the record that cut the last closed interval short makes that one longer.
+        on_time = start_us >= cursor.closed_end_us if dispatch else start_us > cursor.closed_end_us
+        if not on_time or start_us <= cursor.closed_start_us or hour_us <= cursor.closed_hour_us:
+            self.mark_dirty(self.reach_back_us(start_us), start_us, cause)
+
+    def note_reach_of(self, record: IntervalKey) -> None:
+        cursor = self.cursor
+        cursor.newest_rtd_us = max(cursor.newest_rtd_us, int(record.start))
+        if isinstance(record, Rtd):
+            cursor.crosses_hours |= record.planned_end_us > hour_of(record.start) + HOUR_US
+
+    def mark_unplaced(self, from_us: int, to_us: int, cause: str) -> None:
+        """Ask for the intervals of the hours that touch `from_us` to `to_us` to be placed again."""
+        first_us = max(hour_of(from_us), self.cursor.record_floor_us)
+        for hour_us in range(first_us, to_us + 1, HOUR_US):
+            self.cursor.unplaced.setdefault(hour_us, cause)
+
+    def mark_all_unplaced(self, cause: str) -> None:
+        for hour_us in self.hours_us if self.cursor.needs_placing else ():
+            self.mark_unplaced(hour_us - HOUR_US, hour_us + HOUR_US, cause)
 
     def first_open_hour_us(self) -> int | None:
         at = bisect_right(self.hours_us, self.cursor.closed_hour_us)
@@ -267,6 +331,10 @@ class Resource:
             held = at >= 0 and tick_us - times_us[at] <= hold_us and micro_mw[at] != NULL_MW
             values.append(micro_mw[at] if held else None)
         return values, times_us[0]
+
+    def micro_mw_between(self, series: int, first_us: int, last_us: int) -> "array[int]":
+        times_us, micro_mw = self._samples_for(series, first_us, last_us, 0)
+        return micro_mw[bisect_left(times_us, first_us) :]
 
     def _samples_for(
         self, series: int, first_us: int, last_us: int, hold_us: int
@@ -315,6 +383,7 @@ class Resource:
         for _, record in map(stored.restore_record, restored.registrations):
             assert isinstance(record, RegistrationKey)
             self.register(record)
+        self.declare(*(cast(IntervalKey, stored.restore_record(r)[1]) for r in restored.outages))
         self._profile_changed = False
 
     def save(self, changes: Changes) -> None:
@@ -326,7 +395,8 @@ class Resource:
         self._forget_last_hour()
         if self._profile_changed or not self._saved_cursor:
             records = [stored.store_record(RESOURCES, r) for r in self.registrations.values()]
-            profile = Profile(records, self.hours_us.tobytes())
+            outages = [stored.store_record(OUTAGES, each) for each in self.outages.values()]
+            profile = Profile(records, self.hours_us.tobytes(), outages)
             changes.heads[PROFILE_HEAD + self.name] = stored.pack(profile)
             self._profile_changed = False
         if (cursor := stored.pack(self.cursor)) != self._saved_cursor:
@@ -336,7 +406,8 @@ class Resource:
         """Some way into an hour, only a correction needs the one before. It can be loaded."""
         hour_us = hour_of(self.cursor.closed_start_us)
         into_us = self.cursor.closed_start_us - hour_us
-        if into_us >= max(self.longest_hold_us, LAST_HOUR_KEPT_US) and not self._unpacked_us:
+        needed = self._unpacked_us or self.cursor.needs_placing
+        if into_us >= max(self.longest_hold_us, LAST_HOUR_KEPT_US) and not needed:
             self._cache.hours.pop((self.name, hour_us - HOUR_US), None)
 
 

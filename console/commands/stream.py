@@ -6,10 +6,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
+from msgspec.structs import replace
 from typer import Argument, Option
 
 from ...analysis.remarks import pending_messages
 from ...schemas.errors import CannotRun
+from ...schemas.settings import Settings
 from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, eastern_text, hour_of
 from ..options import (
     Alerts,
@@ -86,6 +88,7 @@ def worker(
     session_seconds: Annotated[float | None, Option(help="The group's session timeout.")] = None,
     http_host: Host = None,
     http_port: Annotated[int | None, Option(help="For /metrics, /healthz and /readyz.")] = None,
+    snap_seconds: Snap = None,
     overrides: Overrides = None,
     alerts: Alerts = None,
     config: Config = None,
@@ -93,21 +96,31 @@ def worker(
     """Run one worker. Start more to share the load."""
     from ...agents.app import run_worker
 
-    logging.getLogger("gridsettle.worker").setLevel(logging.INFO)
-    run_worker(
-        settings_from(
-            config,
-            overrides,
-            alerts,
-            kafka=kafka,
-            redis=redis,
-            prefix=prefix,
-            grace_seconds=grace_seconds,
-            session_seconds=session_seconds,
-            http_host=http_host,
-            http_port=http_port,
-        )
+    logger = logging.getLogger("gridsettle.worker")
+    logger.setLevel(logging.INFO)
+    settings = settings_from(
+        config,
+        overrides,
+        alerts,
+        kafka=kafka,
+        redis=redis,
+        prefix=prefix,
+        grace_seconds=grace_seconds,
+        session_seconds=session_seconds,
+        http_host=http_host,
+        http_port=http_port,
+        snap_seconds=snap_seconds,
     )
+    if settings.mapping or settings.time_zone:
+        logger.info("a worker reads records, not tags or local times: those are the gateway's")
+    run_worker(_with_mapped_snapping(settings))
+
+
+def _with_mapped_snapping(settings: Settings) -> Settings:
+    """`snap_seconds` at the top of the mapping is for all inputs, so for the rtd topic too."""
+    if not settings.mapping:
+        return settings
+    return replace(settings, snap_seconds=mapping_from([], settings).snap_seconds)
 
 
 def rebuild(
@@ -116,6 +129,7 @@ def rebuild(
     ] = None,
     first: Annotated[str | None, Option("--from", help="Leave older hours as published.")] = None,
     last: Annotated[str | None, Option("--to", help="Likewise from this day or time on.")] = None,
+    snap_seconds: Snap = None,
     kafka: Kafka = None,
     redis: Redis = None,
     prefix: Prefix = None,
@@ -132,7 +146,11 @@ def rebuild(
     from ...streams.redis.connection import connect
     from ...streams.redis.store import Store
 
-    settings = settings_from(config, overrides, kafka=kafka, redis=redis, prefix=prefix)
+    settings = _with_mapped_snapping(
+        settings_from(
+            config, overrides, kafka=kafka, redis=redis, prefix=prefix, snap_seconds=snap_seconds
+        )
+    )
     window_us = range(
         hour_of(time_from(first, "--from")) if first else DAWN_US,
         time_from(last, "--to") if last else NEVER_US,

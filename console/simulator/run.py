@@ -12,7 +12,7 @@ import numpy as np
 
 from ...schemas import wire
 from ...schemas.errors import CannotRun
-from ...schemas.records import RESOURCES, SAMPLE_KINDS, Kind, Record
+from ...schemas.records import RESOURCES, SAMPLE_KINDS, TAG_FIELDS, Kind, Record
 from ...schemas.samples import join_samples
 from ...schemas.tables import TABLE_KINDS
 from ...schemas.times import HOUR_US, day_start_us, hour_of, market_day, time_text
@@ -28,7 +28,7 @@ from .plant import Plants
 from .tables import all_tables
 
 DEFAULT_DAY = date(2025, 7, 15)
-_SELDOM = ("version", "void", "quality")
+_SELDOM = ("version", "void", "quality", *TAG_FIELDS)
 
 
 class Simulation:

@@ -7,29 +7,32 @@ from msgspec.structs import replace
 from ...schemas import limits
 from ...schemas.records import (
     HOURLY_KINDS,
-    METER,
+    OUTAGES,
     RESOURCES,
     RTD,
     SAMPLE_KINDS,
-    IntervalKey,
     Kind,
     Lbmp,
+    LbmpKey,
+    Outage,
     Record,
     Registration,
-    Rtd,
+    RtdKey,
+    standing,
     supersedes,
 )
-from ...schemas.samples import Samples, join_samples
+from ...schemas.samples import Samples
+from ...schemas.snapping import Boundaries, snap
 from ...schemas.tables import TABLE_KINDS
 from ...schemas.times import DAWN_US, HOUR_US, eastern_text, hour_of
 from .findings import Findings
 from .inputs import Inputs, Names
 from .mapping import FileMap
-from .outages import OUTAGES, Outage, fill_hour
 from .records import Read
-from .snapping import snap
 from .spool import STANDING, Origined, Spool
 from .ties import Origin, Ties
+
+_Received = dict[str, dict[int, RtdKey]]  # by resource and start
 
 
 class Collection:
@@ -42,20 +45,19 @@ class Collection:
         self._registrations: list[Origined] = []
         self._tables: list[Origined] = []
         self._outages: dict[object, Record] = {}
-        self._unsnapped: list[tuple[int, FileMap, dict[str, list[IntervalKey]]]] = []
+        self._unsnapped: list[tuple[int, FileMap, _Received]] = []
         self._on_change: set[str] = set()  # resources whose samples hold until the next
-        self._price_ends_us: dict[int, int] = {}  # by start, of the real-time intervals
         self._last_sample_us = DAWN_US
         self._kind_origins: dict[Kind, set[int]] = {}
 
     def add(self, source: Origin, items: Iterable[Read], layout: FileMap) -> Iterator[None]:
         """Yields now and then, so that progress can be shown."""
-        origin, received = len(self._origins), dict[str, list[IntervalKey]]()
+        origin, received = len(self._origins), _Received()
         self._origins.append(source)
         if layout.snap_seconds is not None or layout.tags or layout.on_change:
             self._unsnapped.append((origin, layout, received))
         snapping = bool(self._unsnapped) and self._unsnapped[-1][0] == origin
-        for kind, item, standing in items:
+        for kind, item, of_range in items:
             if isinstance(item, Samples):
                 self._add_samples(kind, item, origin, layout)
                 yield
@@ -63,10 +65,12 @@ class Collection:
             self.count += 1
             self._names.add(kind, item)
             self._kind_origins.setdefault(kind, set()).add(origin)
-            if kind is RTD and snapping and isinstance(item, IntervalKey):
-                received.setdefault(item.resource, []).append(item)
+            if kind is RTD and snapping and isinstance(item, RtdKey):
+                own = received.setdefault(item.resource, {})
+                if supersedes(item, own.get(item.start)):
+                    own[item.start] = item
             else:
-                self._add_record(kind, item, STANDING if standing else origin)
+                self._add_record(kind, item, STANDING if of_range else origin)
             if self.count % 20_000 == 0:
                 yield
 
@@ -90,14 +94,12 @@ class Collection:
                 self._outages[kind.identity(record)] = record
         else:
             self._prices.add_record(kind, record, origin)
-            if isinstance(record, Lbmp) and record.market == "real_time":
-                self._price_ends_us[record.start] = record.end
 
     def finish(self) -> None:
         """Once everything has been added."""
-        self._price_ends_us = dict(sorted(self._price_ends_us.items()))
+        boundaries = self._boundaries({name for *_, its in self._unsnapped for name in its})
         for origin, layout, received in self._unsnapped:
-            self._snap(origin, layout, received)
+            self._snap(origin, layout, received, boundaries)
         self._unsnapped = []
         ties = Ties(self._origins)
         ties.among_records(self._registrations + self._tables)
@@ -114,13 +116,39 @@ class Collection:
                         ties.among_samples(kind, spool.samples(hour_us, kind))
         self.findings.problems += ties.messages()
 
-    def _snap(self, origin: int, layout: FileMap, received: dict[str, list[IntervalKey]]) -> None:
+    def _boundaries(self, resources: set[str]) -> dict[str, Boundaries]:
+        """By the prices at each one's own locations, as in a worker."""
+        ptids: dict[str, frozenset[int]] = dict.fromkeys(resources, frozenset())
+        for _, record in standing(self.registrations()):
+            if isinstance(record, Registration) and record.resource in resources:
+                ptids[record.resource] |= {record.ptid}
+        periods_us: dict[int, list[tuple[int, int]]] = {
+            p: [] for its in ptids.values() for p in its
+        }
+        for hour_us in self._prices.hours_us if periods_us else ():
+            prices = (
+                (kind, record)
+                for kind, record, _ in self._prices.records(hour_us)
+                if isinstance(record, LbmpKey) and record.ptid in periods_us
+            )
+            for _, price in standing(prices):
+                if isinstance(price, Lbmp) and price.market == "real_time":
+                    periods_us[price.ptid].append((price.start, price.end))
+        shared = {
+            its: Boundaries(period for ptid in its for period in periods_us[ptid])
+            for its in set(ptids.values())
+        }
+        return {name: shared[its] for name, its in ptids.items()}
+
+    def _snap(
+        self, origin: int, layout: FileMap, received: _Received, boundaries: dict[str, Boundaries]
+    ) -> None:
         label, seconds = self._origins[origin].label, layout.snap_seconds or 0
         held = layout.on_change or layout.empty == "unchanged"
         for resource, records in received.items():
-            last_us = max(self._last_sample_us, *(record.start for record in records))
+            last_us = max(self._last_sample_us, *records)
             snapped, strays = snap(
-                records, self._price_ends_us, seconds, last_us if held else DAWN_US
+                records.values(), boundaries[resource], seconds, last_us if held else DAWN_US
             )
             for record in snapped:
                 self._hourly.add_record(RTD, record, origin)
@@ -136,6 +164,7 @@ class Collection:
             if isinstance(record, Registration) and record.resource in self._on_change:
                 record = replace(record, hold_seconds=limits.HOLD_SECONDS)
             yield kind, record
+        yield from ((OUTAGES, record) for record in self._outages.values())
         for hour_us in sorted(self._prices.hours_us):
             yield from ((kind, record) for kind, record, _ in self._prices.records(hour_us))
 
@@ -148,7 +177,7 @@ class Collection:
         return [(kind, record) for kind, record, _ in rows]
 
     def records_by_hour(self) -> Iterator[tuple[int, list[tuple[Kind, Record]]]]:
-        """As they were read: with no samples, and nothing filled in for an outage."""
+        """With no samples."""
         for hour_us in sorted(self._hourly.hours_us):
             yield hour_us, [(kind, record) for kind, record, _ in self._hourly.records(hour_us)]
 
@@ -163,22 +192,7 @@ class Collection:
         return sorted(self._hourly.hours_us.union(*out))
 
     def by_hour(self) -> Iterator[tuple[int, Inputs]]:
-        outages, stamps_us = self.outages(), list(self._price_ends_us)
         for hour_us in self.hours_us():
-            inputs = Inputs(
-                [(kind, record) for kind, record, _ in self._hourly.records(hour_us)],
-                {kind: self._hourly.samples(hour_us, kind) for kind in SAMPLE_KINDS},
-            )
-            for outage in outages:
-                if hour_of(outage.start) <= hour_us < outage.end:
-                    given = [
-                        r
-                        for _, r in inputs.records
-                        if isinstance(r, Rtd) and r.resource == outage.resource
-                    ]
-                    added, zeros = fill_hour(
-                        outage, hour_us, stamps_us, given, inputs.samples[METER]
-                    )
-                    inputs.records += [(RTD, record) for record in added]
-                    inputs.samples[METER] = join_samples([inputs.samples[METER], zeros])
-            yield hour_us, inputs
+            records = [(kind, record) for kind, record, _ in self._hourly.records(hour_us)]
+            samples = {kind: self._hourly.samples(hour_us, kind) for kind in SAMPLE_KINDS}
+            yield hour_us, Inputs(records, samples)

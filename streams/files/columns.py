@@ -10,13 +10,10 @@ from ...schemas.records import KINDS, Kind
 from ...schemas.tables import TABLE_KINDS
 from .clock import ZONE
 from .mapping import FileMap
-from .outages import OUTAGES
 from .table import Table, squashed
 
 UNTIL, DATE, QUALITY = "until", "date", "quality"
-FILE_KINDS = KINDS | {
-    kind.name: kind for kind in (OUTAGES, *sorted(TABLE_KINDS, key=lambda kind: kind.name))
-}
+FILE_KINDS = KINDS | {kind.name: kind for kind in sorted(TABLE_KINDS, key=lambda kind: kind.name)}
 
 _ALIASES = {"timestamp": "time", "datetime": "time", "tz": ZONE, "zone": ZONE, DATE: "day"}
 _ALIASES |= {"good": QUALITY}  # PI's Web API has a column of true and false

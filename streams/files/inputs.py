@@ -8,6 +8,7 @@ import numpy as np
 
 from ...schemas.records import (
     HOURLY_KINDS,
+    OUTAGES,
     PRICE_KINDS,
     RESOURCES,
     SAMPLE_KINDS,
@@ -24,7 +25,7 @@ from .findings import Findings
 
 class Settleable(Protocol):
     def general(self) -> Iterator[tuple[Kind, Record]]:
-        """The records that belong to no one hour: registrations, then prices."""
+        """The records that belong to no one hour: registrations, then outages and prices."""
 
     def hours_us(self) -> list[int]: ...
 
@@ -74,7 +75,7 @@ class Inputs:
 
     def general(self) -> Iterator[tuple[Kind, Record]]:
         yield from (item for item in self.records if item[0] is RESOURCES)
-        yield from (item for item in self.records if item[0] in PRICE_KINDS)
+        yield from (item for item in self.records if item[0] in (OUTAGES, *PRICE_KINDS))
 
     def names(self) -> Names:
         names = Names(metered={name for rows in self.samples.values() for name in rows.names})

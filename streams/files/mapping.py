@@ -3,13 +3,13 @@
 from decimal import Decimal
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 import msgspec
-from msgspec import Meta
 
 from ...schemas.errors import CannotRun, quoted
+from ...schemas.records import SnapSeconds
 from ...schemas.settings import read_toml
 
 MAPPING_NAME = "mapping.toml"
@@ -23,7 +23,7 @@ class Style(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     time_zone: str | None = None
     dates: Literal["mdy", "dmy"] | None = None
     decimal: Literal[".", ","] | None = None
-    snap_seconds: Annotated[int, Meta(ge=0, le=450)] | None = None
+    snap_seconds: SnapSeconds | None = None
     good_quality: list[str | int] | None = None  # beyond the usual ones
 
     @property

@@ -25,7 +25,7 @@ _DATA_SUFFIXES = {*formats.SUFFIXES, ".json", ".xls", ".xlsb", ".ods", ".tar", "
     ".txt"
 }
 _HOW_TO_NAME = (
-    f"Start its name with one of {', '.join(KINDS)} or outages, or with a monthly or conduct "
+    f"Start its name with one of {', '.join(KINDS)}, or with a monthly or conduct "
     "table's name, and save it as CSV, TSV, JSON Lines, Parquet or xlsx; or describe it in a "
     "mapping file"
 )

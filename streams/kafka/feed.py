@@ -21,7 +21,7 @@ from ...schemas.records import (
 from ...schemas.times import DAWN_US, HOUR_US, MINUTE_US, NEVER_US, SECOND_US
 from ..files.inputs import Inputs
 from .client import Cluster
-from .topics import read_layout
+from .topics import read_layout, require_topics
 from .writer import Writer
 
 # An interval can close on a tick up to 6 s before its end, so what ends it is sent that far ahead.
@@ -104,7 +104,8 @@ def feed(
 ) -> None:
     """`speed` is how many seconds of the records pass in one second; with None there is no wait."""
     writer = Writer(cluster)
-    read_layout(cluster, writer.producer)
+    absent = read_layout(cluster, writer.producer).absent
+    require_topics(cluster, absent & {kind.name for kind, _ in inputs.records})
     slice_us = UNPACED_SLICE_US
     if speed:
         slice_us = min(max(1, int(speed / 10)) * SECOND_US, slice_us)

@@ -1,6 +1,6 @@
 """The topics: what they must be like, making them so, and checking that they are."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from confluent_kafka import KafkaError, KafkaException, Producer
 from confluent_kafka.admin import (
@@ -14,7 +14,7 @@ from confluent_kafka.cimpl import NewTopic
 
 from ...schemas.errors import CannotRun, Unavailable
 from ...schemas.outputs import OUTPUT_TOPICS, RESULT_TOPICS
-from ...schemas.records import KINDS, PRICE_KINDS, RESOURCES, THRESHOLDS
+from ...schemas.records import KINDS, OUTAGES, PRICE_KINDS, RESOURCES, THRESHOLDS
 from ..broker import Layout
 from .client import REQUEST_SECONDS, Cluster, logger
 
@@ -25,8 +25,10 @@ ADMIN_SECONDS = 15.0
 ALL_TOPICS = (*KINDS, *OUTPUT_TOPICS)
 _PRICE_TOPICS = tuple(kind.name for kind in PRICE_KINDS)
 # A rebuild numbers its revisions after those that it finds, so none of them may expire.
-_KEPT_FOR_EVER = (RESOURCES.name, THRESHOLDS.name, *RESULT_TOPICS)
+_KEPT_FOR_EVER = (RESOURCES.name, OUTAGES.name, THRESHOLDS.name, *RESULT_TOPICS)
 _UNLIMITED = "-1"
+# An upgraded worker must go on settling in a cluster that was set up before these were.
+_OPTIONAL = frozenset([OUTAGES.name])
 
 
 def read_layout(cluster: Cluster, producer: Producer) -> Layout:
@@ -34,6 +36,7 @@ def read_layout(cluster: Cluster, producer: Producer) -> Layout:
     with cluster.errors(producer):
         counts = _partition_counts(cluster, producer)
         absent = [name for name in ALL_TOPICS if name not in counts]
+        absent = [] if _OPTIONAL.issuperset(absent) else absent
         for name in absent:
             producer.list_topics(cluster.topic(name), REQUEST_SECONDS)
         for _ in range(20 if absent else 0):
@@ -41,15 +44,20 @@ def read_layout(cluster: Cluster, producer: Producer) -> Layout:
             if len(counts) == len(ALL_TOPICS):
                 break
             producer.poll(0.1)
-    if still_absent := [cluster.topic(name) for name in ALL_TOPICS if name not in counts]:
-        raise CannotRun(f"there is no topic {', '.join(still_absent)}. Run `gridsettle topics`")
+    require_topics(cluster, [name for name in absent if name not in {*counts, *_OPTIONAL}])
     if absent:
         logger.warning(
             "the broker created %d topics with its own defaults. Run `gridsettle topics` to set "
             "their retention",
             len(absent),
         )
-    return Layout(_common_count(cluster, counts), {name: counts[name] for name in _PRICE_TOPICS})
+    price_counts = {name: counts[name] for name in _PRICE_TOPICS}
+    return Layout(_common_count(cluster, counts), price_counts, _OPTIONAL.difference(counts))
+
+
+def require_topics(cluster: Cluster, absent: Iterable[str]) -> None:
+    if names := ", ".join(map(cluster.topic, absent)):
+        raise CannotRun(f"there is no topic {names}. Run `gridsettle topics`")
 
 
 def _partition_counts(cluster: Cluster, client: Producer | AdminClient) -> dict[str, int]:

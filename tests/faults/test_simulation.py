@@ -18,7 +18,11 @@ from gridsettle.schemas.records import KINDS, PRICE_KINDS, SAMPLE_KINDS
 from gridsettle.schemas.samples import decode_samples
 from gridsettle.schemas.settings import ANY_AGE_SECONDS, AlertSettings
 from gridsettle.streams.broker import owner_of
+from gridsettle.streams.files.collection import Collection
 from gridsettle.streams.files.inputs import Inputs
+from gridsettle.streams.files.mapping import FileMap
+from gridsettle.streams.files.records import Read
+from gridsettle.streams.files.ties import Origin
 from gridsettle.tariff.parameters import Rulebook
 from support.pipeline import latest
 from support.scenario import Scenario
@@ -38,7 +42,8 @@ def test_random_faults_leave_the_bill_as_settle_gives_it(store_client, monkeypat
         monkeypatch.setattr(core, "WORK_PER_STEP", 5)
         monkeypatch.setattr(core, "SPARE_CACHED_HOURS", 0)
         monkeypatch.setattr(core, "CACHED_HOURS_PER_RESOURCE", 0)
-    run(store_client, seed, choose, short_horizon=seed % 3 == 0, families=seed % 5 < 2)
+    plant = seed % 3 == 1
+    run(store_client, seed, choose, short_horizon=seed % 3 == 0, families=seed % 5 < 2, plant=plant)
 
 
 @pytest.mark.parametrize(("what", "when"), FAULTS)
@@ -62,7 +67,8 @@ def test_a_rebuild_after_retention_has_cut_the_topics_changes_no_amount(store_cl
     families = seed % 10 == 1
     world = World(store_client, seed, parameters={"families": "all"} if families else {})
     records = sorted(
-        Scenario(world.rng, 5, families=families).records, key=lambda record: record[0]
+        Scenario(world.rng, 5, families=families, plant=seed % 4 == 3).records,
+        key=lambda record: record[0],
     )
     cut = world.rng.randrange(len(records))
     for at, (_, topic, message) in enumerate(records):
@@ -70,7 +76,7 @@ def test_a_rebuild_after_retention_has_cut_the_topics_changes_no_amount(store_cl
             expired = {
                 log: len(held)
                 for log, held in world.logs.items()
-                if log.topic not in ("resources", "net-benefit-thresholds")
+                if log.topic not in ("resources", "outages", "net-benefit-thresholds")
             }
         world.send(topic, message)
     world.finish()
@@ -95,15 +101,17 @@ def test_a_rebuild_rejects_a_bad_price_that_only_another_partition_had_read(stor
     assert [each["topic"] for each in world.messages("rejected")] == ["gridsettle.lbmp"]
 
 
-def run(client, seed, choose_fault, hours=3, short_horizon=False, families=False):
+def run(client, seed, choose_fault, hours=3, short_horizon=False, families=False, plant=False):
     settings = {"sample_horizon_hours": 1} if short_horizon else {}
+    if plant and seed % 4 < 2:
+        settings["snap_seconds"] = (6, 200)[seed % 4]
     settings["alerts"] = AlertSettings(persistent_intervals=2, max_age_seconds=ANY_AGE_SECONDS)
     if families:
         odd = {"performance_charge_reinstated": seed % 4 == 0, "earlier_rules": seed % 7 == 0}
         settings["parameters"] = {"families": "all", **odd}
     world = World(client, seed, partitions=2, workers=2, **settings)
     rng = world.rng
-    scenario = Scenario(rng, hours + 2 * short_horizon, fixed_hold=short_horizon, families=families)
+    scenario = Scenario(rng, hours + 2 * short_horizon, 3, short_horizon, families, plant)
     world.choose_fault = lambda point: choose_fault(world, point)
     world.batch_size = lambda log: rng.choice((0, 1, 7, 60, 500))
 
@@ -161,7 +169,17 @@ def accepted(world, rejected):
     return inputs, reached
 
 
+def snapped_as_files_are(inputs, seconds):
+    collection, samples = Collection(), inputs.samples.items()
+    items = [Read(kind, item) for kind, item in (*inputs.records, *samples)]
+    list(collection.add(Origin("topics", (0, "")), items, FileMap(snap_seconds=seconds)))
+    collection.finish()
+    return collection
+
+
 def compare(world, inputs):
+    if world.settings.snap_seconds is not None:
+        inputs = snapped_as_files_are(inputs, world.settings.snap_seconds)
     outputs = list(settle_outputs(inputs, Rulebook(world.settings.parameters)))
     for topic, fields, is_void in (
         ("charges", ("amount", "end", "flags"), lambda m: m["amount"] == "0.00"),

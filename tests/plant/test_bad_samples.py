@@ -111,13 +111,13 @@ def test_a_mapping_names_other_good_qualities(tmp_path):
 @pytest.mark.parametrize(
     ("mw", "parameters", "actual_mw"),
     [
-        (600, {}, "20"),
-        (600.000001, {}, "8.163265306122"),
+        (2000, {}, "48"),
+        (2000.000001, {}, "8.163265306122"),
         (-32768, {}, "8.163265306122"),
         (5600, {"sample_limit_factor": 0}, "120"),
     ],
 )
-def test_the_limit_is_three_times_the_units_size(mw, parameters, actual_mw):
+def test_the_limit_is_ten_times_the_units_size(mw, parameters, actual_mw):
     story = unit().rtd(10).meter(lambda second: {0: 400, 6: mw}.get(second, 0))
     assert story.settle(**parameters).interval().actual_mw == actual_mw
 
@@ -133,8 +133,8 @@ def test_a_new_size_is_too_late_only_if_expired_samples_would_count_otherwise(
     store_client, limit_mw, rejections
 ):
     world = World(store_client)
-    story = Story(send=world.send).register().prices().rtd(20).meter(20).meter(900, 3, 4)
-    story.meter(900, 12, 13).prices(DAYS_2, DAYS_2 + 3600).steady(10, 10, DAYS_2, DAYS_2 + 3600)
+    story = Story(send=world.send).register().prices().rtd(60).meter(60)
+    story.meter(3000, 12, 13).prices(DAYS_2, DAYS_2 + 3600).steady(10, 10, DAYS_2, DAYS_2 + 3600)
     world.finish()
     story.register(upper_limit_mw=limit_mw, version=1)
     world.finish()

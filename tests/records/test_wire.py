@@ -161,6 +161,7 @@ def test_real_messages_fit_their_schemas_and_a_bad_one_does_not(store_client):
         for kind, _, value in (sent for stage in part.stages for sent in stage):
             world.send(kind.name, value)
     world.send("rtd", {"resource": "A", "start": HOUR, "void": True})
+    world.send("outages", {"resource": "A", "start": HOUR, "end": "2024-04-13T18:00:00Z"})
     world.send("iso-values", GOOD["iso-values"])
     world.send("revenue-meter", {"resource": "A", "hour": HOUR, "injection_mwh": 1})
     world.send("resources", {"resource": "A"})

@@ -30,6 +30,12 @@ def build(client):
     unit.prices(DAYS_2, DAYS_2 + 7200).rtd(10, DAYS_2).withdraw_rtd(DAYS_2 + 7)
     unit.meter(10, DAYS_2, DAYS_2 + 300, 30).meter(None, DAYS_2 + 299, DAYS_2 + 300, version=4)
     unit.meter(None, DAYS_2 + 1, DAYS_2 + 2, void=True, version=2)
+    # A second resource, whose intervals are placed: one from tags, one bad, and an outage.
+    plant = Story(name="PLANT", send=world.send).register().meter(10).outage(600, 900)
+    plant.rtd(10, tag_time=plant.at(3), snap_seconds=10)
+    world.send(
+        "rtd", {"resource": "PLANT", "start": plant.at(300), "void": True, "bad_tag": "status"}
+    )
     world.finish()
     # An open hour, a forwarded record, and an outbox that was never published.
     stray = {"resource": "UNIT", "start": unit.at(DAYS_2 + 3900), "base_point_mw": 50}

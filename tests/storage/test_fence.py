@@ -1,7 +1,7 @@
 import pytest
 
 from gridsettle.schemas.errors import CannotRun, Fenced, StateLost, Unavailable
-from gridsettle.schemas.stored import Changes, Position
+from gridsettle.schemas.stored import FORMAT_VERSION, Changes, Position
 from gridsettle.streams.redis.store import Store
 from support.story import Story
 from support.world import TAKE_POINTS, World
@@ -98,8 +98,8 @@ def test_a_damaged_value_stops_the_worker_with_what_to_do(store_client, key):
 
 def test_a_newer_format_is_refused_and_left_untouched(store):
     store.commit(take(store).lease, Changes(), Position(), [])
-    store.client.hset("gridsettle:{0}:meta", "format", 2)
+    store.client.hset("gridsettle:{0}:meta", "format", FORMAT_VERSION + 1)
     token = store.client.hget("gridsettle:{0}:meta", "token")
-    with pytest.raises(CannotRun, match=r"has format 2.*Upgrade gridsettle"):
+    with pytest.raises(CannotRun, match=rf"has format {FORMAT_VERSION + 1}.*Upgrade gridsettle"):
         take(store)
     assert store.client.hget("gridsettle:{0}:meta", "token") == token

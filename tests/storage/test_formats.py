@@ -38,7 +38,9 @@ def test_a_worker_carries_on_from_it(world):
     unit.rtd(10, DAYS_2 + 7)
     world.finish()
     bill = {
-        (charge, start): x for (_, charge, start, _), x in amounts(world.values("charges")).items()
+        (charge, start): x
+        for (name, charge, start, _), x in amounts(world.values("charges")).items()
+        if name == "UNIT"
     }
     assert bill == {
         ("energy_day_ahead", unit.at(0)): "2500.00",
@@ -58,4 +60,17 @@ def test_a_worker_carries_on_from_it(world):
 
 def test_a_rebuild_can_read_its_outputs(world):
     for topic in RESULT_TOPICS:
-        assert {decode_output(topic, value).resource for value in world.values(topic)} == {"UNIT"}
+        assert "UNIT" in {decode_output(topic, value).resource for value in world.values(topic)}
+
+
+@pytest.mark.parametrize("world", range(2, FORMAT_VERSION + 1), indirect=True)
+def test_placed_intervals_and_outages_carry_on(world):
+    Story(name="PLANT", send=world.send).award(energy_mw=4).lbmp(48, version=1)
+    world.finish()
+    bill = sorted(amounts(world.values("charges")).items())
+    balancing = [x for (*line, _, _), x in bill if line == ["PLANT", "energy_balancing"]]
+    assert balancing == ["24.00", "-16.00"]
+    periods = latest(world.values("periods")).values()
+    assert [p["missing"] for p in periods if p["resource"] == "PLANT"] == [
+        ["no good status from its tag", "no rtd"]
+    ]

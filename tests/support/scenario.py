@@ -17,13 +17,15 @@ def stamp(seconds):
 class Scenario:
     """`records` holds (second at which it is due, topic, message)."""
 
-    def __init__(self, rng, hours, resources=3, fixed_hold=False, families=False):
+    def __init__(self, rng, hours, resources=3, fixed_hold=False, families=False, plant=False):
         self._families = families
         self.rng, self.seconds, self.records = rng, hours * 3600, []
         self._fixed_hold = fixed_hold
         self._prices()
         for number in range(resources):
             self._resource(f"UNIT_{number}")
+        for number in range(resources if plant else 0):
+            self._as_from_a_plant(f"UNIT_{number}")
         if families:
             self._resource("DEAL")
             month = {"month": "2024-04-01T04:00:00Z"}
@@ -137,6 +139,33 @@ class Scenario:
             while second < self.seconds + 10:
                 second += rng.choice((6, 6, 30, 41.5, 60, 60) * 10 + (500,))
                 self._sample(topic, name, second)
+
+    def _as_from_a_plant(self, name):
+        """Outages, sentinels, and dispatch as the gateway sends it."""
+        rng = self.rng
+        for start in rng.sample(range(0, self.seconds, 100), 2):
+            key = {"resource": name, "start": stamp(start)}
+            ends = [stamp(start + length) for length in (250, 1500, 5000)]
+            self._add(start - 900, "outages", lambda k=key, e=ends: k | {"end": rng.choice(e)}, 0.4)
+        quiet = rng.randrange(self.seconds)
+        self.records = [
+            (due, topic, message)
+            for due, topic, message in self.records
+            if not (message.get("resource") == name and quiet < due < quiet + 4000)
+            or topic not in ("rtd", "meter")
+        ]
+        for mark in rng.sample(range(0, self.seconds, 300), 8):
+            self._add(mark, "rtd", lambda mark=mark: self._from_tags(name, mark), 0.3)
+            sample = {"resource": name, "time": stamp(mark + 6), "mw": 32767}
+            self.records.append((mark, "meter", sample | {"quality": rng.choice(("Good", "Bad"))}))
+
+    def _from_tags(self, name, mark):
+        rng = self.rng
+        key = {"resource": name, "start": stamp(mark), "snap_seconds": 10}
+        key["tag_time"] = stamp(mark + rng.randint(-8, 8))
+        if rng.random() < 0.2:
+            return key | {"void": True, "bad_tag": "base_point_mw"}
+        return key | {"end": stamp(mark + 300), "base_point_mw": rng.choice((50, 50, 70, 32767))}
 
     def _sample(self, topic, name, second):
         def make():

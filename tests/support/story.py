@@ -74,6 +74,9 @@ class Story:
     def withdraw_rtd(self, start, version=1):
         return self._add("rtd", start=self.at(start), void=True, version=version)
 
+    def outage(self, start, end, **fields):
+        return self._add("outages", start=self.at(start), end=self.at(end), **fields)
+
     def samples(self, topic, mw, start=0, end=300, every=6, **fields):
         """`mw` is a value, or a function of the second."""
         for second in range(start, end, every):

@@ -3,7 +3,7 @@
 from ....schemas.numbers import Exact
 from ....schemas.records import RTD, SAMPLE_KINDS, UNDISPATCHED
 from ....schemas.stored import AlertMark
-from ....schemas.times import NEVER_US, SECOND_US, eastern_text, hour_of
+from ....schemas.times import MARK_US, NEVER_US, SECOND_US, eastern_text, hour_of
 from ....tariff import regulation
 from ....tariff.telemetry import RUNNING_SHARE
 from ..resource import Span
@@ -30,9 +30,13 @@ def _stale_after_us(view: View) -> int:
     return max(view.thresholds.stale_seconds * SECOND_US, view.resource.longest_hold_us)
 
 
+def _is_out(view: View, span: Span | None) -> bool:
+    return span is not None and view.resource.is_out(span.end_us - 1)
+
+
 def _find_stale(view: View) -> Trouble | None:
     resource, span, after_us = view.resource, _latest_span(view), _stale_after_us(view)
-    if span is None or not resource.is_metered_at(span.start_us):
+    if span is None or not resource.is_metered_at(span.start_us) or _is_out(view, span):
         return None
     for series in _awaited(span):
         name, read_us = SAMPLE_KINDS[series].name, view.progress.caught_up_us[SAMPLE_KINDS[series]]
@@ -52,7 +56,9 @@ def _find_stale(view: View) -> Trouble | None:
 
 
 def _relief_stale(view: View, mark: AlertMark) -> Relief | None:
-    newest_us, awaited = view.resource.cursor.newest_sample_us, _awaited(_latest_span(view))
+    if _is_out(view, span := _latest_span(view)):
+        return Relief(mark.raised_us, "it is on a declared outage")
+    newest_us, awaited = view.resource.cursor.newest_sample_us, _awaited(span)
     for series in awaited:
         if newest_us[series] < mark.raised_us - _stale_after_us(view):
             return None
@@ -66,6 +72,8 @@ def _relief_stale(view: View, mark: AlertMark) -> Relief | None:
 def _expected(view: View) -> tuple[int, str, Exact] | None:
     """Why the resource should have a dispatch: the time at which it should, the reason, the MW."""
     resource, read_us = view.resource, view.progress.caught_up_us[RTD]
+    if resource.out_between(read_us - MARK_US, read_us):  # which is filled as each interval ends
+        return None
     if resource.holds(hour_of(read_us)) and resource.kinds.isdisjoint(UNDISPATCHED):
         award = resource.hour(hour_of(read_us)).offers.award
         if award and (award_mw := award.energy_mw or award.regulation_mw):
@@ -103,7 +111,7 @@ def _relief_unscheduled(view: View, mark: AlertMark) -> Relief | None:
     if span and span.end_us > mark.since_us and span.start_us <= read_us:
         return Relief(span.start_us, "rtd is coming again")
     if read_us > mark.raised_us and _expected(view) is None:
-        return Relief(read_us, "it has no award now, and is not running")
+        return Relief(read_us, "it is on outage, or has no award and is not running")
     return None
 
 

@@ -12,7 +12,7 @@ from ....schemas.outputs import AlertKind
 from ....schemas.records import Rtd
 from ....schemas.settings import Thresholds
 from ....schemas.stored import AlertMark
-from ....schemas.times import HOUR_US
+from ....schemas.times import HOUR_US, MARK_US
 from ....tariff import outcomes, regulation, telemetry
 from ....tariff.charges import charges_for
 from ..gathering import hour_facts
@@ -37,6 +37,7 @@ class Streak:
     describe: Callable[[View, Closed], tuple[str, Exact | None]]  # in words, and its MW
     when_over: str
     charge: str | None = None
+    by_time: bool = False  # short intervals count only for the time that they take
 
     def find(self, view: View) -> Trouble | None:
         run: list[Closed] = []
@@ -48,7 +49,9 @@ class Streak:
                 break
         if len(run) < self.needed(view.thresholds):
             return None
-        last = run[0].kept
+        last, marks = run[0].kept, self.needed(view.thresholds) - 1
+        if self.by_time and last.end_us - run[-1].kept.end_us < marks * MARK_US:
+            return None
         words, mw = self.describe(view, run[0])
         running = f", {len(run)} intervals running" if len(run) > 1 else ""
         trouble = Trouble(last.end_us, run[-1].kept.start_us, words + running, mw)
@@ -129,6 +132,7 @@ def _missing(kind: AlertKind, names: set[str]) -> Rule:
         lambda thresholds: thresholds.missing_intervals,
         lambda view, closed: (", ".join(_lacks(names, view, closed)), None),
         "the latest interval has what it needs",
+        by_time=True,  # a price is posted minutes after its interval, however short that was
     ).as_rule(kind)
 
 

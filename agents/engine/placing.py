@@ -1,0 +1,104 @@
+"""Placing an hour's intervals, for a resource whose `rtd` records are not its intervals as sent.
+
+Snapping moves them, and an outage adds to them. Both depend on the price stamps, which come in
+their own time, so an hour is placed afresh whenever anything near it changes.
+"""
+
+from ...schemas.numbers import MICRO
+from ...schemas.records import Rtd, RtdKey
+from ...schemas.snapping import snap
+from ...schemas.times import HOUR_US, hour_of, mark_of
+from ...tariff import telemetry
+from ...tariff.parameters import Rulebook
+from .hour import Placed
+from .outages import idle_intervals
+from .prices import PriceBook
+from .resource import Resource
+
+OUTAGE_CAUSE = "an outage"
+
+
+class Placing:
+    def __init__(self, rulebook: Rulebook, prices: PriceBook, snap_seconds: int | None) -> None:
+        self._rulebook = rulebook
+        self._prices = prices
+        self._snap_seconds = snap_seconds
+
+    def place_next(self, resource: Resource) -> int:
+        """The earliest hour that waits for it. Returns the number of its intervals."""
+        hour_us = min(resource.cursor.unplaced)
+        cause = resource.cursor.unplaced.pop(hour_us)
+        if hour_us < resource.cursor.record_floor_us:
+            return 0
+        records = self._records_for(resource, hour_us)
+        if records or resource.holds(hour_us):
+            _adopt(resource, hour_us, records, cause)
+        return len(records)
+
+    def _records_for(self, resource: Resource, hour_us: int) -> list[RtdKey]:
+        cursor = resource.cursor
+        near_us = resource.hours_between(
+            hour_us - HOUR_US, max(hour_us, min(hour_us + HOUR_US, cursor.newest_rtd_us))
+        )
+        sent = [record for at_us in near_us for record in resource.hour(at_us).rtd_records]
+        boundaries = self._prices.boundaries(frozenset(resource.lbmp_ptids), hour_us)
+        records = [
+            self._vetted(resource, record)
+            for record in snap(sent, boundaries, self._snap_seconds)[0]
+            if hour_of(record.start) == hour_us and (record.bad_tag or not record.void)
+        ]
+        if resource.out_between(hour_us, hour_us + HOUR_US):
+            from_us = max(hour_us, _last_end_us(resource, hour_us - HOUR_US))
+            given = [record for record in records if isinstance(record, Rtd)]
+            records = [r for r in records if not (r.void and resource.is_out(r.start))]
+            records += idle_intervals(resource, hour_us, given, from_us, boundaries)
+        return sorted(records, key=lambda record: record.start)
+
+    def _vetted(self, resource: Resource, record: RtdKey) -> RtdKey:
+        """A tag can carry a sentinel under a good quality, as a meter can."""
+        if record.tag_time is not None and isinstance(record, Rtd):
+            rules = self._rulebook.nearest(record.start)
+            limit = telemetry.sample_limit_micro_mw(resource.measured_as(record.start), rules)
+            for field in ("base_point_mw", "regulation_mw"):
+                if abs(getattr(record, field)) * MICRO > limit:
+                    return RtdKey(
+                        resource=record.resource, start=record.start, void=True, bad_tag=field
+                    )
+        return record
+
+
+def _last_end_us(resource: Resource, hour_us: int) -> int:
+    last = resource.hour(hour_us).dispatches[-1:] if resource.holds(hour_us) else []
+    return last[0].planned_end_us if last else hour_us
+
+
+def _adopt(resource: Resource, hour_us: int, records: list[RtdKey], cause: str) -> None:
+    cursor, held = resource.cursor, resource.hour(hour_us)
+    before, last_end_us = held.placed or held.as_sent(), _last_end_us(resource, hour_us)
+    placed = Placed(records)
+    if hour_us < resource.sums_before_us:  # its sums fit no other intervals
+        spans = resource.spans(hour_us, [each for each in records if isinstance(each, Rtd)])
+        if [span[:2] for span in spans] != [span[:2] for span in resource.spans(hour_us)]:
+            placed = Placed(before.records, stuck=True)
+    if placed == before:
+        return
+    held.place(placed)
+    old, new = ({record.start: record for record in each.records} for each in (before, placed))
+    for start_us in sorted(old.keys() | new.keys()):
+        if old.get(start_us) != (record := new.get(start_us)):
+            resource.note_dispatch(start_us, record if isinstance(record, Rtd) else None, cause)
+    if placed.stuck != before.stuck:
+        resource.mark_dirty(hour_us, hour_us, cause)
+    next_hour_us, ends_us = hour_us + HOUR_US, {last_end_us, _last_end_us(resource, hour_us)}
+    if len(ends_us) > 1 and max(ends_us) > next_hour_us:
+        cursor.unplaced.setdefault(next_hour_us, cause)
+
+
+def fill_outages_to(resource: Resource, time_us: int) -> None:
+    """Time has passed: no more `rtd` is expected for before `time_us`."""
+    cursor = resource.cursor
+    from_us, to_us = cursor.filled_to_us, mark_of(time_us)
+    if to_us > from_us:
+        for start_us, end_us in resource.out_between(from_us, to_us):
+            resource.mark_unplaced(start_us, end_us - 1, OUTAGE_CAUSE)
+        cursor.filled_to_us = to_us
