@@ -1,6 +1,7 @@
 """Bounds on input, far above real use. Anything beyond one is refused."""
 
 MESSAGE_BYTES = 256 * 1024
+POINTS_MESSAGE_BYTES = 4 * 1024 * 1024  # a plant's, which may hold a whole scan
 NESTING_DEPTH = 32
 NAME_CHARACTERS = 200
 MAGNITUDE = 1_000_000  # of any MW, MWh or price

@@ -5,6 +5,7 @@ from array import array
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from . import limits, wire
 from .errors import BadRecord, quoted
-from .numbers import MICRO, Exact, decimal_text, rounded
+from .numbers import MICRO, rounded
 from .quality import is_good
 from .records import METER, Sample, SampleKey, Version
 from .times import DAWN_US, parse_time, time_text
@@ -46,18 +47,27 @@ class Samples:
 
     def messages(self) -> Iterator[tuple[str, bytes]]:
         """Each row's resource and JSON message."""
-        heads = [msgspec.json.encode(name).decode() for name in self.names]
         rows = zip(*(column.tolist() for column in self._columns()[:4]), strict=True)
         for index, time_us, micro_mw, version in rows:
-            if micro_mw == VOID_MW:
-                tail = '"void":true'
-            else:
-                mw = "null" if micro_mw == NULL_MW else decimal_text(Exact(micro_mw, MICRO))
-                tail = f'"mw":{mw}'
-            if version:
-                tail += f',"version":{version}'
-            text = f'{{"resource":{heads[index]},"time":"{time_text(time_us)}",{tail}}}'
-            yield self.names[index], text.encode()
+            yield self.names[index], sample_message(self.names[index], time_us, micro_mw, version)
+
+
+def sample_message(resource: str, time_us: int, micro_mw: int, version: int = 0) -> bytes:
+    if micro_mw == VOID_MW:
+        tail = '"void":true'
+    elif micro_mw == NULL_MW:
+        tail = '"mw":null'
+    else:
+        whole, millionths = divmod(abs(micro_mw), MICRO)
+        tail = f'"mw":{"-" * (micro_mw < 0)}{whole}.{millionths:06}'.rstrip("0").rstrip(".")
+    if version:
+        tail += f',"version":{version}'
+    return f'{{"resource":{_json_text(resource)},"time":"{time_text(time_us)}",{tail}}}'.encode()
+
+
+@lru_cache(maxsize=2**16)
+def _json_text(name: str) -> str:
+    return msgspec.json.encode(name).decode()
 
 
 def join_samples(parts: Sequence[Samples]) -> Samples:

@@ -68,10 +68,8 @@ def snap(
         if record.snap_seconds is None:
             until_us = DAWN_US if record.void else min(hold_to_us, record.start + _LONGEST_HOLD_US)
             timeline.add(record, seconds, until_us)
-        elif isinstance(record, Rtd):
-            timeline.add(record, record.snap_seconds or seconds or 0, record.end or DAWN_US)
-        elif record.bad_tag:
-            until_us = mark_of(record.start) + MARK_US
+        elif record.bad_tag or not record.void:
+            until_us = getattr(record, "end", None) or mark_of(record.start) + MARK_US
             timeline.add(record, record.snap_seconds or seconds or 0, until_us)
         # Any other is the gateway taking back a record of its own, which bears on no other.
     timeline.hold_before(NEVER_US)

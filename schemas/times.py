@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -20,6 +21,8 @@ EASTERN = ZoneInfo("America/New_York")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FIRST_MOMENT = datetime(limits.FIRST_YEAR, 1, 1, tzinfo=UTC)
 _END_MOMENT = datetime(limits.LAST_YEAR + 1, 1, 1, tzinfo=UTC)
+_FIRST_SECOND, _END_SECOND = int(_FIRST_MOMENT.timestamp()), int(_END_MOMENT.timestamp())
+_EPOCH_TEXT = re.compile(r"\d{1,20}(\.\d{1,20})?([eE]\+?\d\d?)?", re.ASCII)
 _MICROSECOND = timedelta(microseconds=1)
 _STAMP = re.compile(
     r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,12})?)?(?P<offset>Z|[+-]\d\d(?::?\d\d)?)?"
@@ -62,6 +65,24 @@ def _parse_time(text: str) -> Instant:
             f"{quoted(text)} is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}"
         )
     return from_datetime(moment)
+
+
+def parse_epoch(value: object) -> int:
+    """Seconds, milliseconds, microseconds or nanoseconds since 1970. Their sizes do not overlap."""
+    number: int | Decimal
+    if type(value) is int:
+        number = value
+    elif isinstance(value, float | Decimal | str) and _EPOCH_TEXT.fullmatch(str(value)):
+        number = Decimal(str(value))
+    else:
+        raise ValueError(f"{quoted(value)} is not an RFC 3339 time, or one counted from 1970")
+    for units_per_second in (10**3, 1, 10**6, 10**9):
+        if _FIRST_SECOND * units_per_second <= number < _END_SECOND * units_per_second:
+            return int(number * SECOND_US // units_per_second)
+    raise ValueError(
+        f"{quoted(value)}, counted from 1970, is outside the years {limits.FIRST_YEAR} to "
+        f"{limits.LAST_YEAR}"
+    )
 
 
 def _not_a_time(value: object) -> str:

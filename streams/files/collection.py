@@ -25,6 +25,7 @@ from ...schemas.samples import Samples
 from ...schemas.snapping import Boundaries, snap
 from ...schemas.tables import TABLE_KINDS
 from ...schemas.times import DAWN_US, HOUR_US, eastern_text, hour_of
+from ..points.export import Export
 from .findings import Findings
 from .inputs import Inputs, Names
 from .mapping import FileMap
@@ -46,6 +47,7 @@ class Collection:
         self._tables: list[Origined] = []
         self._outages: dict[object, Record] = {}
         self._unsnapped: list[tuple[int, FileMap, _Received]] = []
+        self._exports: dict[tuple[str, str | None], tuple[int, FileMap, Export]] = {}  # by entry
         self._on_change: set[str] = set()  # resources whose samples hold until the next
         self._last_sample_us = DAWN_US
         self._kind_origins: dict[Kind, set[int]] = {}
@@ -54,13 +56,16 @@ class Collection:
         """Yields now and then, so that progress can be shown."""
         origin, received = len(self._origins), _Received()
         self._origins.append(source)
-        if layout.snap_seconds is not None or layout.tags or layout.on_change:
+        if layout.snap_seconds is not None or layout.on_change:
             self._unsnapped.append((origin, layout, received))
         snapping = bool(self._unsnapped) and self._unsnapped[-1][0] == origin
         for kind, item, of_range in items:
             if isinstance(item, Samples):
                 self._add_samples(kind, item, origin, layout)
                 yield
+                continue
+            if isinstance(item, Export):
+                self._add_export(item, origin, layout)
                 continue
             self.count += 1
             self._names.add(kind, item)
@@ -79,8 +84,31 @@ class Collection:
         self._names.metered.update(samples.names)
         self._hourly.add_samples(kind, samples, origin)
         self._last_sample_us = int(samples.time_us.max(initial=self._last_sample_us))
-        if layout.on_change or layout.empty == "unchanged":
+        if layout.holds:
             self._on_change.update(samples.names)
+
+    def _add_export(self, export: Export, origin: int, layout: FileMap) -> None:
+        """One tag's points may be in several files, and one dispatch's tags too."""
+        self.count += len(export)
+        if earlier := self._exports.get(entry := (layout.match, layout.sheet)):
+            if count := earlier[2].take_over(export):
+                self.findings.problems.append(
+                    f"ambiguous: {self._origins[origin].label} disagrees with an earlier file on "
+                    f"{count:,} dispatch point(s). The later name stands"
+                )
+            export = earlier[2]
+        self._exports[entry] = origin, layout, export
+
+    def _finish_export(self, origin: int, layout: FileMap, export: Export) -> None:
+        received: _Received = {}
+        for resource, records in export.dispatches(self._last_sample_us).items():
+            for record in records:
+                self._names.add(RTD, record)
+                received.setdefault(resource, {})[record.start] = record
+                self._kind_origins.setdefault(RTD, set()).add(origin)
+        self._unsnapped.append((origin, layout, received))
+        for kind, nulls in export.silences():
+            self._hourly.add_samples(kind, nulls, origin)
 
     def _add_record(self, kind: Kind, record: Record, origin: int) -> None:
         if kind in HOURLY_KINDS:
@@ -97,6 +125,8 @@ class Collection:
 
     def finish(self) -> None:
         """Once everything has been added."""
+        while self._exports:
+            self._finish_export(*self._exports.pop(next(iter(self._exports))))
         boundaries = self._boundaries({name for *_, its in self._unsnapped for name in its})
         for origin, layout, received in self._unsnapped:
             self._snap(origin, layout, received, boundaries)
@@ -144,11 +174,13 @@ class Collection:
         self, origin: int, layout: FileMap, received: _Received, boundaries: dict[str, Boundaries]
     ) -> None:
         label, seconds = self._origins[origin].label, layout.snap_seconds or 0
-        held = layout.on_change or layout.empty == "unchanged"
         for resource, records in received.items():
             last_us = max(self._last_sample_us, *records)
             snapped, strays = snap(
-                records.values(), boundaries[resource], seconds, last_us if held else DAWN_US
+                records.values(),
+                boundaries[resource],
+                seconds,
+                last_us if layout.holds else DAWN_US,
             )
             for record in snapped:
                 self._hourly.add_record(RTD, record, origin)

@@ -1,20 +1,33 @@
-"""The mapping file: how to read files that are not in our own layout. See docs/files.md."""
+"""The mapping file: how to read other people's files, and a plant's points. See docs/files.md."""
 
+from collections import Counter
 from decimal import Decimal
 from fnmatch import fnmatchcase
+from itertools import chain
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 import msgspec
+from msgspec import Meta
 
 from ...schemas.errors import CannotRun, quoted
-from ...schemas.records import SnapSeconds
+from ...schemas.records import TAG_FIELDS, Name, Rtd, SnapSeconds
 from ...schemas.settings import read_toml
+from ...schemas.times import SECOND_US
 
 MAPPING_NAME = "mapping.toml"
 
+DEFAULT_SILENCE_SECONDS = 90
+
 Sign = Literal[1, -1]
+
+_DISPATCH_FIELDS = {*Rtd.__struct_fields__} - {"resource", "start", "end", "void", *TAG_FIELDS}
+_SOURCE_KEYS = {  # those that a kind needs, and those that only some kinds may have
+    "kafka": (("topic",), ("points", "columns", "schema_registry", "ca_file")),
+    "mqtt": (("url", "topic"), ("points", "columns", "ca_file")),
+    "opcua": (("url",), ("server_certificate_file", "certificate_login")),
+}
 
 
 class Style(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
@@ -52,25 +65,108 @@ class Layout(Style, kw_only=True):
 
 
 class Tag(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
-    resource: str
+    resource: Name
     record: Literal["agc", "meter", "rtd"] = "meter"
     field: str | None = None
     scale: Decimal = Decimal(1)
+    quality: str | None = None  # in a wide file, the heading that holds it
+    node: str | None = None  # in OPC UA, its node id, where the tag's name is not that
+
+    def __post_init__(self) -> None:
+        if not (self.resource.isprintable() and self.scale.is_finite()):
+            raise ValueError("its resource must be printable, and its scale a number")
+        if self.column not in (_DISPATCH_FIELDS if self.record == "rtd" else ("mw",)):
+            raise ValueError(f"{self.record} has no such field as {quoted(self.column)} for a tag")
 
     @property
     def column(self) -> str:
         return self.field or ("base_point_mw" if self.record == "rtd" else "mw")
 
 
-class FileMap(Layout, kw_only=True):
+class Tagged(Layout, kw_only=True):
+    """What a file and a live source have in common."""
+
+    tags: dict[str, Tag] = {}  # by name, which in a wide file is the heading
+    on_change: bool | None = None
+    silence_seconds: Annotated[int, Meta(ge=12, le=86_400)] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = Counter((tag.resource, tag.record, tag.column) for tag in self.tags.values())
+        for (resource, record, column), count in given.items():
+            if count > 1:
+                raise ValueError(f"the tags give {column} for {resource}'s {record} twice")
+            if record == "rtd" and (resource, record, "base_point_mw") not in given:
+                raise ValueError(f"the tags give {column} for {resource}, but not its base point")
+        if self.silence_seconds and not (self.tags and self.holds):
+            raise ValueError("silence_seconds is for tags with on_change")
+
+    @property
+    def holds(self) -> bool:
+        """Whether a value stands until the next."""
+        return bool(self.on_change)
+
+    @property
+    def silence_us(self) -> int:
+        return (self.silence_seconds or DEFAULT_SILENCE_SECONDS) * SECOND_US
+
+
+class SourceMap(Tagged, kw_only=True):
+    """A live source. docs/gateway.md says what each key does."""
+
+    kind: Literal["kafka", "mqtt", "opcua"]
+    name: Name | None = None
+    topic: str | None = None
+    url: str | None = None
+    points: str | None = None
+    schema_registry: str | None = None
+    username: str | None = None
+    password_file: str | None = None
+    password_variable: str | None = None
+    ca_file: str | None = None
+    certificate_file: str | None = None
+    key_file: str | None = None
+    server_certificate_file: str | None = None
+    certificate_login: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        needs, may_have = _SOURCE_KEYS[self.kind]
+        for key in needs:
+            if not getattr(self, key):
+                raise ValueError(f"a {self.kind} source needs {key}")
+        others = {key for keys in _SOURCE_KEYS.values() for key in chain(*keys)} | {"sheet"}
+        for key in sorted(others - {*needs, *may_have}):
+            if getattr(self, key):
+                raise ValueError(f"{key} is not for a {self.kind} source")
+        for column in sorted(self.columns.keys() - {"tag", "time", "value", "quality"}):
+            raise ValueError(f"columns: {quoted(column)} is not tag, time, value or quality")
+        if any(tag.quality for tag in self.tags.values()):
+            raise ValueError("a tag's own quality is for a wide file. Give it in columns")
+        if any("@" in (url or "") for url in (self.url, self.schema_registry)):
+            raise ValueError("a URL must hold no password. Give username and password_file")
+
+    @property
+    def label(self) -> str:
+        """It also names the source's state in Redis."""
+        return self.name or " ".join(filter(None, (self.url, self.topic)))
+
+    @property
+    def holds(self) -> bool:
+        return self.kind == "opcua" if self.on_change is None else self.on_change
+
+
+class FileMap(Tagged, kw_only=True):
     match: str = "*"
     ignore: bool = False
     record: str | None = None
     scale: dict[str, Decimal] = {}
     constants: dict[str, Any] = {}
-    tags: dict[str, Tag] = {}  # by heading
-    on_change: bool = False
     empty: Literal["null", "unchanged"] = "null"
+
+    @property
+    def holds(self) -> bool:
+        return bool(self.on_change) or self.empty == "unchanged"
 
     @property
     def rescales(self) -> bool:
@@ -93,7 +189,19 @@ class StatementMap(Layout, kw_only=True):
 
 class Mapping(Style, kw_only=True):
     file: list[FileMap] = []
+    source: list[SourceMap] = []
     statement: StatementMap = msgspec.field(default_factory=StatementMap)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for label, count in Counter(source.label for source in self.source).items():
+            if count > 1:
+                raise ValueError(f"two sources are called {quoted(label)}. Give each a name")
+        # Each would overwrite the other's records, the one's silence with nulls.
+        fed = ({(tag.resource, tag.record) for tag in s.tags.values()} for s in self.source)
+        for (resource, record), count in Counter(chain.from_iterable(fed)).items():
+            if count > 1:
+                raise ValueError(f"{resource}'s {record} must come from one source alone")
 
     def for_file(self, name: str, sheet: str | None = None) -> FileMap | None:
         """The first entry that fits. One with a `sheet` fits only that sheet."""

@@ -11,9 +11,10 @@ from .collection import Collection
 from .columns import FILE_KINDS, column_names, field_of, kind_by_name
 from .findings import Taken
 from .grid import Grid, Known
+from .historian import read_tags
 from .inputs import Inputs, in_memory
 from .mapping import MAPPING_NAME, FileMap, Mapping, load_mapping
-from .records import Read, read_long, read_wide
+from .records import Read, read_long
 from .sources import Source, find_files, sources_in
 from .table import Table, squashed
 from .ties import Origin
@@ -81,6 +82,7 @@ def read_files(
 def _known(kinds: Sequence[Kind], layouts: Sequence[FileMap]) -> Known:
     names = sorted({name for kind in kinds for name in column_names(kind)})
     mapped = {squashed(h) for each in layouts for h in (*each.columns.values(), *each.tags)}
+    mapped |= {"tag", "value"} if any(each.tags for each in layouts) else set()
     return lambda cell: bool(
         (cell and not cell[0].isdigit() and (field_of(cell, names) or nyiso.column_of(cell)))
         or squashed(cell) in mapped
@@ -143,7 +145,7 @@ def _read_grid(
         )
         return
     if layout.tags:
-        taken.what, items = f"{len(layout.tags)} historian tags", read_wide(table, layout)
+        taken.what, items = f"{len(layout.tags)} historian tags", read_tags(table, layout)
     elif nyiso.is_price_file(table.header) and not layout.record:
         taken.what, items = nyiso.read_prices(table, grid.name)
     elif kind and (not is_sheet or any(map(known, table.header))):

@@ -1,4 +1,4 @@
-"""Records from a table: a row each, or in a historian's wide form a cell each."""
+"""Records from a table: a row each."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -8,25 +8,26 @@ from typing import Any, NamedTuple
 import msgspec
 import polars as pl
 
-from ...schemas.errors import BadRecord, CannotRun
-from ...schemas.records import KINDS, SAMPLE_KINDS, Kind, Record
+from ...schemas.errors import BadRecord
+from ...schemas.records import SAMPLE_KINDS, Kind, Record
 from ...schemas.samples import Samples
 from ...schemas.tables import TABLE_KINDS
 from ...schemas.times import DAY_US, HOUR_US, Instant
-from .clock import ZONE, Clock, in_us
-from .columns import DATE, UNTIL, match_columns, record_columns, report_unused
+from ..points.export import Export
+from .clock import Clock, in_us
+from .columns import DATE, UNTIL, record_columns
 from .fields import field_types, number_fields, reader, time_fields
 from .grid import LINE
 from .mapping import FileMap
-from .table import Table, squashed
-from .telemetry import NO_VALUE, describe_nulls, read_samples
+from .table import Table
+from .telemetry import describe_nulls, read_samples
 
 LONGEST_RANGE_DAYS = 400
 
 
 class Read(NamedTuple):
     kind: Kind
-    item: Record | Samples
+    item: Record | Samples | Export
     standing: bool = False  # one of a range of hours, so a row for that hour alone overrides it
 
 
@@ -129,70 +130,3 @@ def _each_hour(record: Any, until_us: int) -> list[Record]:
         raise BadRecord(f"must be a later hour, within {LONGEST_RANGE_DAYS} days", UNTIL)
     hours_us = range(record.hour, until_us, HOUR_US)
     return [msgspec.structs.replace(record, hour=Instant(hour_us)) for hour_us in hours_us]
-
-
-def read_wide(table: Table, layout: FileMap) -> Iterator[Read]:
-    tags = {f"tag {at}": tag for at, tag in enumerate(layout.tags.values())}
-    tag_places = table.mapped(dict(zip(tags, layout.tags, strict=True)))
-    places = match_columns(table, ["time", DATE, ZONE], tag_places)
-    if "time" not in places:
-        raise table.lacks("it needs a time column", '. Name it: columns = { time = "..." }')
-    report_unused(table, places | tag_places, [])
-    groups: dict[tuple[str, Kind], dict[str, str]] = {}  # each record's fields, and their columns
-    for name, tag in tags.items():
-        kind = KINDS[tag.record]
-        fields = groups.setdefault((tag.resource, kind), {})
-        if (
-            tag.column in fields
-            or tag.column not in field_types(kind).keys() - kind.identity_fields
-        ):
-            what = f"{tag.column} for {tag.resource}'s {tag.record}"
-            raise CannotRun(
-                f"{table.label}: the mapping gives {what} twice, or there is no such field"
-            )
-        fields[tag.column] = name
-
-    nulls: Counter[str] = Counter()
-    standing: dict[str, str] = {}  # each dispatch tag's last text
-    for frame in placed(table, table.rows(places | tag_places), ["time"], []):
-        table.observe_numbers(frame, tags)
-        for (resource, kind), fields in groups.items():
-            rows = frame.select(LINE, in_us("time"), *fields.values(), resource=pl.lit(resource))
-            if layout.empty == "unchanged":
-                rows = rows.filter(pl.any_horizontal(pl.col(fields.values()) != ""))
-            if kind in SAMPLE_KINDS:
-                samples = read_samples(table, rows, fields["mw"], tags[fields["mw"]].scale, nulls)
-                yield Read(kind, samples)
-            else:
-                if layout.empty == "unchanged":
-                    rows = _carried_down(rows, list(fields.values()), standing)
-                yield from _dispatches(
-                    table, rows, kind, {f: (c, tags[c].scale) for f, c in fields.items()}
-                )
-    if nulls:
-        table.findings.notes.append(f"{table.label}: {describe_nulls(nulls)}")
-
-
-def _carried_down(rows: pl.DataFrame, columns: list[str], standing: dict[str, str]) -> pl.DataFrame:
-    rows = rows.sort(in_us("time"), maintain_order=True).with_columns(
-        pl.col(name).replace("", None).forward_fill().fill_null(standing.get(name, ""))
-        for name in columns
-    )
-    standing |= {name: rows[name][-1] for name in columns if rows.height}
-    return rows
-
-
-def _dispatches(
-    table: Table, rows: pl.DataFrame, kind: Kind, fields: dict[str, tuple[str, Decimal]]
-) -> Iterator[Read]:
-    rows = rows.rename(
-        {column: name for name, (column, _) in fields.items()} | {in_us("time"): in_us("start")}
-    )
-    for name in fields:
-        lost = pl.col(name).is_in(
-            [text for text in rows[name].unique() if squashed(text) in NO_VALUE]
-        )
-        for line in rows.filter(lost)[LINE]:
-            table.report(line, fields[name][0], "has no value, so the row gives no rtd")
-        rows = rows.filter(~lost)
-    return _records(table, rows, kind, {name: scale for name, (_, scale) in fields.items()})

@@ -29,8 +29,9 @@ class Sheet:
 
 
 def heading_of(column: str) -> str:
-    return (
-        column.upper() if column in ("iso", "rtd", "agc") else column.replace("_", " ").capitalize()
+    return " ".join(
+        word.upper() if word.lower() in ("iso", "rtd", "agc", "ptid") else word
+        for word in column.replace("_", " ").capitalize().split(" ")
     )
 
 

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from ...schemas import limits
 from ...schemas.errors import quoted
-from ...schemas.times import DAY_US, HOUR_US, MINUTE_US, SECOND_US
+from ...schemas.times import DAY_US, HOUR_US, MINUTE_US, SECOND_US, parse_epoch
 
 _NAMED_OFFSETS_US = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5 * HOUR_US, "EDT": -4 * HOUR_US}
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -30,6 +30,7 @@ _CLOCK = (
 _STAMPS = [re.compile(date + _CLOCK, re.ASCII) for date in _DATES]
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(\d\d?)(?::?([0-5]\d))?")
 _SERIAL = re.compile(r"(\d{5})(?:[.,](\d+))?(?:E0)?", re.ASCII)
+_SINCE_1970 = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d+)?(E0)?", re.ASCII)
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001
 _EXCEL_DAYS_TO_1970 = 25_569
 
@@ -66,8 +67,8 @@ def read_stamp(text: str, *, day_first: bool = False) -> Stamp:
     plain = unicodedata.normalize("NFKC", text[:80]).upper()
     if serial := _SERIAL.fullmatch(plain):
         stamp = Stamp(_from_serial(text, serial[1], serial[2] or "0"), None)
-    elif plain.isdecimal() and len(plain) in (10, 13) and plain[0] == "1":
-        stamp = Stamp(int(plain.ljust(16, "0")), 0)  # seconds or milliseconds since 1970
+    elif _SINCE_1970.fullmatch(plain):
+        stamp = Stamp(parse_epoch(plain), 0)
     elif parts := _match(plain):
         try:
             stamp = Stamp(_wall_us(parts.groupdict(), day_first), read_offset(parts["zone"] or ""))

@@ -10,27 +10,24 @@ from ...schemas.numbers import parse_micro
 from ...schemas.quality import is_good
 from ...schemas.records import METER
 from ...schemas.samples import NULL_MW, VOID_MW, Samples, to_micro
+from ..points.tags import NO_VALUE_WORDS
 from .clock import in_us
 from .columns import QUALITY
 from .fields import field_types, reader, scaled
 from .grid import LINE
 from .table import Table, looked_up, squashed
 
-# What historians and spreadsheets write where there is no value.
-NO_VALUE = frozenset(
-    squashed(words)
-    for words in (
-        *("", "Bad", "Bad Input", "Bad Data", "Bad Quality", "I/O Timeout", "No Data", "No Sample"),
-        *("Comm Fail", "Calc Failed", "Failed", "Shutdown", "Intf Shut", "Scan Off", "Pt Created"),
-        *("Over Range", "Under Range", "Invalid Data", "Configure", "Not Connect", "Arc Off-line"),
-        *("NaN", "null", "None", "n/a", "#VALUE!", "#DIV/0!", "#REF!", "#NUM!"),
-    )
-)
 _MICRO, _SAID = "#micro", "#said"
 
 
 def read_samples(
-    table: Table, frame: pl.DataFrame, column: str, scale: Decimal, nulls: Counter[str]
+    table: Table,
+    frame: pl.DataFrame,
+    column: str,
+    scale: Decimal,
+    nulls: Counter[str],
+    *,
+    unreadable_is_null: bool = False,
 ) -> Samples:
     """From rows that are placed in time. `nulls` counts those with no value, by what they said."""
     types, found = field_types(METER), {}
@@ -48,7 +45,8 @@ def read_samples(
                 table.report(line, name, "is missing")
             frame = frame.filter(~absent)
     frame = _with_micro(table, without_doubted(table, frame, column), column, scale)
-    micro = pl.col(_MICRO)
+    frame = frame if unreadable_is_null else frame.drop_nulls(_MICRO)
+    micro = pl.col(_MICRO).fill_null(NULL_MW)
     if "void" in found:
         micro = pl.when(found["void"] == 1).then(VOID_MW).otherwise(micro)
     index_of = {name: at for at, name in enumerate(dict.fromkeys(filter(None, names.values())))}
@@ -93,13 +91,13 @@ def _with_micro(table: Table, frame: pl.DataFrame, column: str, scale: Decimal) 
         return frame
 
     def read(text: str) -> int:
-        if squashed(text) in NO_VALUE:
+        if squashed(text) in NO_VALUE_WORDS:
             return NULL_MW
         return parse_micro(scaled(table.numerals.read(text), scale))
 
     values = table.converted(frame.filter(alone), column, read)[1]
     micro = pl.when(alone).then(looked_up(column, values)).otherwise(_MICRO)
-    return frame.with_columns(micro.alias(_MICRO)).drop_nulls(_MICRO)
+    return frame.with_columns(micro.alias(_MICRO))
 
 
 def describe_nulls(nulls: Counter[str]) -> str:

@@ -111,6 +111,48 @@ def test_a_base_point_tag_gives_one_interval_for_each_price(run, setting, rows):
     assert run.problems == []
 
 
+DISPATCH = """
+"U1.BP" = { resource = "UNIT", record = "rtd" }
+"U1.REG" = { resource = "UNIT", record = "rtd", field = "regulation_mw" }
+"""
+LONG = TAGS.replace('time = "When"', 'tag = "Name", time = "When", quality = "Status"')
+
+
+def test_a_long_export_joins_its_tags_across_files_and_names_the_unmapped(run):
+    head = "Name,When,Value,Status\n"
+    meter = "".join(f"U1.KW,@13:{m:02d},{'99000,192' if m < 9 else 'x,0'}\n" for m in range(10))
+    assert run(
+        LONG % "snap_seconds = 10" + DISPATCH,
+        pi_a=f"{head}{meter}U1.BP,@13:00:02,4,Good\nU1.BP,1713027906000000,14,Good\n",
+        pi_b=f"{head}U1.REG,@13:05:01,0,Good\nU1.REG,@13:00:05,0,Good\nU2.KW,@13:00,1,Good\n",
+    ) == ["30.00", "60.00"]
+    assert (run.problems, "lacks: 'U2.KW'" in " ".join(run.source.findings.notes)) == ([], True)
+
+
+def test_a_wide_export_with_a_quality_for_each_tag_guesses_nothing_from_a_bad_one(run):
+    mapping = TAGS.replace("0.001", '0.001, quality = "Q1"') % "" + DISPATCH
+    rows = "@13:00,9000,Good,9,0,Good\n@13:01,0,Bad,9,0,Good\n@13:05,9000,Good,9,0,Bad\n"
+    export = f"When,U1.KW,Q1,U1.BP,U1.REG,Q2\n{rows}"
+    assert run(mapping.replace('_mw" }', '_mw", quality = "Q2" }'), pi_a=export) == ["27.00"]
+    assert run.bill.pending[0].missing == ["no good regulation_mw from its tag"]
+
+
+def test_a_hold_ends_where_the_whole_export_is_silent(run):
+    rows = "".join(f"HB,@13:{m:02d}:59,1,\n" for m in (*range(10), *range(19, 30)))
+    export = (
+        f"Name,When,Value,Status\nU1.KW,@13:00,9000,\nU1.BP,@13:00,9,\nU1.REG,@13:00,0,\n{rows}"
+    )
+    rules = "on_change = true\nsilence_seconds = 90"
+    assert run(LONG % rules + DISPATCH, pi_a=export) == ["27.00"] * 2
+    assert run.bill.pending[0].missing == ["no good base_point_mw from its tag"]
+
+
+def test_two_exports_that_disagree_on_a_base_point_are_reported(run):
+    files = {f"pi_{mw}": f"When,U1.KW,U1.BP,U1.REG\n@13:00,99000,{mw},0\n" for mw in (4, 7)}
+    assert run(TAGS % "" + DISPATCH, **files) == ["39.00"]
+    assert "disagrees with an earlier file on 1 dispatch point(s)" in run.problems[0]
+
+
 def test_a_standing_award_covers_its_hours_and_yields_to_a_single_one(run):
     run(
         day_ahead_a="resource,hour,energy_mw\nUNIT,@14:00,2\n",

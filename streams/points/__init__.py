@@ -1,0 +1,1 @@
+"""A plant's points as records. Files and the gateway share these rules."""

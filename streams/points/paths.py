@@ -1,0 +1,38 @@
+"""Finding a value in a message, by a JMESPath expression."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jmespath
+from jmespath.exceptions import JMESPathError
+
+ABSENT: Any = object()  # where a plain path leads to no key, which is not the same as to a null
+Finder = Callable[[Any], Any]
+
+
+def finder(expression: str) -> Finder:
+    """Raises ValueError. What it gives may raise ValueError too."""
+    compiled = jmespath.compile(expression)
+    node: Any = compiled.parsed
+    steps = node["children"] if node["type"] == "subexpression" else [node]
+    if any(step["type"] != "field" for step in steps):
+
+        def search(data: Any) -> Any:
+            try:
+                return compiled.search(data)
+            except (JMESPathError, TypeError) as error:
+                raise ValueError(f"{expression} cannot be worked out ({error})") from None
+
+        return search
+    keys = [step["value"] for step in steps]
+
+    # Nearly all are plain paths, and these need no interpreter.
+    def follow(data: Any) -> Any:
+        try:
+            for key in keys:
+                data = data[key]
+        except (KeyError, TypeError):
+            return ABSENT
+        return data
+
+    return follow
