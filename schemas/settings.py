@@ -62,6 +62,7 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
     http_port: Port = 6066
     ledger_port: Port = 6067
     serve_port: Port = 6068
+    gateway_port: Port = 6069
     token: str | None = None
     ledger: str | None = None
     ledger_password: str | None = None
@@ -127,15 +128,18 @@ def _read_variables(environ: Mapping[str, str]) -> dict[str, Any]:
     }
     for name in SECRETS:
         if path := environ.get(variable := f"{VARIABLE_PREFIX}{name.upper()}_FILE"):
-            try:
-                values.setdefault(name, Path(path).read_text(encoding="utf-8-sig").strip())
-            except (OSError, ValueError) as error:
-                why = getattr(error, "strerror", "it is not UTF-8")
-                raise CannotRun(f"{variable}: {why}") from None
+            values.setdefault(name, read_secret(path, variable))
     for table, prefix in TABLE_PREFIXES.items():
         given = ((name, value) for name, value in environ.items() if name.startswith(prefix))
         values[table] = {name.removeprefix(prefix).lower(): value for name, value in given}
     return values
+
+
+def read_secret(path: str, named_by: str) -> str:
+    try:
+        return Path(path).read_text(encoding="utf-8-sig").strip()
+    except (OSError, ValueError) as error:
+        raise CannotRun(f"{named_by}: {getattr(error, 'strerror', 'it is not UTF-8')}") from None
 
 
 def _with_inherited(alerts: dict[str, Any]) -> dict[str, Any]:

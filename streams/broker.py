@@ -48,6 +48,7 @@ class Fetched:
     next_offset: int  # past the last message where transaction markers follow it
     forwarded_from: dict[int, bytes] = field(default_factory=dict)  # by position
     commits: list[int] = field(default_factory=list)  # the commit numbers in their headers
+    envelopes: list[tuple[str | None, int]] = field(default_factory=list)  # key and time, if asked
 
 
 @lru_cache(maxsize=2**17)
@@ -82,7 +83,10 @@ class Broker(Protocol):
     def fetch(self, wait_seconds: float) -> list[Fetched]: ...
 
     def publish(self, outboxes: Sequence[tuple[int, Sequence[Outgoing]]]) -> None:
-        """Send each commit number's messages, and wait until all are acknowledged."""
+        """Send each commit number's messages, and wait until all are acknowledged.
+
+        Those under the number 0 are no worker's, and carry none.
+        """
 
     def trail(self, offsets: Mapping[Log, tuple[int, int]]) -> None:
         """Record each log's offset and commit number with the group, without waiting."""

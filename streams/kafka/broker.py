@@ -162,7 +162,7 @@ class KafkaBroker(Reader):
         with self._cluster.errors():
             for charges in (True, False):  # first what someone may be waiting for
                 for commit, outbox in outboxes:
-                    stamp = [(COMMIT_HEADER, str(commit).encode())]
+                    stamp = [(COMMIT_HEADER, str(commit).encode())] if commit else None
                     for each in outbox:
                         if (each.topic == ChargeLine.topic) is charges:
                             origin = each.forwarded_from

@@ -29,8 +29,8 @@ BATCH_BYTES = 16 * 1024 * 1024
 
 
 class Reader:
-    def __init__(self, cluster: Cluster) -> None:
-        self._cluster = cluster
+    def __init__(self, cluster: Cluster, *, envelopes: bool = False) -> None:
+        self._cluster, self._envelopes = cluster, envelopes
         self._prefix_length = len(cluster.topic(""))
         self._paused: set[Log] = set()
         self._held_back: list[Message] = []
@@ -65,6 +65,23 @@ class Reader:
 
     def end_offsets(self, logs: Iterable[Log]) -> dict[Log, int]:
         return self._offsets(logs, OFFSET_END)
+
+    def offsets_from(self, logs: Iterable[Log], time_us: int) -> dict[Log, int]:
+        """Of each log's first message that Kafka stamped then or later, if it has one."""
+        with self._cluster.errors():
+            asked = [self._at(log, time_us // 1000) for log in logs]
+            found = self._asker.offsets_for_times(asked, REQUEST_SECONDS)
+        return {self._log(at.topic, at.partition): at.offset for at in found if at.offset >= 0}
+
+    def partition_count(self, topic: str) -> int:
+        """0 if there is no such topic."""
+        name = self._cluster.topic(topic)
+        with self._cluster.errors():
+            self._asker.poll(0)
+            found = self._asker.list_topics(name, REQUEST_SECONDS).topics[name]
+            if found.error and found.error.code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
+                raise KafkaException(found.error)
+        return len(found.partitions)
 
     def _offsets(self, logs: Iterable[Log], which: int) -> dict[Log, int]:
         # As timestamps, these two constants ask for many watermarks in one request.
@@ -123,7 +140,10 @@ class Reader:
         for topic, of_topic in groupby(messages, Message.topic):
             for partition, run in groupby(of_topic, Message.partition):
                 log = self._log(topic or "", partition or 0)
-                _extend(batch.setdefault(log, Fetched(log, (), [], 0)), list(run))
+                fetched, its = batch.setdefault(log, Fetched(log, (), [], 0)), list(run)
+                _extend(fetched, its)
+                if self._envelopes:
+                    fetched.envelopes += map(_envelope, its)
         for log, end in ends.items():
             fetched = batch.setdefault(log, Fetched(log, (), [], 0))
             fetched.next_offset = max(fetched.next_offset, end)
@@ -176,6 +196,11 @@ def _extend(fetched: Fetched, messages: list[Any]) -> None:
                 fetched.forwarded_from[position] = value
             elif name == COMMIT_HEADER and value and value[:19].isdigit():
                 fetched.commits.append(int(value[:19]))
+
+
+def _envelope(message: Any) -> tuple[str | None, int]:
+    key = message.key()
+    return key and key.decode(errors="replace"), message.timestamp()[1] * 1000
 
 
 def _headers(messages: list[Message]) -> list[Any]:

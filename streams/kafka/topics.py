@@ -106,6 +106,14 @@ def ensure_topics(
     raise Unavailable("the topics were created, but the brokers do not list them yet")
 
 
+def ensure_plant_topic(cluster: Cluster, topic: str) -> None:
+    """For a simulated plant. `topic` has the prefix."""
+    admin = cluster.client(AdminClient, {})
+    with cluster.errors(admin):
+        if topic not in admin.list_topics(timeout=REQUEST_SECONDS).topics:
+            _create(cluster, admin, topic.removeprefix(cluster.topic("")), DEFAULT_PARTITIONS, None)
+
+
 def _wanted(cluster: Cluster, name: str) -> dict[str, str]:
     days = cluster.settings.record_horizon_days + SPARE_RETENTION_DAYS
     return {

@@ -1,7 +1,7 @@
 """Each partition's state, behind a fence. docs/storage.md lists the keys."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from itertools import chain, islice
@@ -150,11 +150,28 @@ class Store:
         """For showing a resource's blocks, with no lease. One that is not there is None."""
         with errors():
             partition = owner_of(resource, int(self.client.get(f"{self._prefix}:partitions") or 1))
-            format_ = int(self.client.hget(self._key(partition, "meta"), "format") or 0)
-            blocks: list[bytes | None] = self.client.mget([self._key(partition, n) for n in names])
+            self._check_format(partition)
+        return self.peek_blocks(partition, names)
+
+    def peek_blocks(self, partition: int, names: Sequence[str]) -> list[bytes | None]:
+        with errors():
+            return list(self.client.mget([self._key(partition, name) for name in names]))
+
+    def _check_format(self, partition: int) -> None:
+        format_ = int(self.client.hget(self._key(partition, "meta"), "format") or 0)
         if format_ > FORMAT_VERSION:
             raise _newer(partition, format_)
-        return blocks
+
+    def peek_heads(self) -> Iterator[tuple[int, dict[str, bytes]]]:
+        """Each partition's, with no lease."""
+        with errors():
+            for partition in range(int(self.client.get(f"{self._prefix}:partitions") or 0)):
+                self._check_format(partition)
+                heads = self._key(partition, "heads")
+                yield (
+                    partition,
+                    {k.decode(): v for k, v in self.client.hscan_iter(heads, count=2000)},
+                )
 
     def published_position(self, partition: int) -> Position | None:
         """For watching a worker: how far it has read, unless it still owes messages."""

@@ -1,4 +1,4 @@
-<!-- The Apache Kafka broker that the tests and the benchmark run on. -->
+<!-- The Apache Kafka broker that the tests and the benchmark run on, and Connect's converter. -->
 <project>
   <modelVersion>4.0.0</modelVersion>
   <groupId>gridsettle</groupId>
@@ -8,6 +8,11 @@
     <dependency>
       <groupId>org.apache.kafka</groupId>
       <artifactId>kafka_2.13</artifactId>
+      <version>4.1.1</version>
+    </dependency>
+    <dependency>
+      <groupId>org.apache.kafka</groupId>
+      <artifactId>connect-json</artifactId>
       <version>4.1.1</version>
     </dependency>
     <dependency>

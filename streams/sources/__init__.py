@@ -1,0 +1,1 @@
+"""Where a gateway gets its points: thin adapters over each protocol's own client."""

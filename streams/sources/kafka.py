@@ -1,0 +1,100 @@
+"""A plant's own topic on the configured cluster, read from the offsets that the gateway stores."""
+
+import logging
+import time
+from collections.abc import Mapping
+
+from msgspec.structs import replace
+
+from ...schemas.errors import Unavailable
+from ...schemas.settings import Settings
+from ...schemas.times import DAWN_US, HOUR_US
+from ..broker import Log
+from ..kafka.client import Cluster
+from ..kafka.reader import Reader
+from ..points.messages import Message
+from .source import Arrival, Delivery, LinkLost
+
+FETCH_WAIT_SECONDS = 0.05
+MESSAGES_PER_ROUND = 20_000
+LAYOUT_CHECK_SECONDS = 30.0
+PAUSE_AHEAD_US, PAUSE_BACKLOG_MESSAGES = HOUR_US, 1000
+
+logger = logging.getLogger("gridsettle.gateway")
+
+
+class _Unprefixed(Cluster):
+    def topic(self, name: str) -> str:
+        return name
+
+
+class KafkaSource:
+    def __init__(self, settings: Settings, topic: str, from_us: int | None = None) -> None:
+        """With `from_us` it reads again from the first message that Kafka stamped then or later."""
+        most = min(settings.batch_messages, MESSAGES_PER_ROUND)
+        self.trouble: str | None = None
+        self._reader = Reader(_Unprefixed(replace(settings, batch_messages=most)), envelopes=True)
+        self._topic, self._from_us = topic, from_us
+        self._logs: list[Log] = []
+        self._last = Delivery()
+        self._lost = False
+        self._checked_at = 0.0
+
+    def _present_logs(self) -> list[Log]:
+        self._checked_at = time.monotonic()
+        if not (count := self._reader.partition_count(self._topic)):
+            raise Unavailable(f"there is no topic {self._topic}")
+        return [Log(self._topic, number) for number in range(count)]
+
+    def start(self, offsets: Mapping[int, int]) -> None:
+        logs = self._logs = self._present_logs()
+        firsts, ends = self._reader.first_offsets(logs), self._reader.end_offsets(logs)
+        starts = {log: offsets.get(log.partition, firsts[log]) for log in logs}
+        lost = [log for log in logs if not firsts[log] <= starts[log] <= ends[log]]
+        for log in lost:
+            text = "%s/%d was read to offset %d, but now holds %d to %d. The gap is null"
+            logger.warning(text, *log, starts[log], firsts[log], ends[log])
+            starts[log] = firsts[log]
+        if self._from_us is not None:
+            again = self._reader.offsets_from(logs, self._from_us)
+            starts = {log: min(starts[log], again.get(log, ends[log])) for log in logs}
+        self._reader.read_from(starts)
+        self._last = Delivery(offsets={log.partition: at for log, at in starts.items()})
+        self._lost = bool(lost)
+
+    def fetch(self) -> Delivery:
+        due = time.monotonic() - self._checked_at > LAYOUT_CHECK_SECONDS
+        if due and self._present_logs() != self._logs:
+            raise Unavailable(f"the partitions of {self._topic} have changed")
+        arrivals: list[Arrival] = [LinkLost()] if self._lost else []
+        offsets, self._lost = dict(self._last.offsets), False
+        for fetched in self._reader.fetch(FETCH_WAIT_SECONDS):
+            number = fetched.log.partition
+            offsets[number] = max(offsets[number], fetched.next_offset)
+            arrivals += [
+                Message(self._topic, body, time_us, key, number, offset)
+                for offset, body, (key, time_us) in zip(
+                    fetched.offsets, fetched.values, fetched.envelopes, strict=True
+                )
+                if body  # a tombstone says nothing of the plant
+            ]
+        ends = self._reader.end_offsets(self._logs)
+        behind = ((log.partition, end - offsets[log.partition]) for log, end in ends.items())
+        self._last = Delivery(arrivals, offsets, {n: count for n, count in behind if count > 0})
+        return self._last
+
+    def committed(self, times_us: Mapping[int, int]) -> None:
+        """In a replay, a partition that is far ahead waits for the others."""
+        self._from_us, unread = None, self._last.unread
+        slowest_us = min((times_us.get(number, DAWN_US) for number in unread), default=DAWN_US)
+        self._reader.pause_only(
+            {
+                Log(self._topic, number)
+                for number, count in unread.items()
+                if count > PAUSE_BACKLOG_MESSAGES
+                and DAWN_US < slowest_us < times_us.get(number, DAWN_US) - PAUSE_AHEAD_US
+            }
+        )
+
+    def stop(self) -> None:
+        self._reader.read_from({})
