@@ -1,6 +1,5 @@
 """One partition between commits: each message is used, passed on, known already, or rejected."""
 
-import base64
 import re
 from bisect import bisect_left
 from collections import Counter
@@ -9,9 +8,8 @@ from collections.abc import Iterable, Mapping
 import msgspec
 import numpy as np
 
-from ..schemas import limits
 from ..schemas.numbers import parse_cents
-from ..schemas.outputs import REJECTED, ChargeLine, Output, Rejection, RejectionCode
+from ..schemas.outputs import REJECTED, ChargeLine, Output, RejectionCode
 from ..schemas.records import PRICE_KINDS, RESOURCES, Kind, ResourceRecord
 from ..schemas.samples import Samples
 from ..schemas.settings import Settings
@@ -23,6 +21,7 @@ from .backlog import Input
 from .engine.core import Engine
 from .engine.horizons import Refused
 from .intake import Decoded
+from .rejecting import rejection
 
 # A forward's source: the partition count that routed it, the source partition and its offset.
 _ORIGIN = re.compile(rb"(\d{1,9}):(\d{1,9}):(\d{1,18})")
@@ -174,19 +173,8 @@ class Partition:
     ) -> None:
         if fetched.offsets[position] < self.reported_before.get(fetched.log, 0):
             return
-        message = fetched.values[position]
-        shown = message[: limits.REJECTED_PAYLOAD_BYTES]
-        payload = shown.decode(errors="ignore")
-        rejection = Rejection(
-            topic=f"{self._settings.prefix}.{fetched.log.topic}",
-            partition=fetched.log.partition,
-            offset=fetched.offsets[position],
-            code=code,
-            reason=reason,
-            field=field,
-            length=len(message),
-            payload=payload,
-            payload_base64=None if payload.encode() == shown else base64.b64encode(shown).decode(),
-        )
-        self.outbox.append(Outgoing(REJECTED, self.number, None, _encode(rejection)))
+        topic, number = f"{self._settings.prefix}.{fetched.log.topic}", fetched.log.partition
+        offset, message = fetched.offsets[position], fetched.values[position]
+        value = rejection(topic, number, offset, message, code, reason, field)
+        self.outbox.append(Outgoing(REJECTED, self.number, None, value))
         self.tally["rejected", code] += 1

@@ -24,7 +24,7 @@ from ...schemas.records import (
 )
 from ...schemas.snapping import Boundaries
 from ...schemas.stored import Changes, LoadBlocks, PriceRow, StoredRecord
-from ...schemas.times import DAY_US, HOUR_US, SECOND_US, month_start_us
+from ...schemas.times import DAWN_US, DAY_US, HOUR_US, SECOND_US, month_start_us
 from ...tariff.facts import Price
 
 PRICES_HEAD, THRESHOLDS_HEAD = "prices:", "thresholds"
@@ -185,6 +185,11 @@ class PriceBook:
             rows = takewhile(lambda row: row.start_us < end_us, self._rows_ending_after(*key))
             self._versions[key] = [row.version for row in rows]
         return self._versions[key]
+
+    def last_end_us(self, series: str) -> int:
+        days = self._days.get(series)
+        rows = self._block(series, max(days)) if days else []
+        return rows[-1].end_us if rows else DAWN_US
 
     def boundaries(self, ptids: frozenset[int], hour_us: int) -> Boundaries:
         """Of the real-time intervals at those locations, in an hour and those either side."""

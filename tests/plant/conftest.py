@@ -17,7 +17,7 @@ class Live(World):
         self.at(0)
 
     def at(self, second):
-        self.now_us = max(self.now_us * bool(self.members), parse_time(self.unit.at(second)))
+        self.now_us = max(self.now_us * bool(self.members), int(parse_time(self.unit.at(second))))
         self.catch_up()
         return self
 
