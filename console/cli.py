@@ -11,7 +11,7 @@ import typer
 from typer import Option
 
 from ..schemas.errors import CannotRun, Unavailable
-from .commands import downstream, files, prices, screening, statements, stream, trying
+from .commands import downstream, files, plant, prices, screening, statements, stream, trying
 from .reports import COULD_NOT_RUN, tell
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -34,10 +34,11 @@ def _root(
 
 
 for command in (
-    *(trying.demo, trying.simulate),
+    *(trying.demo, trying.simulate, trying.play),
     *(files.check, files.settle, statements.statement, files.explain, statements.reconcile),
     *(files.what_if, files.losses, screening.screen, prices.prices),
     *(stream.topics, stream.worker, stream.feed, stream.rebuild),
+    *(plant.gateway, plant.inputs),
     *(downstream.ledger, downstream.serve),
 ):
     app.command()(command)

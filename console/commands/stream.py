@@ -1,7 +1,6 @@
 """Commands that run the pipeline."""
 
 import logging
-import time
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +12,7 @@ from ...analysis.remarks import pending_messages
 from ...schemas.errors import CannotRun
 from ...schemas.settings import Settings
 from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, eastern_text, hour_of
+from ...streams.clock import wall_clock_us
 from ..options import (
     Alerts,
     Config,
@@ -160,7 +160,7 @@ def rebuild(
     inputs = read_inputs(paths, mapping_from(paths, settings)) if paths else Inputs()
     with closing(KafkaBroker(settings)) as broker:
         store = Store(connect(settings), settings.prefix)
-        job = Rebuild(settings, broker, store, lambda: time.time_ns() // 1000)
+        job = Rebuild(settings, broker, store, wall_clock_us)
         if paths:
             job.require_workers_stopped()
             publish(Cluster(settings), inputs)

@@ -1,15 +1,31 @@
 """Commands for trying the product out."""
 
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import urlsplit
 
 from rich.console import Console
 from typer import Argument, Option
 
+from ...agents.health import is_loopback
+from ...schemas.errors import CannotRun
 from ...schemas.settings import Settings
-from ...schemas.times import eastern_text, parse_time
-from ..options import Overrides, Speed, pairs_from, time_from
+from ...schemas.times import eastern_text, hour_of, parse_time
+from ...streams.clock import wall_clock_us
+from ..options import (
+    Config,
+    Kafka,
+    Overrides,
+    Prefix,
+    Redis,
+    Speed,
+    pairs_from,
+    settings_from,
+    time_from,
+)
 from ..progress import progress
 from ..reports import finish, print_statement
 from .run import Run
@@ -112,3 +128,71 @@ def simulate(
             )
     invented = [f"invented the {name}: none were given" for name in day.invented if prices]
     finish(given.findings.notes + invented, given.findings.problems)
+
+
+def play(
+    folder: Annotated[Path, Argument(help="Where to write its mapping and its export.")],
+    over: Annotated[
+        str, Option(metavar="WHAT", help="kafka, mqtt://host:port, or opc.tcp://127.0.0.1:port.")
+    ] = "kafka",
+    resources: Annotated[int, Option(min=1, help="The size of the fleet.")] = 12,
+    hours: Annotated[int, Option(min=1)] = 2,
+    start: Annotated[str | None, Option(help="Default: the top of this hour.")] = None,
+    seed: Annotated[int, Option(min=0)] = 1,
+    kafka: Kafka = None,
+    redis: Redis = None,
+    prefix: Prefix = None,
+    config: Config = None,
+) -> None:
+    """Play a simulated plant's points on the wall clock, for `gridsettle gateway` to read."""
+    from ...streams.files.mapping import MAPPING_NAME, SourceMap
+    from ...streams.kafka.client import Cluster
+    from ..simulator import outlets
+    from ..simulator.playing import Player
+    from ..simulator.run import Simulation
+
+    settings = settings_from(config, kafka=kafka, redis=redis, prefix=prefix)
+    cluster, source = Cluster(settings), _source_over(over, settings.prefix)
+    start_us = hour_of(time_from(start, "--start") if start else wall_clock_us())
+    player = Player(Simulation(resources, seed=seed, start_us=start_us, hours=hours), seed)
+    if source["kind"] == "kafka":
+        outlet = outlets.over_kafka(cluster, source["topic"])
+    elif source["kind"] == "mqtt":
+        outlet = outlets.over_mqtt(SourceMap(kind="mqtt", url=over, topic=source["topic"]))
+    else:
+        outlet = outlets.over_opcua(over, player.tags().blanks(), start_us)
+    with outlet as send:
+        player.write(folder, source)
+        print(f"Run: gridsettle gateway --mapping {folder / MAPPING_NAME}", flush=True)
+        if source["kind"] != "kafka":  # which alone keeps what nobody has read yet
+            _wait_for_gateway(settings)
+        print(f"playing {hours} hour(s) from {eastern_text(start_us)}", flush=True)
+        player.play(cluster, send)
+
+
+def _source_over(over: str, prefix: str) -> dict[str, str]:
+    if over == "kafka":
+        return {"kind": "kafka", "topic": f"{prefix}.simulated-plant"}
+    if over.startswith("mqtt://") and "@" not in over:
+        return {"kind": "mqtt", "url": over, "topic": f"{prefix}/simulated-plant"}
+    with suppress(ValueError):
+        # Its server asks for no password, so it is for this machine alone.
+        if (
+            (url := urlsplit(over)).scheme == "opc.tcp"
+            and url.port
+            and is_loopback(url.hostname or "")
+        ):
+            return {"kind": "opcua", "url": over}
+    raise CannotRun("--over takes kafka, mqtt://host:port or opc.tcp://127.0.0.1:port")
+
+
+def _wait_for_gateway(settings: Settings) -> None:
+    from ...streams.redis.connection import connect
+    from ...streams.redis.gateways import GatewayBoard
+    from ..simulator.points import SOURCE_NAME
+
+    board, since_us = GatewayBoard(connect(settings), settings.prefix), wall_clock_us()
+    while not (
+        (its := board.read().get(SOURCE_NAME)) and its.said_us > since_us and not its.trouble
+    ):
+        time.sleep(0.2)

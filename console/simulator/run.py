@@ -2,7 +2,7 @@
 
 import csv
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from datetime import date, timedelta
 from pathlib import Path
@@ -96,7 +96,9 @@ class Simulation:
             {kind: join_samples([hour.samples[kind] for hour in hours]) for kind in SAMPLE_KINDS},
         )
 
-    def write(self, folder: Path, report: Report = quietly) -> int:
+    def write(
+        self, folder: Path, report: Report = quietly, keep: Callable[[Inputs], Inputs] = lambda x: x
+    ) -> int:
         """One CSV file for each kind of record. Returns the number of rows."""
         make_folder(folder)
         rows, unused = 0, {*_SELDOM}
@@ -118,12 +120,12 @@ class Simulation:
                     files[kind][1].writeheader()
                 return files[kind]
 
-            for done, inputs in enumerate(self.by_hour()):
+            for done, inputs in enumerate(map(keep, self.by_hour())):
                 report("simulating", done, len(self.day.hours_us))
                 rows += len(inputs)
                 for kind, record in inputs.records:
                     file_of(kind)[1].writerow(wire.to_cells(record))
-                for kind, samples in inputs.samples.items():
+                for kind, samples in ((k, rows) for k, rows in inputs.samples.items() if len(rows)):
                     columns = (samples.name_index, samples.time_us, samples.micro_mw / 1e6)
                     file_of(kind)[0].writelines(
                         f"{samples.names[index]},{time_text(time_us)},{mw:.3f}\n"

@@ -77,10 +77,12 @@ def select(ledger, rest):
         return [tuple(row) for row in connection.execute(sqlalchemy.text(f"SELECT {rest}"))]
 
 
-def start_service(stack, name, port_setting, log, environment):
+def start_service(stack, name, port_setting, log, environment, *flags):
     port = free_port()
     environment = plain_environment() | environment | variables({port_setting: port})
-    return Service(stack.enter_context(child(command(name), log, environment)), port, log)
+    return Service(
+        stack.enter_context(child([*command(name), *flags], log, environment)), port, log
+    )
 
 
 def variables(settings):
@@ -158,10 +160,15 @@ class Pipeline:
     def start_ledger(self, url, **settings):
         return self.start("ledger", "ledger_port", ledger=url, **settings)
 
-    def start(self, name, port_setting, **settings):
+    def start_gateway(self, mapping, **settings):
+        return self.start("gateway", "gateway_port", mapping=mapping, **settings)
+
+    def start(self, name, port_setting, *flags, **settings):
         log = self.folder / f"{self.prefix}-{name}-{len(self.workers)}.log"
         environment = self.environment | variables(settings)
-        self.workers.append(start_service(self._stack, name, port_setting, log, environment))
+        self.workers.append(
+            start_service(self._stack, name, port_setting, log, environment, *flags)
+        )
         return self.workers[-1]
 
     def producer(self, **options):

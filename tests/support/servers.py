@@ -1,5 +1,6 @@
-"""Real Kafka, Redis and PostgreSQL on loopback, which a test can stop and start."""
+"""Real Kafka, Redis, mosquitto and PostgreSQL on loopback, which a test can stop and start."""
 
+import getpass
 import os
 import shutil
 import signal
@@ -33,8 +34,12 @@ def lacking(reason):
 
 
 def program(name):
-    """Debian keeps PostgreSQL's server programs off the PATH."""
-    folders = [*map(str, Path("/usr/lib/postgresql").glob("*/bin")), os.environ["PATH"]]
+    """Debian keeps server programs off the PATH."""
+    folders = [
+        *map(str, Path("/usr/lib/postgresql").glob("*/bin")),
+        os.environ["PATH"],
+        "/usr/sbin",
+    ]
     return shutil.which(name, path=os.pathsep.join(folders)) or lacking(f"{name} is not installed")
 
 
@@ -180,6 +185,26 @@ class Redis(Server):
 
     def client(self):
         return redis.Redis.from_url(self.url)
+
+
+class Mosquitto(Server):
+    """With an open listener, and one for TLS and a password."""
+
+    def start(self):
+        self.url, self.tls_url = (
+            f"mqtt://127.0.0.1:{self.port}",
+            f"mqtts://127.0.0.1:{self.tls_port}",
+        )
+        passwords, config = self.folder / "passwords", self.folder / "mosquitto.conf"
+        command = [program("mosquitto_passwd"), "-c", "-b", passwords, USERNAME, PASSWORD]
+        subprocess.run(command, check=True)
+        config.write_text(
+            f"user {getpass.getuser()}\nper_listener_settings true\nmax_queued_messages 0\n"
+            f"set_tcp_nodelay true\nlistener {self.tls_port} 127.0.0.1\npassword_file {passwords}\n"
+            f"certfile {self.identity_file}\nkeyfile {self.identity_file}\n"
+            f"listener {self.port} 127.0.0.1\nallow_anonymous true\n"
+        )
+        self._run([program("mosquitto"), "-c", str(config)])
 
 
 class Postgres(Server):

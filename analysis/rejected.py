@@ -1,0 +1,120 @@
+"""The rejections that nobody has dealt with yet, and sending their messages again."""
+
+import base64
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+import redis
+
+from ..schemas import wire
+from ..schemas.errors import BadRecord
+from ..schemas.outputs import REJECTED, Rejection, RejectionCode
+from ..schemas.records import KINDS, Kind
+from ..schemas.stored import Outgoing
+from ..streams.broker import Broker, Log
+from ..streams.redis.connection import errors
+
+Reason = tuple[RejectionCode, str, str | None]  # with the topic and the field
+
+
+@dataclass
+class Group:
+    """Rejections for one reason."""
+
+    latest: Rejection
+    places: set[tuple[int, int]] = field(default_factory=set)  # one may be published twice
+
+
+class Rejected:
+    """As the topic stood when this was made."""
+
+    def __init__(self, broker: Broker, client: redis.Redis, prefix: str) -> None:
+        self._broker, self._prefix = broker, prefix
+        self._client: Any = client
+        self._key = f"{prefix}:dealt-with"
+        logs = [Log(REJECTED, number) for number in range(broker.layout().partition_count)]
+        self._firsts, self._ends = broker.first_offsets(logs), broker.end_offsets(logs)
+        with errors():
+            found: Any = self._client.hgetall(self._key).items()
+        # By code, topic and partition of `rejected`: the offset before which all is dealt with.
+        self._dealt_with = {key.decode(): int(offset) for key, offset in found}
+
+    def _each(self, code: RejectionCode | None = None) -> Iterator[Rejection]:
+        for fetched in self._broker.scan(self._firsts, self._ends):
+            end = self._ends[fetched.log]
+            for offset, value in zip(fetched.offsets, fetched.values, strict=True):
+                with suppress(msgspec.DecodeError):  # someone else's message
+                    each = msgspec.json.decode(value, type=Rejection)
+                    key = f"{each.code} {each.topic} {fetched.log.partition}"
+                    first = self._dealt_with.get(key, 0)
+                    # Past the end, it is from before the topic was made again.
+                    if (first <= offset < end or first > end) and code in (None, each.code):
+                        yield each
+
+    def kind_of(self, topic: str) -> Kind | None:
+        """None for a plant's own topic."""
+        prefix, _, name = topic.rpartition(".")
+        return KINDS.get(name) if prefix == self._prefix else None
+
+    def groups(self) -> dict[Reason, Group]:
+        groups: dict[Reason, Group] = {}
+        for number, each in enumerate(self._each()):
+            group = groups.setdefault((each.code, each.topic, each.field), Group(each))
+            group.latest = each
+            group.places.add((each.partition, each.offset if each.offset >= 0 else -1 - number))
+        return groups
+
+    def messages(self, code: RejectionCode) -> dict[Log, dict[int, bytes]]:
+        """Of our own topics, by offset. One that was cut short comes as far as it was kept."""
+        found: dict[Log, dict[int, bytes]] = defaultdict(dict)
+        for each in self._each(code):
+            if kind := self.kind_of(each.topic):
+                body = base64.b64decode(each.payload_base64 or "") or each.payload.encode()
+                found[Log(kind.name, each.partition)][each.offset] = body
+        return found
+
+    def resend(self, code: RejectionCode) -> tuple[int, int]:
+        """Returns how many were sent, and how many were left out for having been sent since."""
+        messages, outbox = self.messages(code), []
+        for log, by_offset in messages.items():
+            bodies = self._not_since_replaced(log, by_offset)
+            outbox += [Outgoing(log.topic, log.partition, None, body) for body in bodies]
+        self._broker.publish([(0, outbox)])
+        self._note_dealt_with(code, {f"{self._prefix}.{log.topic}" for log in messages})
+        return len(outbox), sum(map(len, messages.values())) - len(outbox)
+
+    def _not_since_replaced(self, log: Log, by_offset: dict[int, bytes]) -> list[bytes]:
+        """At one version the later message stands, so an old one must not follow a correction."""
+        kind, newest = KINDS[log.topic], dict[object, tuple[int, int]]()
+
+        def rank(offset: int, body: bytes) -> tuple[object, tuple[int, int]]:
+            try:
+                record = wire.decode(kind, body)
+            except BadRecord:
+                return offset, (0, offset)
+            return kind.identity(record), (record.version, offset)
+
+        for identity, its in map(rank, by_offset, by_offset.values()):
+            newest[identity] = max(its, newest.get(identity, its))
+        first = max(min(by_offset), self._broker.first_offsets([log])[log])
+        for fetched in self._broker.scan({log: first}, self._broker.end_offsets([log])):
+            for identity, its in map(rank, fetched.offsets, fetched.values):
+                if identity in newest:
+                    newest[identity] = max(its, newest[identity])
+        standing = {offset for _, offset in newest.values()}
+        return [body for offset, body in sorted(by_offset.items()) if offset in standing]
+
+    def dismiss(self, code: RejectionCode) -> None:
+        self._note_dealt_with(code, {each.topic for each in self._each(code)})
+
+    def _note_dealt_with(self, code: RejectionCode, topics: set[str]) -> None:
+        ends = self._ends.items()
+        marks = {f"{code} {topic} {log.partition}": end for topic in topics for log, end in ends}
+        if marks:
+            with errors():
+                self._client.hset(self._key, mapping=marks)
+        self._dealt_with |= marks
