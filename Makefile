@@ -5,7 +5,7 @@ FOLDERS := agents analysis console schemas streams tariff
 INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 MAVEN := mvn --quiet --batch-mode dependency:copy-dependencies
 
-.PHONY: compiled bench-throughput bench-files bench-latency
+.PHONY: compiled bench-throughput bench-files bench-latency bench-gateway
 .PHONY: demo test lint check-wheel chaos bench bench-memory bench-dashboard schemas kafka install clean
 
 demo: $(VENV)/installed
@@ -45,7 +45,7 @@ bench-throughput: compiled kafka build/peers/installed build/kafka-streams/Means
 bench-files: compiled build/peers/installed
 	$(BENCHMARK)/files.py $(BENCH)
 
-bench-latency bench-memory bench-dashboard: bench-%: compiled kafka
+bench-latency bench-gateway bench-memory bench-dashboard: bench-%: compiled kafka
 	$(BENCHMARK)/$*.py $(BENCH)
 
 build/peers/installed: benchmarks/peers/requirements.txt

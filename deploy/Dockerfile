@@ -3,7 +3,7 @@ FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/gridsettle
-RUN /opt/gridsettle/bin/pip install --no-cache-dir -c constraints.txt .
+RUN /opt/gridsettle/bin/pip install --no-cache-dir -c constraints.txt '.[avro,mqtt,opcua]'
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/gridsettle /opt/gridsettle

@@ -90,6 +90,14 @@ services:
       topics: {condition: service_completed_successfully}
       redis: {condition: service_started}
 
+  gateway:
+    <<: *gridsettle
+    command: [gateway, --mapping, /etc/gridsettle/mapping.toml]
+    volumes: ["./plant:/etc/gridsettle:ro"]
+    depends_on:
+      topics: {condition: service_completed_successfully}
+      redis: {condition: service_started}
+
   ledger:
     <<: *gridsettle
     command: [ledger]

@@ -18,3 +18,7 @@ scrape_configs:
     authorization: {credentials_file: /run/secrets/token}
     static_configs:
       - targets: ["ledger:6067"]
+  - job_name: gridsettle-gateway
+    authorization: {credentials_file: /run/secrets/token}
+    static_configs:
+      - targets: ["gateway:6069"]

@@ -70,6 +70,19 @@ groups:
         annotations:
           summary: The ledger could not read a message
           runbook: docs/runbook.md#gridsettleledgerunread
+      - alert: GridsettleSourceDown
+        expr: gridsettle_gateway_ready == 0 or up{job="gridsettle-gateway"} == 0
+        for: 2m
+        labels: {severity: page, team: platform}
+        annotations:
+          summary: The gateway is down, or cannot read one of its sources
+          runbook: docs/runbook.md#gridsettlesourcedown
+      - alert: GridsettlePointsRejected
+        expr: sum by (source) (increase(gridsettle_gateway_published_total{topic="rejected"}[15m])) > 0
+        labels: {severity: ticket, team: platform}
+        annotations:
+          summary: The gateway could not use some of a plant's messages
+          runbook: docs/runbook.md#gridsettlepointsrejected
       - alert: GridsettleDeviation
         expr: sum by (kind) (gridsettle_open_alerts{kind=~"persistent_.*|low_performance_index"}) > 0
         labels: {severity: page, team: desk}

@@ -18,6 +18,8 @@ tests:
       - {series: gridsettle_pending_lines, values: 0x40 3x50}
       - {series: gridsettle_ledger_lag_messages, values: 50000x90}
       - {series: gridsettle_ledger_unread_total, values: 1x90}
+      - {series: 'gridsettle_gateway_ready{source="a"}', values: 1x90}
+      - {series: 'gridsettle_gateway_published_total{source="a", topic="meter"}', values: 0+9x90}
       - {series: 'gridsettle_open_alerts{kind="persistent_undergeneration"}', values: 0x90}
     promql_expr_test:
       - &firing
@@ -102,3 +104,16 @@ tests:
           - {labels: '{alertname="GridsettleDeviation"}', value: 2}
           - {labels: '{alertname="GridsettlePenaltyWarning"}', value: 1}
           - {labels: '{alertname="GridsettleConduct"}', value: 1}
+
+  - name: a source is down, and another sends what cannot be read
+    interval: 1m
+    input_series:
+      - *worker
+      - *ledger
+      - {series: 'gridsettle_gateway_ready{source="a"}', values: 0x90}
+      - {series: 'gridsettle_gateway_published_total{source="b", topic="rejected"}', values: 0+1x90}
+    promql_expr_test:
+      - <<: *firing
+        exp_samples:
+          - {labels: '{alertname="GridsettleSourceDown"}', value: 1}
+          - {labels: '{alertname="GridsettlePointsRejected"}', value: 1}

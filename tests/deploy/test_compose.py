@@ -47,11 +47,16 @@ def test_our_services_run_on_their_own_commands_and_variables(services, kafka, p
             p.start(*services[name]["command"], f"{port}_port").wait_ready()
             for name, port in (("worker", "http"), ("ledger", "ledger"), ("dashboard", "serve"))
         ]
+        name, *flags = services["gateway"]["command"]
+        flags = [flag.replace("/etc/gridsettle", str(tmp_path / "deploy/plant")) for flag in flags]
+        assert str(tmp_path / "deploy/plant") in str(services["gateway"]["volumes"])
+        gateway = p.start(name, "gateway_port", *flags)
+        until(lambda: gateway.get("/healthz")[0] == 200, "the gateway")
         p.run("feed", unit().steady(10, 10).write(tmp_path / "in"))
         signed = {"Authorization": f"Bearer {token}"}
         until(lambda: '"net":"360.00"' in dashboard.get("/api/fleet", signed)[1], "the bill")
         hour = {"resource": "UNIT", "start": "2024-04-13T17:00:00Z", "end": "2024-04-13T17:00:12Z"}
         assert '"mw":[10.0,10.0]' in dashboard.get("/api/samples", signed, **hour)[1]
-        assert [service.stop() for service in p.workers] == [0, 0, 0]
+        assert [service.stop() for service in p.workers] == [0, 0, 0, 0]
         logs = "".join(service.log for service in p.workers)
         assert [file.name for file in secrets.iterdir() if file.read_text() in logs] == []

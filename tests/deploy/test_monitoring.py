@@ -52,7 +52,7 @@ def monitor(tmp_path):
         until(lambda: service.get("/-/ready")[0] == 200, name)
         return service
 
-    def watch(worker, ledger):
+    def watch(*services):
         manager = start(
             "prometheus-alertmanager",
             f"--config.file={DEPLOY / 'alertmanager.yml'}",
@@ -64,7 +64,7 @@ def monitor(tmp_path):
         config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
         (tmp_path / "token").write_text(TOKEN)
         parts = [*config["scrape_configs"], *config["alerting"]["alertmanagers"]]
-        for part, service in zip(parts, (worker, ledger, manager), strict=True):
+        for part, service in zip(parts, (*services, manager), strict=True):
             part.pop("dns_sd_configs", None)
             part["static_configs"] = [{"targets": [f"127.0.0.1:{service.port}"]}]
             if "authorization" in part:
@@ -80,7 +80,8 @@ def monitor(tmp_path):
 def test_a_unit_that_trips_now_fires_a_rule_into_alertmanager(pipeline, monitor, tmp_path):
     worker = pipeline.start_worker(token=TOKEN)
     ledger = pipeline.start_ledger(tmp_path / "ledger.db", token=TOKEN)
-    prometheus, manager = monitor(worker.wait_ready(), ledger.wait_ready())
+    gateway = pipeline.start_gateway(DEPLOY / "plant/mapping.toml", token=TOKEN)
+    prometheus, manager = monitor(worker.wait_ready(), ledger.wait_ready(), gateway)
 
     now_us = time.time_ns() // 1000
     unit = Story(time_text(hour_of(now_us) - 3600 * 10**6), 'odd"} name', pipeline.send)
@@ -113,5 +114,5 @@ def test_a_unit_that_trips_now_fires_a_rule_into_alertmanager(pipeline, monitor,
     assert values["gridsettle_close_latency_seconds_count",] == 3
     assert all(sample.name.startswith("gridsettle_") for sample in samples)
     assert "odd" not in page
-    for service in (worker, ledger):
+    for service in (worker, ledger, gateway):
         assert (service.get("/metrics")[0], TOKEN in service.log) == (401, False)
