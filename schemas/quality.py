@@ -6,6 +6,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 _GOOD_WORDS = ("", "ok", "valid", "normal", "true")
+_COMMONEST = ("Good", 192)
 _OPC_DA_GOOD = range(192, 220)
 # The upper 16 bits of OPC UA's good status codes, but for plain Good, which is 0.
 _OPC_UA_GOOD = frozenset(
@@ -19,7 +20,7 @@ _CODE = re.compile(r"(\d{1,10})(?:\.0*)?(?:e0)?|0x([0-9a-f]{1,8})", re.ASCII)
 
 def is_good(quality: object, also_good: Collection[str] = ()) -> bool:
     """No quality at all is good. `also_good` is in lower case."""
-    if quality is None:
+    if quality is None or quality in _COMMONEST:
         return True
     if not isinstance(quality, str | int | float | Decimal):
         return False

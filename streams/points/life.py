@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
-from ...schemas.times import SECOND_US
+from ...schemas.times import DAWN_US, SECOND_US
 from .tags import NO_VALUE
 from .track import Track
 
@@ -38,6 +38,10 @@ class Life:
     def __init__(self, silence_us: int, spells: Iterable[Spell] = ()) -> None:
         self.silence_us = silence_us
         self.spells = list(spells)
+
+    @property
+    def held_to_us(self) -> int:
+        return self.spells[-1].held_to_us if self.spells else DAWN_US
 
     def add(self, times_us: Iterable[int]) -> list[tuple[int, int, int]]:
         """Returns where values must be carried on again, because a silence was none after all.

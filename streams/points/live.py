@@ -65,7 +65,8 @@ class LivePoints:
         self._life = Life(source.silence_us, self._progress.spells)
         self._on_change = source.holds
         self._records = Records()
-        self._news: list[tuple[Mapped, int]] = []
+        self._news: list[tuple[Mapped, int]] = []  # the points that may change what was said
+        self._held_to_us = self._life.held_to_us
 
         self.tags: dict[str, Mapped] = {}
         self._series: dict[str, Mapped] = {}
@@ -102,7 +103,8 @@ class LivePoints:
         if mapped.reader.kind is not RTD:
             sample = time_us, mapped.reader.kind, mapped.reader.tag.resource, value
             self._records.samples.append(sample)
-        if mapped.track and self._history.put(mapped.track, time_us, value):
+        is_news = mapped.track and self._history.put(mapped.track, time_us, value)
+        if is_news and (time_us < self._held_to_us or mapped.reader.kind is RTD):
             self._news.append((mapped, time_us))
 
     def heard(self, times_us: list[int]) -> None:
@@ -144,6 +146,7 @@ class LivePoints:
         for spell in self._life.spells:
             if not spell.over:
                 self._carry_on(spell, read_to_us, silent)
+        self._held_to_us = self._life.held_to_us
         self._pay()
         records, self._records = self._records, Records()
         if self._on_change:
