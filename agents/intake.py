@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 
 from ..schemas import wire
 from ..schemas.errors import BadRecord
+from ..schemas.quality import also_good
 from ..schemas.records import KINDS, SAMPLE_KINDS, Kind, Record
 from ..schemas.samples import Samples, decode_samples
+from ..schemas.settings import Settings
 from ..streams.broker import Fetched
 
 
@@ -23,10 +25,11 @@ class Decoded:
         return self.samples is not None and position in self.samples.position
 
 
-def decode(fetched: Fetched) -> Decoded:
+def decode(fetched: Fetched, settings: Settings) -> Decoded:
     decoded = Decoded(fetched, KINDS[fetched.log.topic])
     if decoded.kind in SAMPLE_KINDS and fetched.values:
-        decoded.samples, decoded.malformed = decode_samples(fetched.values)
+        others = also_good(settings.good_quality or ())
+        decoded.samples, decoded.malformed = decode_samples(fetched.values, others)
         return decoded
     for position, value in enumerate(fetched.values):
         try:

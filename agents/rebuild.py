@@ -152,7 +152,10 @@ class Rebuild:
         offsets = dict(firsts)
         for _ in range(2):
             for fetched in self._broker.scan(dict(offsets), self._broker.end_offsets(self._logs)):
-                decoded, offsets[fetched.log] = intake.decode(fetched), fetched.next_offset
+                decoded, offsets[fetched.log] = (
+                    intake.decode(fetched, self._settings),
+                    fetched.next_offset,
+                )
                 self._report.messages_read += len(fetched.values)
                 for partition in self._partitions:
                     if fetched.log in partition.inputs:

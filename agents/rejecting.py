@@ -28,7 +28,7 @@ def rejection(
             partition=partition,
             offset=offset,
             code=code,
-            reason=reason,
+            reason=reason.encode(errors="backslashreplace").decode(),
             field=field,
             length=len(message),
             payload=payload,

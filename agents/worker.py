@@ -29,10 +29,11 @@ class Batch:
     fetched: list[Fetched]
     now_us: int
     ends: dict[Log, int]  # asked for after the fetch, so whatever was sent before it is counted
+    settings: Settings
     decoded: list[Decoded] = field(default_factory=list)
 
     def decode(self) -> None:
-        self.decoded = [intake.decode(fetched) for fetched in self.fetched]
+        self.decoded = [intake.decode(fetched, self.settings) for fetched in self.fetched]
 
 
 class Worker:
@@ -43,6 +44,7 @@ class Worker:
     ) -> None:
         self.metrics = Metrics()
         self.settler = Settler(settings, broker, store, self.metrics)
+        self._settings = settings
         self._broker = broker
         self._store = store
         self._clock_us = clock_us
@@ -77,7 +79,7 @@ class Worker:
             if not busy:
                 self._fetched_us = now_us
             logs = {log for partition in partitions for log in partition.inputs}
-            return Batch(fetched, now_us, self._broker.end_offsets(logs))
+            return Batch(fetched, now_us, self._broker.end_offsets(logs), self._settings)
         return None
 
     def settle(self, batch: Batch) -> None:

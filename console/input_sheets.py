@@ -86,6 +86,8 @@ def source_notes(sources: Mapping[str, SourceStatus]) -> Iterator[str]:
             names = _some(sorted(status.unmapped, key=lambda name: -status.unmapped[name]))
             points = sum(status.unmapped.values())
             yield f"{label}: {points:,} point(s) are of tags that the mapping lacks: {names}"
+        if status.lacks_quality:
+            yield f"{label}: no point has had a quality at its path in columns, so all are good"
         if status.unheard:
             names = _some(status.unheard)
             yield f"{label}: nothing has come for {names} since the gateway started"

@@ -96,9 +96,10 @@ def mapping_from(paths: Sequence[Path], settings: Settings) -> "Mapping":
     from ..streams.files.reading import find_mapping
 
     given = Path(settings.mapping) if settings.mapping else None
-    return find_mapping(
-        paths, given, time_zone=settings.time_zone, snap_seconds=settings.snap_seconds
-    )
+    style = {
+        name: getattr(settings, name) for name in ("time_zone", "snap_seconds", "good_quality")
+    }
+    return find_mapping(paths, given, **style)
 
 
 def time_from(text: str, flag: str) -> int:

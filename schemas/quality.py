@@ -1,11 +1,11 @@
 """Whether a quality flag vouches for its value: in a file, on a topic or from a plant alike."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from decimal import Decimal
 from functools import lru_cache
 
-_GOOD_WORDS = ("", "ok", "valid", "normal", "true")
+_GOOD_WORDS = ("ok", "valid", "normal", "true")
 _COMMONEST = ("Good", 192)
 _OPC_DA_GOOD = range(192, 220)
 # The upper 16 bits of OPC UA's good status codes, but for plain Good, which is 0.
@@ -18,21 +18,26 @@ _OPC_UA_GOOD = frozenset(
 _CODE = re.compile(r"(\d{1,10})(?:\.0*)?(?:e0)?|0x([0-9a-f]{1,8})", re.ASCII)
 
 
-def is_good(quality: object, also_good: Collection[str] = ()) -> bool:
-    """No quality at all is good. `also_good` is in lower case."""
+def also_good(qualities: Iterable[object]) -> frozenset[str]:
+    """A user's further good qualities, as `is_good` takes them."""
+    return frozenset(str(each).strip().lower() for each in qualities)
+
+
+def is_good(quality: object, others: Collection[str] = ()) -> bool:
+    """No quality at all is good."""
     if quality is None or quality in _COMMONEST:
         return True
     if not isinstance(quality, str | int | float | Decimal):
         return False
     text = str(quality)[:200].strip().lower()
-    return text in also_good or _is_good(text)
+    return text in others or _is_good(text)
 
 
 @lru_cache(maxsize=1024)
 def _is_good(text: str) -> bool:
     if not (parts := _CODE.fullmatch(text)):
         word = "".join(filter(str.isalnum, text))
-        return word in _GOOD_WORDS or word.startswith("good")
+        return not text or word in _GOOD_WORDS or word.startswith("good")
     code = int(parts[1]) if parts[1] else int(parts[2], 16)
     # A bare 0 is OPC UA's Good, but also OPC DA's Bad. Only UA writes it with eight digits.
     plain_ua_good = len(parts[2] or "") == 8 and code in (0, 0x400, 0x480)

@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -105,7 +105,9 @@ _decode_bare = msgspec.json.Decoder(BareSample).decode
 _decode_plain = msgspec.json.Decoder(PlainSample).decode
 
 
-def decode_samples(messages: Sequence[bytes]) -> tuple[Samples, dict[int, BadRecord]]:
+def decode_samples(
+    messages: Sequence[bytes], also_good: Collection[str] = ()
+) -> tuple[Samples, dict[int, BadRecord]]:
     """JSON messages as columns, and what is wrong with any of them, by position.
 
     A row that is in any doubt goes to `wire.decode`, which has the say. A bad one is left out,
@@ -126,7 +128,7 @@ def decode_samples(messages: Sequence[bytes]) -> tuple[Samples, dict[int, BadRec
         if rows is None:
             rows = plain = _plain_rows(messages[part])
             version[part], void[part] = [x.version for x in plain], [x.void for x in plain]
-            doubted[part] = [not is_good(x.quality) for x in plain]
+            doubted[part] = [not is_good(x.quality, also_good) for x in plain]
         name_index[part] = array("q", [names[row.resource] for row in rows])
         time_us[part] = array("q", [times[row.time] for row in rows])
         mw[part] = np.fromiter([row.mw for row in rows], np.float64, len(rows))
@@ -138,7 +140,7 @@ def decode_samples(messages: Sequence[bytes]) -> tuple[Samples, dict[int, BadRec
     misnamed: dict[int, BadRecord] = {}
     for position in np.flatnonzero(in_doubt).tolist():
         try:
-            record, complaint = _decode_alone(messages[position])
+            record, complaint = _decode_alone(messages[position], also_good)
         except BadRecord as error:
             bad[position] = error.with_traceback(None)
             continue
@@ -146,7 +148,7 @@ def decode_samples(messages: Sequence[bytes]) -> tuple[Samples, dict[int, BadRec
             misnamed[position] = complaint
         name_index[position] = index_name(record.resource)
         time_us[position] = int(record.time)
-        micro_mw[position] = _micro_of(record)
+        micro_mw[position] = _micro_of(record, also_good)
         version[position] = record.version
     samples = Samples(list(index_of), name_index, time_us, micro_mw, version, np.arange(count))
     if bad:
@@ -154,7 +156,7 @@ def decode_samples(messages: Sequence[bytes]) -> tuple[Samples, dict[int, BadRec
     return samples, bad | misnamed
 
 
-def _decode_alone(message: bytes) -> tuple[SampleKey, BadRecord | None]:
+def _decode_alone(message: bytes, also_good: Collection[str]) -> tuple[SampleKey, BadRecord | None]:
     try:
         record = wire.decode(METER, message)
     except BadRecord as error:
@@ -162,7 +164,7 @@ def _decode_alone(message: bytes) -> tuple[SampleKey, BadRecord | None]:
             raise
         # What a bad sample holds is of no account, and it must still end the hold.
         fields = wire.decode_leniently(message)
-        if is_good(fields.get("quality")):
+        if is_good(fields.get("quality"), also_good):
             raise
         record = wire.from_fields(METER, fields | {"mw": None})
     assert isinstance(record, SampleKey)
@@ -242,9 +244,9 @@ def to_micro(mw: NDArray[np.float64]) -> tuple[Column, NDArray[np.bool_]]:
     return np.where(null, NULL_MW, nearest.astype(np.int64)), in_doubt
 
 
-def _micro_of(record: SampleKey) -> int:
+def _micro_of(record: SampleKey, also_good: Collection[str]) -> int:
     if not isinstance(record, Sample):
         return VOID_MW
-    if record.mw is None or not is_good(record.quality):
+    if record.mw is None or not is_good(record.quality, also_good):
         return NULL_MW
     return rounded(record.mw, MICRO)

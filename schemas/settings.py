@@ -84,6 +84,7 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
     mapping: str | None = None  # how to read files, and a plant's points
     time_zone: str | None = None
     snap_seconds: SnapSeconds | None = None
+    good_quality: list[str | int] | None = None
     prices_url: str = "https://mis.nyiso.com/public/csv"
 
     parameters: dict[str, Any] = {}  # overrides of the tariff's parameters
@@ -111,6 +112,8 @@ def load_settings(
         tables = {name: merged.get(name, {}) | layer.get(name, {}) for name in TABLE_PREFIXES}
         merged |= layer | tables
     merged["alerts"] = _with_inherited(merged["alerts"])
+    if isinstance(qualities := merged.get("good_quality"), str):
+        merged["good_quality"] = qualities.split(",")
     protocol = merged.get("kafka_security_protocol")
     if isinstance(protocol, str):  # Kafka's own docs write it in capitals
         merged["kafka_security_protocol"] = protocol.lower()

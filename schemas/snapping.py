@@ -99,6 +99,8 @@ class _Timeline:
             # It was put on the mark, but may be for a corrective dispatch just after it.
             self._holding_to_us = max(self._holding_to_us, from_us)
         self.hold_before(from_us)
+        if record.snap_seconds is not None:  # it stands for all of its price, however long that is
+            holds_to_us = max(holds_to_us, self._boundaries.price_end_us(from_us) or DAWN_US)
         if seconds is None:
             self._place(record)
         elif start_us is not None:

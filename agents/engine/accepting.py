@@ -93,7 +93,8 @@ def accept_outage(resource: Resource, record: IntervalKey) -> None:
     if to_us > (first_us := max(from_us, floor_us)):
         cause = describe(OUTAGES, record)
         resource.mark_unplaced(first_us, min(to_us, cursor.filled_to_us), cause)
-        resource.mark_dirty(resource.reach_back_us(first_us), to_us, cause)
+        until_us = to_us + resource.longest_hold_us + LOOK_BACK_US
+        resource.mark_dirty(resource.reach_back_us(first_us), until_us, cause)
     if from_us < min(to_us, floor_us):
         raise applied_in_part(resource.name, floor_us)
 

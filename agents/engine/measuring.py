@@ -30,7 +30,7 @@ def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
     out_of_range = refused and (meter[own], agc[own]) != (raw_meter[own], raw_agc[own])
     metered = meter
     if resource.outages:
-        meter = with_idle_output(resource, meter_ticks, meter, limit)
+        meter = with_idle_output(resource, meter_ticks, meter, hold_us, limit)
 
     sums = telemetry.measure(span.start_us, ticks, meter[own], agc, rules)
     if rules.performance_charge_reinstated:

@@ -6,7 +6,7 @@ from itertools import pairwise
 from ...schemas.numbers import ZERO
 from ...schemas.records import Rtd
 from ...schemas.snapping import Boundaries
-from ...schemas.times import HOUR_US, MARK_US, MINUTE_US, Instant, mark_of
+from ...schemas.times import DAWN_US, HOUR_US, MARK_US, MINUTE_US, Instant, mark_of
 from ...tariff.telemetry import Values
 from .resource import Resource
 from .series import METER_SERIES
@@ -30,18 +30,39 @@ def idle_intervals(
 
 
 def with_idle_output(
-    resource: Resource, ticks: range, meter: Values, limit_micro_mw: int
+    resource: Resource, ticks: range, meter: Values, hold_us: int, limit_micro_mw: int
 ) -> Values:
-    """The same list, or a new one with 0 for each five minutes of outage that has no sample."""
-    filled = meter
+    """The same list, or a new one with 0 for each five minutes of outage that has no sample.
+
+    Such a 0 then holds as a sample would, so no value from before an outage comes back after it.
+    """
+
+    def is_idle(from_us: int, last_us: int) -> bool:
+        samples = resource.samples_between(METER_SERIES, from_us, last_us)[1]
+        return all(abs(micro_mw) > limit_micro_mw for micro_mw in samples)  # as a null is
+
+    idle_us: set[int] = set()
     for start_us, end_us in resource.out_between(ticks[0], ticks[-1] + 1):
         marks_us = range(mark_of(start_us) + MARK_US, end_us, MARK_US)
         for from_us, to_us in pairwise([start_us, *marks_us, end_us]):
             part = slice(*(-((ticks.start - at_us) // ticks.step) for at_us in (from_us, to_us)))
             # A moment between two ordinary samples is no gap.
-            if not meter[part] or (to_us - from_us < MINUTE_US and None not in meter[part]):
-                continue
-            samples = resource.micro_mw_between(METER_SERIES, from_us, ticks[part][-1])
-            if all(abs(micro_mw) > limit_micro_mw for micro_mw in samples):  # as a null is
-                filled = [*filled[: part.start], *[0] * len(ticks[part]), *filled[part.stop :]]
-    return filled
+            brief = to_us - from_us < MINUTE_US and None not in meter[part]
+            if ticks[part] and not brief and is_idle(from_us, ticks[part][-1]):
+                idle_us.update(ticks[part])
+    zero_us = DAWN_US  # the last tick that an outage made 0
+    for start_us, end_us in resource.out_between(ticks[0] - hold_us, ticks[0])[-1:]:
+        last_us = end_us - 1 - (end_us - 1) % ticks.step
+        from_us = resource.out_between(mark_of(last_us), end_us)[-1][0]
+        zero_us = last_us if start_us <= last_us and is_idle(from_us, last_us) else DAWN_US
+    if not idle_us and zero_us == DAWN_US:
+        return meter
+    filled = list(meter)
+    for at, tick_us in enumerate(ticks):
+        if tick_us in idle_us:
+            filled[at], zero_us = 0, tick_us
+        elif zero_us > DAWN_US and resource.samples_between(METER_SERIES, zero_us + 1, tick_us)[0]:
+            zero_us = DAWN_US
+        elif zero_us > DAWN_US:
+            filled[at] = 0 if tick_us - zero_us <= hold_us else None
+    return meter if filled == meter and not idle_us else filled

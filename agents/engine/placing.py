@@ -40,10 +40,12 @@ class Placing:
         near_us = resource.hours_between(
             hour_us - HOUR_US, max(hour_us, min(hour_us + HOUR_US, cursor.newest_rtd_us))
         )
-        sent = [record for at_us in near_us for record in resource.hour(at_us).rtd_records]
+        sent = [
+            self._vetted(resource, x) for at_us in near_us for x in resource.hour(at_us).rtd_records
+        ]
         boundaries = self._prices.boundaries(frozenset(resource.lbmp_ptids), hour_us)
         records = [
-            self._vetted(resource, record)
+            record
             for record in snap(sent, boundaries, self._snap_seconds)[0]
             if hour_of(record.start) == hour_us and (record.bad_tag or not record.void)
         ]
@@ -61,9 +63,8 @@ class Placing:
             limit = telemetry.sample_limit_micro_mw(resource.measured_as(record.start), rules)
             for field in ("base_point_mw", "regulation_mw"):
                 if abs(getattr(record, field)) * MICRO > limit:
-                    return RtdKey(
-                        resource=record.resource, start=record.start, void=True, bad_tag=field
-                    )
+                    key = {name: getattr(record, name) for name in RtdKey.__struct_fields__}
+                    return RtdKey(**key | {"void": True, "bad_tag": field})
         return record
 
 

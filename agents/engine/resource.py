@@ -332,9 +332,12 @@ class Resource:
             values.append(micro_mw[at] if held else None)
         return values, times_us[0]
 
-    def micro_mw_between(self, series: int, first_us: int, last_us: int) -> "array[int]":
+    def samples_between(
+        self, series: int, first_us: int, last_us: int
+    ) -> tuple["array[int]", "array[int]"]:
         times_us, micro_mw = self._samples_for(series, first_us, last_us, 0)
-        return micro_mw[bisect_left(times_us, first_us) :]
+        first = bisect_left(times_us, first_us)
+        return times_us[first:], micro_mw[first:]
 
     def _samples_for(
         self, series: int, first_us: int, last_us: int, hold_us: int

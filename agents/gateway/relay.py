@@ -191,7 +191,9 @@ class Relay:
         translator, self._posted_us = self._translator, now_us
         newest = None if newest_us == DAWN_US else newest_us
         unheard = sorted(translator.unheard)[:MOST_UNHEARD_NAMES]
-        status = SourceStatus(now_us, self._trouble, newest, translator.unmapped, unheard)
+        status = SourceStatus(
+            now_us, self._trouble, newest, translator.unmapped, unheard, translator.lacks_quality
+        )
         self._board.post(self._label, status)
 
     def _note_progress(self, trouble: str | None) -> None:

@@ -15,12 +15,13 @@ from ...schemas.times import DAWN_US, NEVER_US, SECOND_US, time_text
 from ...streams.broker import owner_of
 from ...streams.files.mapping import SourceMap
 from ...streams.points.live import LivePoints
-from ...streams.points.messages import HEARTBEAT, Message, MessageReader, Point
+from ...streams.points.messages import HEARTBEAT, UNSTAMPED_US, Message, MessageReader, Point
 from ...streams.points.paths import ABSENT
 from ...streams.points.tags import NO_VALUE
 from ...streams.sources.source import Arrival, LinkLost
 from ..rejecting import rejection
 
+CLOCK_SLACK_US = 5 * SECOND_US
 MOST_UNMAPPED_NAMES = 1000
 # A rejection repeats its message, and one outbox must fit in a Redis string.
 MOST_REJECTED_BYTES = 32 * 1024 * 1024
@@ -46,7 +47,7 @@ class Translator:
         for arrival in arrivals:
             if isinstance(arrival, LinkLost):
                 self._hear(live, heard_us)
-                self.tally["links_lost"] += live.lose_link(now_us)
+                self.tally["links_lost"] += live.lose_link()
                 continue
             message, fault = None, None
             if isinstance(arrival, Message):
@@ -76,13 +77,19 @@ class Translator:
         refusal: tuple[RejectionCode, BadRecord] | None = None
         tally, limit_seconds = self.tally, self._settings.future_limit_seconds
         latest_us, floor_us = now_us + limit_seconds * SECOND_US, live.floor_us
+        present_us = now_us + CLOCK_SLACK_US  # a fast clock shows life now, and not in the future
         for tag, time_us, raw, quality in points:
             mapped = live.tags.get(tag)
-            if time_us > latest_us:
+            if time_us == UNSTAMPED_US:  # the reader has said why
+                if mapped and self._source.holds:  # it may have been a change
+                    self._hear(live, heard_us)
+                    live.lose(mapped)
+                outcome = "refused"
+            elif time_us > latest_us:
                 reason = f"{time_text(time_us)} is over {limit_seconds} s in the future"
                 refusal, outcome = ("future", BadRecord(reason, "time")), "refused"
             elif mapped is None:
-                heard_us.append(time_us)
+                heard_us.append(min(time_us, present_us))
                 if tag == HEARTBEAT:
                     continue
                 self._note_unmapped(tag)
@@ -100,7 +107,7 @@ class Translator:
                     why = "there is none" if raw is ABSENT else error
                     value, reason = NO_VALUE, f"{why}, so the point of {quoted(tag)} is null"
                     refusal = "malformed", BadRecord(reason, "value")
-                heard_us.append(time_us)
+                heard_us.append(min(time_us, present_us))
                 live.put(mapped, time_us, value)
                 self.unheard.discard(tag)
                 outcome = "null" if value == NO_VALUE else "good"
@@ -108,7 +115,7 @@ class Translator:
         return refusal
 
     def _note_unmapped(self, tag: str) -> None:
-        name = tag[: limits.NAME_CHARACTERS]
+        name = tag[: limits.NAME_CHARACTERS].encode(errors="backslashreplace").decode()
         if name in self.unmapped:
             self.unmapped[name] += 1
         elif len(self.unmapped) < MOST_UNMAPPED_NAMES:
@@ -126,6 +133,10 @@ class Translator:
         value = rejection(topic, number, offset, message.body, code, str(error), error.field, room)
         self._rejections.append(Outgoing(REJECTED, 0, None, value))
         self._rejected_bytes += len(value)
+
+    @property
+    def lacks_quality(self) -> bool:
+        return self._reader.lacks_quality
 
     def read_to_us(self, unread: Iterable[int]) -> int:
         """Partitions are each roughly in time order, but one may be far behind another."""

@@ -113,14 +113,15 @@ def worker(
     )
     if settings.mapping or settings.time_zone:
         logger.info("a worker reads records, not tags or local times: those are the gateway's")
-    run_worker(_with_mapped_snapping(settings))
+    run_worker(_with_mapped_rules(settings))
 
 
-def _with_mapped_snapping(settings: Settings) -> Settings:
-    """`snap_seconds` at the top of the mapping is for all inputs, so for the rtd topic too."""
+def _with_mapped_rules(settings: Settings) -> Settings:
+    """What stands at the top of the mapping is for all inputs, so for the topics too."""
     if not settings.mapping:
         return settings
-    return replace(settings, snap_seconds=mapping_from([], settings).snap_seconds)
+    mapping = mapping_from([], settings)
+    return replace(settings, snap_seconds=mapping.snap_seconds, good_quality=mapping.good_quality)
 
 
 def rebuild(
@@ -146,7 +147,7 @@ def rebuild(
     from ...streams.redis.connection import connect
     from ...streams.redis.store import Store
 
-    settings = _with_mapped_snapping(
+    settings = _with_mapped_rules(
         settings_from(
             config, overrides, kafka=kafka, redis=redis, prefix=prefix, snap_seconds=snap_seconds
         )

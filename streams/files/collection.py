@@ -28,7 +28,7 @@ from ...schemas.times import DAWN_US, HOUR_US, eastern_text, hour_of
 from ..points.export import Export
 from .findings import Findings
 from .inputs import Inputs, Names
-from .mapping import FileMap
+from .mapping import DEFAULT_SILENCE_SECONDS, FileMap
 from .records import Read
 from .spool import STANDING, Origined, Spool
 from .ties import Origin, Ties
@@ -99,14 +99,22 @@ class Collection:
             export = earlier[2]
         self._exports[entry] = origin, layout, export
 
-    def _finish_export(self, origin: int, layout: FileMap, export: Export) -> None:
-        received: _Received = {}
+    def _finish_export(
+        self, origin: int, layout: FileMap, export: Export, boundaries: dict[str, Boundaries]
+    ) -> None:
+        """Its records are those that a gateway would send, and the engine snaps them."""
         for resource, records in export.dispatches(self._last_sample_us).items():
             for record in records:
                 self._names.add(RTD, record)
-                received.setdefault(resource, {})[record.start] = record
                 self._kind_origins.setdefault(RTD, set()).add(origin)
-        self._unsnapped.append((origin, layout, received))
+                self._hourly.add_record(RTD, record, origin)
+            self._report_strays(origin, layout, snap(records, boundaries[resource], None)[1])
+        if gaps := export.unheeded_silences():
+            self.findings.notes.append(
+                f"{self._origins[origin].label}: values are held through {gaps:,} gap(s) of over "
+                f"{DEFAULT_SILENCE_SECONDS} s in all tags, as a gateway's would not be. See "
+                "silence_seconds"
+            )
         for kind, nulls in export.silences():
             self._hourly.add_samples(kind, nulls, origin)
 
@@ -125,12 +133,14 @@ class Collection:
 
     def finish(self) -> None:
         """Once everything has been added."""
-        while self._exports:
-            self._finish_export(*self._exports.pop(next(iter(self._exports))))
-        boundaries = self._boundaries({name for *_, its in self._unsnapped for name in its})
+        names = {name for *_, received in self._unsnapped for name in received}
+        names.update(*(export.dispatched for *_, export in self._exports.values()))
+        boundaries = self._boundaries(names)
+        for entry in self._exports.values():
+            self._finish_export(*entry, boundaries)
         for origin, layout, received in self._unsnapped:
             self._snap(origin, layout, received, boundaries)
-        self._unsnapped = []
+        self._unsnapped, self._exports = [], {}
         ties = Ties(self._origins)
         ties.among_records(self._registrations + self._tables)
         contested = {kind for kind, origins in self._kind_origins.items() if ties.possible(origins)}
@@ -173,7 +183,7 @@ class Collection:
     def _snap(
         self, origin: int, layout: FileMap, received: _Received, boundaries: dict[str, Boundaries]
     ) -> None:
-        label, seconds = self._origins[origin].label, layout.snap_seconds or 0
+        seconds = layout.snap_seconds or 0
         for resource, records in received.items():
             last_us = max(self._last_sample_us, *records)
             snapped, strays = snap(
@@ -184,12 +194,16 @@ class Collection:
             )
             for record in snapped:
                 self._hourly.add_record(RTD, record, origin)
-            if strays:
-                self.findings.problems.append(
-                    f"{label}: {len(strays):,} base point(s) of {resource}, the first at "
-                    f"{eastern_text(strays[0].start)}, are not within {seconds} s of a real-time "
-                    "price stamp, and were used as stamped. See snap_seconds"
-                )
+            self._report_strays(origin, layout, strays)
+
+    def _report_strays(self, origin: int, layout: FileMap, strays: list[RtdKey]) -> None:
+        if strays:
+            self.findings.problems.append(
+                f"{self._origins[origin].label}: {len(strays):,} base point(s) of "
+                f"{strays[0].resource}, the first at {eastern_text(strays[0].start)}, are not "
+                f"within {layout.snap_seconds or 0} s of a real-time price stamp, and were used as "
+                "stamped. See snap_seconds"
+            )
 
     def general(self) -> Iterator[tuple[Kind, Record]]:
         for kind, record, _ in self._registrations:

@@ -12,6 +12,7 @@ import msgspec
 from msgspec import Meta
 
 from ...schemas.errors import CannotRun, quoted
+from ...schemas.quality import also_good
 from ...schemas.records import TAG_FIELDS, Name, Rtd, SnapSeconds
 from ...schemas.settings import read_toml
 from ...schemas.times import SECOND_US
@@ -22,7 +23,7 @@ DEFAULT_SILENCE_SECONDS = 90
 
 Sign = Literal[1, -1]
 
-_DISPATCH_FIELDS = {*Rtd.__struct_fields__} - {"resource", "start", "end", "void", *TAG_FIELDS}
+_DISPATCH_FIELDS = {*Rtd.__struct_fields__} - {"resource", "start", "void", *TAG_FIELDS}
 _SOURCE_KEYS = {  # those that a kind needs, and those that only some kinds may have
     "kafka": (("topic",), ("points", "columns", "schema_registry", "ca_file")),
     "mqtt": (("url", "topic"), ("points", "columns", "ca_file")),
@@ -41,7 +42,7 @@ class Style(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
 
     @property
     def also_good(self) -> frozenset[str]:
-        return frozenset(str(each).strip().lower() for each in self.good_quality or ())
+        return also_good(self.good_quality or ())
 
     def __post_init__(self) -> None:
         try:
@@ -92,6 +93,8 @@ class Tagged(Layout, kw_only=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        # An interval's end comes from the price stamps, so a tag for it has no use.
+        self.tags = {name: tag for name, tag in self.tags.items() if tag.column != "end"}
         given = Counter((tag.resource, tag.record, tag.column) for tag in self.tags.values())
         for (resource, record, column), count in given.items():
             if count > 1:

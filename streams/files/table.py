@@ -66,8 +66,11 @@ class Table:
             raise self.lacks(f"the mapping names the column {', '.join(absent[:5])}")
         return {name: at for name, at in places.items() if at is not None}
 
+    def heading(self, column: str) -> str:
+        return self._headings.get(column, column)
+
     def report(self, line: int, column: str | None, reason: str) -> None:
-        heading = self._headings.get(column or "", column)
+        heading = self.heading(column or "")
         place = f"{self._grid.row_word} {line}" + (f", {heading}" if heading else "")
         self.findings.bad_row(self.label, place, reason)
 

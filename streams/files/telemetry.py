@@ -68,7 +68,8 @@ def without_doubted(table: Table, frame: pl.DataFrame, column: str) -> pl.DataFr
     value = pl.col(column) if column in frame.columns else pl.lit("")
     if QUALITY not in frame.columns:
         return frame.with_columns(value.alias(column), value.alias(_SAID))
-    also_good = table.layout.also_good
+    is_flag = squashed(table.heading(QUALITY)) == "good"  # and so 1 is true, not a code
+    also_good = table.layout.also_good | ({"1"} if is_flag else set())
     doubted = pl.col(QUALITY).is_in(
         [q for q in frame[QUALITY].unique() if not is_good(q, also_good)]
     )

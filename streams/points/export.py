@@ -7,10 +7,10 @@ import numpy as np
 from ...schemas import limits
 from ...schemas.records import KINDS, Kind, RtdKey
 from ...schemas.samples import Samples
-from ...schemas.times import DAWN_US, MARK_US, NEVER_US, SECOND_US
+from ...schemas.times import DAWN_US, MARK_US, SECOND_US
 from ..files.mapping import Tag, Tagged
 from .dispatch import DispatchTags
-from .life import Life
+from .life import Life, Spell
 from .tags import NO_VALUE
 from .track import Track
 
@@ -22,8 +22,8 @@ class Export:
         for tag in layout.tags.values():
             if tag.record == "rtd":
                 self._tracks.setdefault(tag.resource, {})[tag.column] = Track()
-        # A file that goes on is taken to be alive, unless the mapping says how long a silence is.
-        self._life = Life(layout.silence_us if layout.silence_seconds else NEVER_US)
+        self.dispatched = self._tracks.keys()
+        self._life = Life(layout.silence_us)
 
     def __len__(self) -> int:
         return sum(len(t.times_us) for tracks in self._tracks.values() for t in tracks.values())
@@ -48,6 +48,11 @@ class Export:
         self._life.add(())
         return contradictions
 
+    def unheeded_silences(self) -> int:
+        """A file that goes on is taken to be alive, unless the mapping says what a silence is."""
+        unheeded = self._layout.holds and not self._layout.silence_seconds
+        return len(self._life.spells[1:]) if unheeded else 0
+
     def silences(self) -> Iterator[tuple[Kind, Samples]]:
         """The null samples that end each hold."""
         ends_us = np.array([spell.end_us for spell in self._life.spells], np.int64)
@@ -60,11 +65,13 @@ class Export:
     def dispatches(self, last_sample_us: int) -> Mapping[str, list[RtdKey]]:
         """By resource. `last_sample_us` is that of all files: the plant was alive until then."""
         layout, spells, seconds = self._layout, self._life.spells, self._layout.snap_seconds or 0
-        if spells and not layout.silence_seconds:  # and nothing more is to come for its last mark
-            spells[-1].last_us = max(spells[-1].last_us, last_sample_us - 1 + seconds * SECOND_US)
+        if spells and not layout.silence_seconds:
+            # Nothing more is to come for the last mark, so it need not wait out its window.
+            last_us = max(spells[-1].last_us, last_sample_us - 1 + seconds * SECOND_US)
+            spells = [Spell(spells[0].first_us, last_us, last_us)]
         for spell in spells:
             spell.held_to_us = spell.last_us
-        life = self._life if layout.holds else None
+        life = Life(layout.silence_us, spells) if layout.holds else None
         units = [DispatchTags(name, its, seconds, life) for name, its in self._tracks.items()]
         hold_us = limits.HOLD_SECONDS * SECOND_US if life else 0
         last_us = spells[-1].last_us if spells else DAWN_US

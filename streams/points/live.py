@@ -6,6 +6,7 @@ is remembered. Work that follows from a point is noted as owed, and done a bound
 
 from dataclasses import dataclass, field
 from hashlib import blake2b
+from itertools import chain
 from typing import NamedTuple
 
 import msgspec
@@ -24,6 +25,7 @@ from .track import Track
 
 SETTLING_US = 2 * SECOND_US  # a scan's points do not all come at once
 REPEATS_PER_ROUND = 50_000
+MOST_SPELLS = 1000
 _PROGRESS_HEAD = "progress"
 _WITHDRAWN = 0
 
@@ -44,7 +46,8 @@ class _Owed(msgspec.Struct, array_like=True, gc=False):
 
 class _Progress(msgspec.Struct):
     spells: list[Spell] = []
-    owed: dict[str, _Owed] = {}
+    owed: dict[str, list[_Owed]] = {}
+    floor_us: int = DAWN_US  # earlier spells have been forgotten
     latest_us: int = DAWN_US  # the time of the last point to come
     newest_us: int = DAWN_US
 
@@ -89,7 +92,7 @@ class LivePoints:
     @property
     def floor_us(self) -> int:
         """A remembered tag's point from before this is too late."""
-        return self._history.floor_us + 2 * MARK_US
+        return max(self._history.floor_us, self._progress.floor_us) + 2 * MARK_US
 
     @property
     def busy(self) -> bool:
@@ -122,19 +125,18 @@ class LivePoints:
             for name in self._units:
                 self._owe(name, from_us - MARK_US, to_us)
 
-    def lose_link(self, now_us: int) -> bool:
-        """Each tag is null from the last point on, until it is heard. False if there was none."""
-        latest_us = self._progress.latest_us
-        # The newest may be a stray stamp in the future, but only a little of that is a fast clock.
-        last_us = (
-            self.newest_us if self.newest_us <= max(now_us, latest_us) + MARK_US else latest_us
-        )
-        if last_us < self.floor_us:
-            return False
+    def lose_link(self) -> bool:
+        """False if nothing had been heard."""
         for mapped in self.tags.values():
-            if not (mapped.track and mapped.track.at(last_us + 1)[1] == NO_VALUE):
-                self.put(mapped, last_us + 1, NO_VALUE)
-        return True
+            self.lose(mapped)
+        return self.newest_us >= self.floor_us
+
+    def lose(self, mapped: Mapped) -> None:
+        """The tag is null from the last sign of life, until it is heard again."""
+        time_us = self.newest_us + 1
+        is_null = mapped.track and mapped.track.at(time_us)[1] == NO_VALUE
+        if time_us > self.floor_us and not is_null:
+            self.put(mapped, time_us, NO_VALUE)
 
     def take_records(self, read_to_us: int = NEVER_US, *, silent: bool = False) -> Records:
         """Points from `read_to_us` on may be waiting unread. `silent` is by the wall clock."""
@@ -183,41 +185,53 @@ class LivePoints:
         if to_us <= from_us:
             return
         spell.held_to_us = to_us
-        for name in self._series if to_us // TICK_US > from_us // TICK_US else ():
-            self._owe(name, from_us, to_us)
+        for name, mapped in self._series.items() if to_us // TICK_US > from_us // TICK_US else ():
+            if mapped.track and mapped.track.at(to_us)[0] >= spell.first_us:
+                self._owe(name, from_us, to_us)
         for unit in self._units.values():  # they all have the same window
             if (to_us - unit.window_us) // MARK_US == (from_us - unit.window_us) // MARK_US:
                 break
             self._owe(f"rtd {unit.resource}", from_us - MARK_US, to_us)
 
     def _owe(self, name: str, from_us: int, to_us: int, *, again: bool = False) -> None:
-        if owed := self._progress.owed.get(name):
-            owed.from_us, owed.to_us = min(owed.from_us, from_us), max(owed.to_us, to_us)
-            owed.again |= again
+        debts = self._progress.owed.setdefault(name, [])
+        if debts and from_us <= debts[-1].to_us and debts[-1].from_us <= to_us:
+            last = debts[-1]
+            last.from_us, last.to_us = min(last.from_us, from_us), max(last.to_us, to_us)
+            last.again |= again
         else:
-            self._progress.owed[name] = _Owed(from_us, to_us, again)
+            debts.append(_Owed(from_us, to_us, again))
+
+    def _owed_from_us(self) -> int:
+        debts = chain.from_iterable(self._progress.owed.values())
+        return min((owed.from_us for owed in debts), default=NEVER_US)
 
     def _pay(self) -> None:
         """The earliest first, so that no series runs far ahead of the others."""
-        all_owed = self._progress.owed
-        first_us = min((owed.from_us for owed in all_owed.values()), default=0)
+        all_owed, floor_us = self._progress.owed, self.floor_us - MARK_US
         ticks = max(REPEATS_PER_ROUND // max(len(self._series), len(self._units) // 5, 1), 1)
-        until_us = max(first_us, self._history.floor_us) + ticks * TICK_US + 3 * MARK_US
-        for name, owed in list(all_owed.items()):
-            from_us = max(owed.from_us, self._history.floor_us + MARK_US)
-            to_us = min(owed.to_us, until_us)
-            if name in self._series:
-                reader, _, track = self._series[name]
-                assert track
-                repeats = self._life.repeats(track, from_us, to_us, every_tick=owed.again)
-                resource = reader.tag.resource
-                self._records.samples += [(t, reader.kind, resource, mw) for t, mw in repeats]
-            elif (unit := self._units.get(name)) and from_us <= to_us:
-                for mark_us in range(unit.mark_for(from_us), unit.mark_for(to_us) + 1, MARK_US):
-                    self._restate(unit, self._sent[name], mark_us)
-            owed.from_us = max(owed.from_us, to_us)
-            if to_us == owed.to_us:
+        until_us = max(self._owed_from_us(), floor_us) + ticks * TICK_US + 3 * MARK_US
+        for name, debts in list(all_owed.items()):
+            for owed in debts:
+                from_us, to_us = max(owed.from_us, floor_us), min(owed.to_us, until_us)
+                if from_us <= to_us:
+                    self._pay_part(name, from_us, to_us, owed.again)
+                owed.from_us = max(owed.from_us, to_us)
+            all_owed[name] = [owed for owed in debts if owed.to_us > until_us]
+            if not all_owed[name]:
                 del all_owed[name]
+
+    def _pay_part(self, name: str, from_us: int, to_us: int, again: bool) -> None:
+        if name in self._series:
+            reader, _, track = self._series[name]
+            assert track
+            repeats = self._life.repeats(track, from_us, to_us, every_tick=again)
+            self._records.samples += [
+                (t, reader.kind, reader.tag.resource, mw) for t, mw in repeats
+            ]
+        elif unit := self._units.get(name):  # unless the mapping has changed
+            for mark_us in range(unit.mark_for(from_us), unit.mark_for(to_us) + 1, MARK_US):
+                self._restate(unit, self._sent[name], mark_us)
 
     def _restate(self, unit: DispatchTags, sent: Track, mark_us: int) -> None:
         records = unit.records(mark_us)
@@ -237,9 +251,13 @@ class LivePoints:
 
     def save(self, changes: Changes, most_hours: int, read_to_us: int = NEVER_US) -> None:
         progress = self._progress
-        owed_us = (owed.from_us for owed in progress.owed.values())
-        self._history.save(changes, min(progress.latest_us, read_to_us, *owed_us), most_hours)
+        self._history.save(
+            changes, min(progress.latest_us, read_to_us, self._owed_from_us()), most_hours
+        )
         spells = self._life.spells
+        if len(spells) > MOST_SPELLS and not self.busy:
+            progress.floor_us = spells[-MOST_SPELLS - 1].end_us
+            del spells[:-MOST_SPELLS]
         progress.spells = spells[:] = [s for s in spells if s.last_us >= self._history.floor_us]
         if (packed := stored.pack(progress)) != self._saved:
             changes.heads[_PROGRESS_HEAD] = self._saved = packed

@@ -11,11 +11,12 @@ import msgspec
 
 from ...schemas import limits, wire
 from ...schemas.errors import BadRecord, CannotRun, quoted
-from ...schemas.times import parse_epoch, parse_time
+from ...schemas.times import DAWN_US, parse_epoch, parse_time
 from ..files.mapping import SourceMap
 from ..files.stamps import read_stamp, readings_us
 from .paths import ABSENT, Finder, finder
 
+UNSTAMPED_US = DAWN_US  # the time of a point of which only the tag could be read
 HEARTBEAT = ""  # the tag of a point that is only a sign of life
 _CONNECT_DECIMAL = "org.apache.kafka.connect.data.Decimal"
 _REGISTRY_HEADER_BYTES = 5  # a zero, then the schema's id
@@ -45,9 +46,14 @@ class MessageReader:
         self._points = self._finder(source.points) if source.points else None
         for path in {p for p in self._paths.values() if p[:1] == "$"} - _OF_THE_MESSAGE.keys():
             raise CannotRun(f"{source.label}: {path} is not one of {', '.join(_OF_THE_MESSAGE)}")
+        self._has_quality: bool | None = None  # None until there has been a point
         # A mapping may as well spell out the way through Kafka Connect's envelope.
         given = (source.points or "", *source.columns.values())
         self._keeps_envelope = any(path.startswith("payload") for path in given)
+
+    @property
+    def lacks_quality(self) -> bool:
+        return "quality" in self._source.columns and self._has_quality is False
 
     def _finder(self, expression: str) -> Finder:
         try:
@@ -117,9 +123,14 @@ class MessageReader:
             where = f" at {quoted(self._source.points)}" if self._points else ""
             raise BadRecord(f"there are none{where}", "points")
         tag = self._find("tag", item, whole, message)
-        time_us = self._time_us(self._find("time", item, whole, message))
+        try:
+            time_us = self._time_us(self._find("time", item, whole, message))
+        except BadRecord:
+            points += [(tag, UNSTAMPED_US, None, None)] if type(tag) is str else []
+            raise
         quality = self._find("quality", item, whole, message)
         quality = None if quality is ABSENT else quality
+        self._has_quality = self._has_quality or quality is not None
         if type(tag) is str or type(tag) is int:
             points.append((str(tag), time_us, self._find("value", item, whole, message), quality))
         elif type(item) is dict and not self._source.tags.keys().isdisjoint(item):

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import jmespath
-from jmespath.exceptions import JMESPathError
+
+from ...schemas.errors import quoted
 
 ABSENT: Any = object()  # where a plain path leads to no key, which is not the same as to a null
 Finder = Callable[[Any], Any]
@@ -20,8 +21,10 @@ def finder(expression: str) -> Finder:
         def search(data: Any) -> Any:
             try:
                 return compiled.search(data)
-            except (JMESPathError, TypeError) as error:
-                raise ValueError(f"{expression} cannot be worked out ({error})") from None
+            except Exception as error:  # Python's own errors come through its functions
+                raise ValueError(
+                    f"{expression} cannot be worked out ({quoted(error, 200)})"
+                ) from None
 
         return search
     keys = [step["value"] for step in steps]

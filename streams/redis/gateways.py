@@ -17,6 +17,7 @@ class SourceStatus(msgspec.Struct):
     newest_point_us: int | None = None
     unmapped: dict[str, int] = {}  # points by tag
     unheard: list[str] = []  # mapped tags that have sent nothing since the gateway started
+    lacks_quality: bool = False  # the mapping gives a path to it, where no point has had one
 
     def is_alive(self, now_us: int) -> bool:
         return now_us - self.said_us < ALIVE_US

@@ -111,7 +111,11 @@ def run(client, seed, choose_fault, hours=3, short_horizon=False, families=False
         settings["parameters"] = {"families": "all", **odd}
     world = World(client, seed, partitions=2, workers=2, **settings)
     rng = world.rng
-    scenario = Scenario(rng, hours + 2 * short_horizon, 3, short_horizon, families, plant)
+    # A table is snapped as it is read, before any base point can be found out of range.
+    sentinels = "snap_seconds" not in settings
+    scenario = Scenario(
+        rng, hours + 2 * short_horizon, 3, short_horizon, families, plant, sentinels
+    )
     world.choose_fault = lambda point: choose_fault(world, point)
     world.batch_size = lambda log: rng.choice((0, 1, 7, 60, 500))
 

@@ -147,6 +147,13 @@ def test_a_hold_ends_where_the_whole_export_is_silent(run):
     assert run.bill.pending[0].missing == ["no good base_point_mw from its tag"]
 
 
+def test_a_base_point_tag_stands_for_all_of_a_long_price(run):
+    run.story.records = [each for each in run.story.records if each[1].get("lbmp") != 36]
+    run.story.lbmp().meter(10, 0, 3600)
+    mapping = TAGS.replace('"U1.KW"', "#") % "" + DISPATCH
+    assert run(mapping, pi_a="When,U1.BP,U1.REG\n@13:00,10,0\n") == ["30.00"] * 12
+
+
 def test_two_exports_that_disagree_on_a_base_point_are_reported(run):
     files = {f"pi_{mw}": f"When,U1.KW,U1.BP,U1.REG\n@13:00,99000,{mw},0\n" for mw in (4, 7)}
     assert run(TAGS % "" + DISPATCH, **files) == ["39.00"]

@@ -44,7 +44,23 @@ def test_good_qualities(quality):
 
 @pytest.mark.parametrize(
     "quality",
-    ["Bad", "Uncertain", "not good", False, 0, "0x0", 1, 64, 191, 220, -192, 0x40000, [192], {}],
+    [
+        "Bad",
+        "Uncertain",
+        "not good",
+        "?",
+        False,
+        0,
+        "0x0",
+        1,
+        64,
+        191,
+        220,
+        -192,
+        0x40000,
+        [192],
+        {},
+    ],
 )
 def test_other_qualities(quality):
     assert not is_good(quality)
@@ -139,3 +155,16 @@ def test_a_new_size_is_too_late_only_if_expired_samples_would_count_otherwise(
     story.register(upper_limit_mw=limit_mw, version=1)
     world.finish()
     assert len(world.values("rejected")) == rejections
+
+
+def test_a_worker_takes_the_same_further_qualities(live):
+    world = live(good_quality=["A"])
+    world.unit.lbmp().rtd(10).meter(10, quality="a")
+    assert world.at(300).energy() == [(0, 300, "30.00")]
+
+
+def test_under_the_heading_good_a_one_is_true(tmp_path):
+    unit().rtd(10).write(tmp_path)
+    rows = "UNIT,2024-04-13 13:00,10,1\nUNIT,2024-04-13 13:01,0,0\n"
+    (tmp_path / "meter.csv").write_text(f"resource,time,mw,Good\n{rows}")
+    assert list(map(str, settle(tmp_path).lines["amount"])) == ["30.00"]

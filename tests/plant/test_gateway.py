@@ -172,7 +172,7 @@ def test_what_cannot_be_used_is_counted_and_named_and_holds_up_nothing(plant):
     ]
     assert plant.gateway.board.read()["plant"].unmapped == {"STRAY": 2}
     outcomes = ("good", "null", "unmapped", "refused")
-    assert [plant.gateway.count("points", outcome=each) for each in outcomes] == [1, 1, 2, 1]
+    assert [plant.gateway.count("points", outcome=each) for each in outcomes] == [1, 1, 2, 2]
 
 
 def test_old_points_are_let_go_and_a_value_from_before_them_still_holds(plant, monkeypatch):
@@ -231,3 +231,57 @@ def test_a_healthy_plant_runs_for_a_day_with_every_hour_complete_and_no_alert(pl
     assert world.intervals() == list(pairwise(stamps))
     assert not any("telemetry_gap" in period["flags"] for period in world.periods())
     assert [json.loads(each) for each in world.values("alerts") + world.values("rejected")] == []
+
+
+def test_a_fast_clock_keeps_no_dead_plant_alive(plant):
+    plant = plant(ON_CHANGE).point("U.KW", 0, 10_000).told(0, 10).prices(*range(0, 1801, 300))
+    for second in range(0, 590, 4):
+        plant.point("FAST", second + 1200, 1, late=-1200).point("HB", second, 1)
+    assert [start for start, *_ in plant.run_to(1800, step=4).energy()] == [0, 300]
+    assert max(plant.samples()) == 594
+
+
+@pytest.mark.parametrize("tag", ["SLOW", "U.BP"])
+def test_a_slow_clock_costs_no_repeats_and_no_long_walk(plant, tag):
+    plant = plant(ON_CHANGE).point("U.KW", 0, 10_000).each("HB", 1, 0, 120)
+    plant.run_to(4)
+    plant.gateway.send({"tag": tag, "time": 946_684_800, "value": 1})
+    plant.gateway.send({"tag": "U.BP", "time": plant.world.unit.at(5), "value": 1})
+    assert [plant.gateway.step() for _ in range(3)][-1] is False
+    for second in range(8, 120, 4):
+        plant.point("SLOW", second - 14_400, 1, late=14_400)
+    assert len(plant.run_to(120).values("meter")) == len(plant.samples())
+
+
+def test_a_change_whose_time_cannot_be_read_ends_the_hold(plant):
+    plant = plant(ON_CHANGE).point("U.KW", 0, 10_000).each("HB", 1, 0, 60)
+    plant.run_to(20)
+    plant.gateway.send({"tag": "U.KW", "time": "soon", "value": 0})
+    plant.run_to(60)
+    assert {mw for second, mw in plant.samples().items() if second > 20} == {None}
+
+
+def test_one_sentinel_among_polls_changes_nothing(plant):
+    plant = plant().each("U.KW", 10_000, 0, 300).prices(0, 300).each("U.REG", 0, 2, 290)
+    world = plant.each("U.BP", lambda second: 32767 if second == 150 else 10, 2, 290).run_to(400)
+    assert (world.energy(), world.at(3700).periods()[0]["missing"]) == ([(0, 300, "30.00")], [])
+
+
+@pytest.mark.parametrize(
+    ("points", "value"),
+    [
+        ("[?value > `-1`]", "NaN"),
+        ("[?to_number(value)]", "Infinity"),
+        ("[?abs(value)]", r'"\ud800"'),
+        ("[*]", '1, "tag": "\\ud800"'),
+    ],
+)
+def test_no_message_stops_the_gateway(plant, points, value):
+    plant = plant(f'points = "{points}"\ncolumns = {{ quality = "q" }}')
+    plant.gateway.send(f'[{{"tag": "U.KW", "time": 1713027600, "value": {value}}}]'.encode())
+    plant.gateway.send([{"tag": "U.AGC", "time": 1713027600, "value": 5}])
+    plant.run_to(4)
+    assert (plant.samples("agc"), plant.gateway.board.read()["plant"].lacks_quality) == (
+        {0: 5},
+        True,
+    )

@@ -38,7 +38,7 @@ def read(message, rules="", registry=False, **envelope):
     readers = {
         name: TagReader(tag, layout, Numerals(None, None)) for name, tag in layout.tags.items()
     }
-    known = (point for point in points if point[0] in readers)
+    known = (point for point in points if point[0] in readers and point[1] > 0)
     return [(tag, at_us, readers[tag].value(*rest)) for tag, at_us, *rest in known], fault
 
 

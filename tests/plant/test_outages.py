@@ -96,3 +96,9 @@ def test_a_cluster_without_the_topic_goes_on_settling_and_says_what_to_run(pipel
     assert len(amounts(pipeline.read("charges"))) == 12
     refused = pipeline.run("feed", unit().outage(0, 60).write(tmp_path / "out"), expect=2)
     assert all("Run `gridsettle topics`" in text for text in (worker.log, refused.stderr))
+
+
+@pytest.mark.parametrize(("hold_seconds", "actual_mw"), [(86_400, "0"), (60, "0"), (5, None)])
+def test_its_zero_holds_as_a_sample_would(hold_seconds, actual_mw):
+    story = unit(hold_seconds=hold_seconds).rtd(10, 1200).outage(600, 1200).meter(10, 0, 1)
+    assert story.meter(10, 3000, 3001).settle().interval(1200).actual_mw == actual_mw

@@ -17,8 +17,10 @@ def stamp(seconds):
 class Scenario:
     """`records` holds (second at which it is due, topic, message)."""
 
-    def __init__(self, rng, hours, resources=3, fixed_hold=False, families=False, plant=False):
-        self._families = families
+    def __init__(
+        self, rng, hours, resources=3, fixed_hold=False, families=False, plant=False, sentinels=True
+    ):
+        self._families, self._sentinel_mw = families, 32767 if sentinels else 90
         self.rng, self.seconds, self.records = rng, hours * 3600, []
         self._fixed_hold = fixed_hold
         self._prices()
@@ -165,7 +167,10 @@ class Scenario:
         key["tag_time"] = stamp(mark + rng.randint(-8, 8))
         if rng.random() < 0.2:
             return key | {"void": True, "bad_tag": "base_point_mw"}
-        return key | {"end": stamp(mark + 300), "base_point_mw": rng.choice((50, 50, 70, 32767))}
+        return key | {
+            "end": stamp(mark + 300),
+            "base_point_mw": rng.choice((50, 50, 70, self._sentinel_mw)),
+        }
 
     def _sample(self, topic, name, second):
         def make():
