@@ -4,6 +4,10 @@ Snapping moves them, and an outage adds to them. Both depend on the price stamps
 their own time, so an hour is placed afresh whenever anything near it changes.
 """
 
+from typing import Any
+
+from msgspec.structs import replace
+
 from ...schemas.numbers import MICRO
 from ...schemas.records import Rtd, RtdKey
 from ...schemas.snapping import snap
@@ -63,8 +67,8 @@ class Placing:
             limit = telemetry.sample_limit_micro_mw(resource.measured_as(record.start), rules)
             for field in ("base_point_mw", "regulation_mw"):
                 if abs(getattr(record, field)) * MICRO > limit:
-                    key = {name: getattr(record, name) for name in RtdKey.__struct_fields__}
-                    return RtdKey(**key | {"void": True, "bad_tag": field})
+                    key: Any = {name: getattr(record, name) for name in RtdKey.__struct_fields__}
+                    return replace(RtdKey(**key), void=True, bad_tag=field)
         return record
 
 
