@@ -6,7 +6,7 @@ INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --disable-
 MAVEN := mvn --quiet --batch-mode dependency:copy-dependencies
 
 .PHONY: compiled bench-throughput bench-files bench-latency bench-gateway
-.PHONY: demo test lint check-wheel chaos bench bench-memory bench-dashboard schemas kafka install clean
+.PHONY: demo test lint check-wheel chaos bench bench-memory bench-dashboard schemas snapshots kafka install clean
 
 demo: $(VENV)/installed
 	$(BIN)/gridsettle demo
@@ -63,6 +63,9 @@ compiled: $(VENV)/installed-dev
 
 schemas: $(VENV)/installed
 	$(BIN)/python -m gridsettle.schemas.json_schemas schemas/json
+
+snapshots: $(VENV)/installed-dev
+	PYTHONPATH=tests $(BIN)/python -m support.snapshots
 
 install: $(VENV)/installed
 
