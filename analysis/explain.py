@@ -12,7 +12,7 @@ from ..agents.engine.core import Engine
 from ..agents.engine.issuing import Asked
 from ..schemas.curves import Curve
 from ..schemas.errors import CannotRun, quoted
-from ..schemas.numbers import Exact, decimal_text, money_text, rounded
+from ..schemas.numbers import Exact, decimal_text, money_text, rounded, short_text
 from ..schemas.outputs import ChargeLine, IntervalResult, Period
 from ..schemas.records import SUPPLIERS, Kind, Record
 from ..schemas.times import (
@@ -28,12 +28,11 @@ from ..streams.files.collection import Collection
 from ..streams.files.inputs import Hourly, Inputs, Names
 from ..streams.files.reading import Report, quietly
 from ..tariff import deviation, regulation
-from ..tariff.charges import Charge
+from ..tariff.definitions import Charge
 from ..tariff.facts import Interval
-from ..tariff.formulas import evaluate
 from ..tariff.outcomes import Due, Pending
 from ..tariff.parameters import FAMILIES, FIRST_DAY, Parameters, Rulebook
-from ..tariff.working import Step, short, step, working
+from ..tariff.working import Step, exact_steps, steps_of
 from .bill import Bill
 from .known import Known
 from .monthly.items import Item
@@ -103,6 +102,8 @@ class _Noting:
         self._rules = rules
 
     def __getattr__(self, name: str) -> Any:
+        if isinstance(derived := getattr(Parameters, name), property) and derived.fget:
+            return derived.fget(self)  # which notes the parameters that it rests on
         return self.used.setdefault(name, getattr(self._rules, name))
 
 
@@ -181,21 +182,24 @@ def _text(value: object) -> str:
     )
 
 
-def _account(charge: Charge[Any], asked: Asked, rules: Parameters, flags: list[str]) -> Account:
+def _short(value: object) -> str:
+    return short_text(value) if isinstance(value, Exact) else _text(value)
+
+
+def _account(charge: Charge, asked: Asked, rules: Parameters, flags: list[str]) -> Account:
     account = Account(charge.name, charge.section, asked.start_us, asked.end_us)
     outcome = charge.settle(asked.facts, rules)
     if isinstance(outcome, Due):
         account.section = outcome.section or account.section
         account.amount = money_text(rounded(outcome.dollars, 100))
-        shown = {name: _text(value) for name, value in outcome.determinants.items()}
-        account.steps = working(charge.name, shown, account.amount)
+        account.steps = steps_of(outcome.formula, outcome.determinants, account.amount)
         in_formulas = set(
             re.findall(r"\w+", " ".join(f"{s.name} {s.formula}" for s in account.steps))
         )
         account.remarks = [
-            f"{name}: {text if isinstance(outcome.determinants[name], str) else short(text)}"
-            for name, text in shown.items()
-            if name not in in_formulas
+            f"{name}: {_short(value)}"
+            for name, value in outcome.determinants.items()
+            if name not in in_formulas or isinstance(value, Curve)
         ]
         account.remarks += [f"this line is {outcome.participant}'s"] if outcome.participant else []
         account.remarks += [f"flagged {flag}" for flag in flags]
@@ -204,22 +208,18 @@ def _account(charge: Charge[Any], asked: Asked, rules: Parameters, flags: list[s
     else:
 
         def fact(name: re.Match[str]) -> str:
-            value = getattr(asked.facts, name[1])
-            return short(decimal_text(value)) if isinstance(value, Exact) else _text(value)
+            return _short(getattr(asked.facts, name[1]))
 
         account.why = re.sub(r"\{(\w+)\}", fact, outcome.reason)
     return account
 
 
 def _measures(interval: Interval, result: IntervalResult, rules: Parameters) -> list[Step]:
-    formulas = {} if "iso_penalty_limit_mw" in result.flags else deviation.limit_steps(interval)
+    steps = []
+    if "iso_penalty_limit_mw" not in result.flags:
+        given = {"previous_limit_mw": Exact(result.previous_limit_mw or 0)}
+        steps += exact_steps(deviation.limit_formula(interval).on(interval, rules, **given))
     if result.errors_mw is not None and "iso_performance_index" not in result.flags:
-        formulas |= regulation.index_steps(interval, rules)
-    values, steps = dict[str, str](), []
-    for name, formula in formulas.items():
-        for word in set(re.findall(r"[a-z_]{4,}", formula)) - values.keys():
-            holders = (result, interval, interval.resource, rules)
-            values[word] = str(next(getattr(h, word) for h in holders if hasattr(h, word)))
-        values[name] = str(evaluate(formula, values))
-        steps.append(step(name, formula, values))
+        given = {"errors_mw": Exact(result.errors_mw), "checks": Exact(result.checks)}
+        steps += exact_steps(regulation.index_formula(interval, rules).on(interval, rules, **given))
     return steps

@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from ..schemas.errors import CannotRun, quoted
-from ..schemas.numbers import Exact, parse_cents, rounded
+from ..schemas.numbers import Exact, parse_cents, rounded, short_text
 from ..schemas.outputs import ChargeLine, Period
 from ..schemas.times import (
     HOUR_US,
@@ -23,9 +23,10 @@ from ..streams.files.iso_statement import Billed
 from ..streams.files.mapping import StatementMap
 from ..streams.files.table import squashed
 from ..tariff.monthly.charges import MONTHLY
-from ..tariff.working import ALL_CHARGES, short, with_given
+from ..tariff.working import FORMULAS, OtherFormula, Reworking
 from .bill import Bill
-from .monthly.items import Item
+from .known import Known
+from .monthly.items import Item, Months
 
 Level = Literal["interval", "hour", "day"]
 Key = tuple[
@@ -81,15 +82,11 @@ def _groups(
     layout: StatementMap, codes: set[str]
 ) -> tuple[dict[str, tuple[str, ...]], dict[str, tuple[str, ...]]]:
     """What each code and each charge is compared under. Codes that share a charge are one group."""
-    by_name = {squashed(name): [name] for name in ALL_CHARGES}
+    by_name = {squashed(name): [name] for name in FORMULAS}
     mapped = {code: entry.charges for code, entry in (layout.codes | layout.amounts).items()}
-    for name in {name for names in mapped.values() for name in names} - ALL_CHARGES.keys():
-        raise CannotRun(
-            f"the mapping's charge {quoted(name)} is not one of {', '.join(ALL_CHARGES)}"
-        )
-    of_charge: dict[str, tuple[str, ...]] = (
-        {} if mapped else {name: (name,) for name in ALL_CHARGES}
-    )
+    for name in {name for names in mapped.values() for name in names} - FORMULAS.keys():
+        raise CannotRun(f"the mapping's charge {quoted(name)} is not one of {', '.join(FORMULAS)}")
+    of_charge: dict[str, tuple[str, ...]] = {} if mapped else {name: (name,) for name in FORMULAS}
     mapped = {code: by_name[squashed(code)] for code in codes if squashed(code) in by_name} | mapped
     for names in mapped.values():
         joined = tuple(sorted({other for name in names for other in of_charge.get(name, (name,))}))
@@ -120,9 +117,9 @@ def reconcile(
     billed: Sequence[Billed],
     layout: StatementMap,
     threshold_cents: int,
-    items: Sequence[Item] = (),
+    months: Months,
 ) -> Reconciliation:
-    """`bill` holds the monthly lines too. `items` say which of them are pending."""
+    """`bill` holds the monthly lines too. `months` says which of them are pending."""
     of_code, of_charge = _groups(layout, {each.code for each in billed})
     level = layout.level or _level([x for x in billed if not _is_monthly(of_code.get(x.code, ()))])
     result = Reconciliation(level)
@@ -190,8 +187,8 @@ def reconcile(
                 p for p in periods if "no rtd" in p.missing or {*p.pending} & {*pair.charges}
             )
             missing = {name for period in held_up for name in period.missing}
-            pair.missing = sorted(missing | _monthly_missing(pair, items))
-            pair.causes = _causes(pair)
+            pair.missing = sorted(missing | _monthly_missing(pair, months.items))
+            pair.causes = _causes(pair, months.known)
             result.differences.append(pair)
         elif pair.cents:
             result.small_count += 1
@@ -211,24 +208,28 @@ def _monthly_missing(pair: Difference, items: Sequence[Item]) -> set[str]:
     }
 
 
-def _causes(pair: Difference) -> list[Cause]:
+def _causes(pair: Difference, known: Known) -> list[Cause]:
     """The ISO's determinants go into our formula one by one, so what they explain adds up."""
-    if len(pair.ours) != 1 or not pair.theirs:
+    theirs = {name: value for each in pair.theirs for name, value in each.determinants.items()}
+    if len(pair.ours) != 1 or not theirs:
         return []
     line, causes, given = pair.ours[0], [], dict[str, str]()
-    theirs = {name: value for each in pair.theirs for name, value in each.determinants.items()}
     values = ours = line.determinants | line.fractions
-    derived, cents = list(ALL_CHARGES[line.charge].formulas(ours)), pair.our_cents
+    reworking = Reworking(
+        line.charge, ours, known.registration(line.resource, parse_time(line.start))
+    )
+    derived, cents = reworking.derived, pair.our_cents
     # Inputs first: a figure that follows from them is a cause only if it still differs.
     for name in [*(name for name in ours if name not in derived), *derived]:
         if name in theirs and _differs(values[name], theirs[name]):
-            given[name], before = f"{theirs[name]:f}", short(values[name])
+            given[name] = f"{theirs[name]:f}"
+            before, after = (short_text(Exact(each[name])) for each in (values, given))
             try:
-                found, dollars = with_given(line.charge, ours, given)
-            except ZeroDivisionError:
+                found, dollars = reworking.with_given(given)
+            except (ZeroDivisionError, OtherFormula):
                 break
             values = dict(found)
-            causes.append(Cause(name, before, short(given[name]), cents - rounded(dollars, 100)))
+            causes.append(Cause(name, before, after, cents - rounded(dollars, 100)))
             cents = rounded(dollars, 100)
     return causes
 

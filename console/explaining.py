@@ -7,10 +7,10 @@ from rich.text import Text
 
 from ..analysis.explain import Account, Explanation
 from ..analysis.monthly.items import Item
-from ..schemas.numbers import parse_cents
+from ..schemas.numbers import Exact, parse_cents, short_text
 from ..schemas.outputs import IntervalResult
 from ..schemas.times import eastern_text, parse_time
-from ..tariff.working import Step, exact_steps, short
+from ..tariff.working import Step, exact_steps
 from .reports import dollars
 
 
@@ -78,13 +78,13 @@ def _item_heading(item: Item) -> str:
         outcome = {
             "line": dollars(item.cents),
             "exposure": f"at most {dollars(item.cents)}, and not billed",
-        }.get(formula.unit, f"{short(str(item.worked.value))} {formula.unit}")
+        }.get(formula.unit, f"{short_text(item.worked.value)} {formula.unit}")
     return f"{formula.name} (section {formula.section}), {item.when}: {outcome}"
 
 
 def _measured(result: IntervalResult) -> list[str]:
     def mw(name: str, value: str | None, tail: str = "") -> list[str]:
-        return [f"{name:<14}{short(value)} MW{tail}"] if value else []
+        return [f"{name:<14}{short_text(Exact(value))} MW{tail}"] if value else []
 
     index = result.performance_index
     return [
@@ -94,7 +94,7 @@ def _measured(result: IntervalResult) -> list[str]:
         *mw("penalty limit", result.penalty_limit_mw),
         *mw("regulation", result.regulation_mw if result.regulation_mw != "0" else None),
         *mw("movement", result.movement_mw),
-        *([f"{'index':<14}{short(index)}"] if index else []),
+        *([f"{'index':<14}{short_text(Exact(index))}"] if index else []),
         *(f"flagged {flag}" for flag in result.flags),
         *(f"missing: {name}" for name in result.missing),
     ]

@@ -83,3 +83,8 @@ def shown(numerator: int, denominator: int) -> tuple[str, bool]:
     digits = str(scaled).zfill(SHOWN_DECIMALS + 1)
     text = f"{digits[:-SHOWN_DECIMALS]}.{digits[-SHOWN_DECIMALS:]}".rstrip("0").rstrip(".")
     return f"-{text}" if numerator < 0 and scaled else text, rest == denominator
+
+
+def short_text(value: Exact, decimals: int = 6) -> str:
+    """For a person to read."""
+    return decimal_text(Exact(rounded(value, 10**decimals), 10**decimals))

@@ -1,10 +1,9 @@
 """Bid curves: which one applies, the area under it, and where it meets the price."""
 
-from collections.abc import Mapping
 from itertools import pairwise
 
 from ..schemas.curves import Curve
-from ..schemas.numbers import ZERO, Exact, decimal_text
+from ..schemas.numbers import ZERO, Exact
 from ..schemas.records import Bid
 from .facts import Interval, Offers
 from .parameters import Parameters
@@ -21,22 +20,31 @@ def pieces_of(curve: Curve, from_mw: Exact, to_mw: Exact, also: Curve | None = N
     return [(start, end, curve.price_up_to(max(start, end))) for start, end in pairwise(breaks_mw)]
 
 
-def integral(pieces: list[Piece]) -> Exact:
+def bid_steps(
+    curve: Curve,
+    from_mw: Exact,
+    to_mw: Exact,
+    lbmp: Exact = ZERO,
+    reference: Curve | None = None,
+    margin: Exact = ZERO,
+) -> list[Piece]:
+    """15.3.6.2: a bid that would earn a payment is held to within `margin` of its reference."""
+    if reference is None:
+        return pieces_of(curve, from_mw, to_mw)
+    pieces = []
+    for start_mw, end_mw, price in pieces_of(curve, from_mw, to_mw, reference):
+        reference_price = reference.price_up_to(max(start_mw, end_mw))
+        if to_mw > from_mw and price > lbmp:
+            price = min(price, reference_price + margin)
+        elif to_mw < from_mw and price < lbmp:
+            price = max(price, reference_price - margin)
+        pieces.append((start_mw, end_mw, price))
+    return pieces
+
+
+def area(pieces: list[Piece]) -> Exact:
     """Dollars an hour. Moving down changes the sign."""
     return sum(((end_mw - start_mw) * price for start_mw, end_mw, price in pieces), ZERO)
-
-
-def integral_formula(pieces: list[Piece], names: Mapping[Exact, str]) -> str:
-    """`names` are the determinants that hold its two ends."""
-
-    def number(value: Exact) -> str:
-        return f"({decimal_text(value)})" if value < 0 else decimal_text(value)
-
-    terms = (
-        f"({names.get(end) or number(end)} - {names.get(start) or number(start)}) * {number(price)}"
-        for start, end, price in pieces
-    )
-    return " + ".join(terms) or "0"
 
 
 def real_time_bid(offers: Offers, rules: Parameters) -> Bid | None:

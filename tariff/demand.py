@@ -1,12 +1,14 @@
 """4.5.2.1, 4.5.2.4, 4.5.7.2 and 15.3.6.1 B: demand reductions."""
 
+from typing import Any
+
 from ..schemas.numbers import ZERO, Exact
+from ..schemas.records import DEMAND_REDUCTIONS
+from .definitions import Charge, Line, flagged
 from .energy import IN_FULL_PICKUPS
 from .facts import Hour, Interval
-from .losses import price_parts
+from .formulas import Assumes, Only
 from .outcomes import (
-    NO_AGC,
-    NO_DAY_AHEAD_LBMP,
     NO_DEMAND_REDUCTION,
     NO_LBMP,
     NO_METER,
@@ -16,11 +18,11 @@ from .outcomes import (
     NotDue,
     Outcome,
     Pending,
-    Shown,
     pending,
 )
 from .parameters import Parameters
-from .parts import Determinants
+
+_OF_DEMAND: Any = {"kinds": ("der_aggregation", "demand_side"), "family": "demand_reductions"}
 
 
 def reduces_demand(interval: Interval) -> bool:
@@ -37,128 +39,99 @@ def below_threshold(interval: Interval) -> bool | Pending:
     return lbmp < threshold
 
 
+def _reduction(shows: str, paid: str, **steps: str) -> Line:
+    return Line(
+        f"demand_reduction_mw {shows} paid_mw lbmp seconds net_benefit_threshold parts",
+        reduced=Only("demand_reduction_mw > 0", "there was no reduction"),
+        sign=Assumes("lbmp >= 0"),
+        worth_it=Assumes("lbmp >= net_benefit_threshold"),
+        **steps,
+        paid_mw=paid,
+        amount="paid_mw * lbmp * seconds / 3600",
+    )
+
+
+IN_FULL = _reduction("", "demand_reduction_mw")
+REGULATING = _reduction("agc_mw", "max(min(demand_reduction_mw, agc_mw), 0)")
+WITHIN_SCHEDULE = _reduction(
+    "scheduled_mw band_mw injected_mw",
+    "min(demand_reduction_mw, max(scheduled_mw + band_mw - injected_mw, 0))",
+    band_mw="compensable_overgeneration * operating_limit_mw",
+)
+
+
+@Charge(
+    "demand_reduction", "4.5.2.1", "interval", [IN_FULL, REGULATING, WITHIN_SCHEDULE], **_OF_DEMAND
+)
 def demand_reduction(interval: Interval, rules: Parameters) -> Outcome:
     """4.5.2.1.1 and 4.5.2.1.2: the reduction, as far as injections leave room in the schedule."""
-    reduced_mw, injected_mw = interval.demand_reduction_mw, interval.actual_mw
+    metered_mw = Pending((NO_METER,)) if interval.actual_mw is None else interval.actual_mw
+    unstated: Exact | Pending = Pending((NO_DEMAND_REDUCTION,))
     if interval.resource.kind == "demand_side":
         if interval.regulating:
             return NotDue(
                 "a demand-side resource that is regulating is not paid for energy (15.3.6.1 A)"
             )
-        reduced_mw, injected_mw = injected_mw if reduced_mw is None else reduced_mw, ZERO
+        unstated, metered_mw = metered_mw, ZERO  # its meter reads the reduction
     elif not reduces_demand(interval):
         return NotDue("it is not registered as reducing demand")
-    if reduced_mw is not None and reduced_mw <= 0:
-        return NotDue("there was no reduction")
-    lbmp, agc_mw = interval.lbmp, interval.agc_mw
-    negative = lbmp is not None and lbmp < 0 and not interval.regulating
-    below = False if negative else below_threshold(interval)
-    if below is True:
+    negative = interval.lbmp is not None and interval.lbmp < 0 and not interval.regulating
+    in_full = negative or interval.dispatch.pickup in IN_FULL_PICKUPS
+    line = REGULATING if interval.regulating else IN_FULL if in_full else WITHIN_SCHEDULE
+    reduced_mw = unstated if interval.demand_reduction_mw is None else interval.demand_reduction_mw
+    outcome = line.settle(interval, rules, demand_reduction_mw=reduced_mw, injected_mw=metered_mw)
+
+    below = False if negative or isinstance(outcome, NotDue) else below_threshold(interval)
+    if isinstance(below, Pending):
+        return Pending(getattr(outcome, "missing", ()) + below.missing)
+    if below:
         return NotDue(
             "the LBMP of {lbmp} is under the net benefit threshold of {net_benefit_threshold}"
         )
-
-    in_full = negative or (interval.dispatch.pickup in IN_FULL_PICKUPS and not interval.regulating)
-    missing = pending(
-        (reduced_mw, NO_METER if interval.resource.kind == "demand_side" else NO_DEMAND_REDUCTION),
-        (lbmp, NO_LBMP),
-        *(
-            [(agc_mw, NO_AGC)]
-            if interval.regulating
-            else []
-            if in_full
-            else [(injected_mw, NO_METER)]
-        ),
-    ).missing + (below.missing if isinstance(below, Pending) else ())
-    if missing or reduced_mw is None or lbmp is None:
-        return Pending(missing)
-
-    shown: Determinants = {"demand_reduction_mw": reduced_mw}
-    flags: tuple[str, ...] = ()
-    if in_full:
-        paid_mw = reduced_mw
-    elif interval.regulating and agc_mw is not None:
-        shown["agc_mw"], paid_mw = agc_mw, max(min(reduced_mw, agc_mw), ZERO)
-    else:
-        assert injected_mw is not None
-        band_mw = rules.compensable_overgeneration * interval.operating_limit_mw
-        scheduled_mw = interval.scheduled_mw + band_mw
-        paid_mw = min(reduced_mw, max(scheduled_mw - injected_mw, ZERO))
-        shown |= {
-            "scheduled_mw": interval.scheduled_mw,
-            "band_mw": band_mw,
-            "injected_mw": injected_mw,
-        }
-        flags = ("no_agc",) if agc_mw is None else ()
-    shown |= {"paid_mw": paid_mw, "lbmp": lbmp, "seconds": interval.seconds}
-    if interval.net_benefit_threshold is not None:
-        shown["net_benefit_threshold"] = interval.net_benefit_threshold
-    mwh = paid_mw * interval.hours
-    section = "15.3.6.1" if interval.regulating else None
-    return Due(mwh * lbmp, shown | price_parts(mwh, interval.price), flags, section)
+    flags = ("no_agc",) * (line is WITHIN_SCHEDULE and interval.agc_mw is None)
+    return flagged(outcome, *flags, section="15.3.6.1" if interval.regulating else None)
 
 
-FORMULA = "paid_mw * lbmp * seconds / 3600"
+def _imbalance(shows: str, price: str) -> Line:
+    return Line(
+        f"scheduled_mwh verified_mwh day_ahead_lbmp {shows} imbalance_price first",
+        short=Only("verified_mwh < scheduled_mwh", "the verified reduction meets its schedule"),
+        imbalance_price=price,
+        amount="-(scheduled_mwh - verified_mwh) * imbalance_price",
+    )
 
 
-def steps(shown: Shown) -> dict[str, str]:
-    if "band_mw" in shown:
-        return {"paid_mw": "min(demand_reduction_mw, max(scheduled_mw + band_mw - injected_mw, 0))"}
-    regulating = "max(min(demand_reduction_mw, agc_mw), 0)"
-    return {"paid_mw": regulating if "agc_mw" in shown else "demand_reduction_mw"}
+ALONE = _imbalance("lbmp", "max(day_ahead_lbmp, lbmp)")
+BESIDE_AN_LSE = _imbalance("lbmp lse", "max(day_ahead_lbmp, lbmp) - day_ahead_lbmp")
+OF_THE_LSE = _imbalance("", "day_ahead_lbmp")
+_IMBALANCE: Any = _OF_DEMAND | {"reads": (DEMAND_REDUCTIONS,)}
 
 
-def _shortfall(hour: Hour) -> Determinants | NotDue | Pending:
-    reduction = hour.demand_reduction
+def _shortfall(line: Line, hour: Hour, rules: Parameters) -> Outcome:
+    reduction = hour.record(DEMAND_REDUCTIONS)
     if reduction is None or not reduction.scheduled_mwh:
         return NotDue("no demand reduction was scheduled")
-    if reduction.verified_mwh is None:
-        return Pending((NO_VERIFIED_REDUCTION,))
-    if reduction.verified_mwh >= reduction.scheduled_mwh:
-        return NotDue("the verified reduction meets its schedule")
-    if hour.day_ahead_price is None:
-        return Pending((NO_DAY_AHEAD_LBMP,))
-    mwh = {"scheduled_mwh": reduction.scheduled_mwh, "verified_mwh": reduction.verified_mwh}
-    return {**mwh, "day_ahead_lbmp": hour.day_ahead_price.lbmp}
+    verified = reduction.verified_mwh
+    verified = Pending((NO_VERIFIED_REDUCTION,)) if verified is None else verified
+    mwh = {"scheduled_mwh": reduction.scheduled_mwh, "verified_mwh": verified}
+    return line.settle(hour, rules, **mwh, lse=_other_lse(hour))
 
 
 def _other_lse(hour: Hour) -> str | None:
     return hour.resource.lse if hour.resource.lse != hour.resource.owner else None
 
 
-def _imbalance(hour: Hour, shown: Determinants, price: Exact, payer: str | None = None) -> Due:
-    assert hour.demand_reduction
-    short_mwh = hour.demand_reduction.scheduled_mwh - (hour.demand_reduction.verified_mwh or ZERO)
-    return Due(-short_mwh * price, shown | {"imbalance_price": price}, participant=payer)
-
-
+@Charge("demand_reduction_imbalance", "4.5.2.4", "hour_end", [ALONE, BESIDE_AN_LSE], **_IMBALANCE)
 def provider_imbalance(hour: Hour, rules: Parameters) -> Outcome:
-    """4.5.2.4: the shortfall at the higher LBMP, less what a separate LSE pays for it."""
-    shown = _shortfall(hour)
-    if not isinstance(shown, dict):
-        return shown
-    if hour.price is None or hour.day_ahead_price is None:
-        return Pending((NO_LBMP,))
-    day_ahead, lse = hour.day_ahead_price.lbmp, _other_lse(hour)
-    shown |= {"lbmp": hour.price.lbmp, **({"lse": lse} if lse else {})}
-    return _imbalance(hour, shown, max(day_ahead, hour.price.lbmp) - (day_ahead if lse else ZERO))
+    """The shortfall at the higher LBMP, less what a separate LSE pays for it."""
+    return _shortfall(BESIDE_AN_LSE if _other_lse(hour) else ALONE, hour, rules)
 
 
+@Charge("demand_reduction_imbalance", "4.5.2.4", "hour_end", [OF_THE_LSE], **_IMBALANCE)
 def lse_imbalance(hour: Hour, rules: Parameters) -> Outcome:
-    """4.5.2.4 (1): an LSE that is not the provider pays for the shortfall at the day-ahead LBMP."""
+    """(1): an LSE that is not the provider pays for the shortfall at the day-ahead LBMP."""
     if not (lse := _other_lse(hour)):
         return NotDue("there is no separate LSE to pay a share")
-    shown = _shortfall(hour)
-    if not isinstance(shown, dict):
-        return shown
-    assert hour.day_ahead_price
-    return _imbalance(hour, shown, hour.day_ahead_price.lbmp, lse)
-
-
-IMBALANCE_FORMULA = "-(scheduled_mwh - verified_mwh) * imbalance_price"
-
-
-def imbalance_steps(shown: Shown) -> dict[str, str]:
-    if "lbmp" not in shown:
-        return {"imbalance_price": "day_ahead_lbmp"}
-    return {"imbalance_price": "max(day_ahead_lbmp, lbmp)" + " - day_ahead_lbmp" * ("lse" in shown)}
+    if isinstance(outcome := _shortfall(OF_THE_LSE, hour, rules), Due):
+        outcome.participant = lse
+    return outcome

@@ -1,7 +1,7 @@
 """15.3.4.1, 15.3.5.1 and 15.3.7: how regulation capacity is priced, and how high it can go."""
 
 from ..schemas.numbers import ZERO, Exact
-from .parameters import Parameters
+from .parameters import FIRST_DAY, Parameters
 
 ABOVE_CURVE = "price_above_demand_curve"
 
@@ -18,7 +18,7 @@ def capacity_price(
     shadow_price: Exact, movement_bid: Exact, multiplier: Exact, rules: Parameters
 ) -> Exact:
     """15.3.4.1 and 15.3.5.1, from the marginal resource's movement bid. Earlier there was none."""
-    return shadow_price if rules.earlier_rules else shadow_price - movement_bid * multiplier
+    return shadow_price if rules.text_day == FIRST_DAY else shadow_price - movement_bid * multiplier
 
 
 def highest_price(rules: Parameters) -> Exact:

@@ -1,35 +1,25 @@
 """15.3A: charges on suppliers that are not regulating and stray from their base point."""
 
-from ..schemas.numbers import MICRO, ZERO, Exact, rounded
-from .demand_curve import price_flags
+from itertools import product
+from typing import Any
+
+from ..schemas.numbers import MICRO, Exact, rounded
+from .definitions import Charge, Line
 from .facts import Interval
-from .outcomes import (
-    NO_DAY_AHEAD_REGULATION_PRICE,
-    NO_METER,
-    NO_REGULATION_PRICE,
-    NOT_THIS_KIND,
-    NOT_YET,
-    Due,
-    NotDue,
-    Outcome,
-    Shown,
-    pending,
-)
-from .parameters import Parameters
+from .formulas import Assumes, Formula, Only, Unless
+from .outcomes import NOT_THIS_KIND, NOT_YET, NotDue, Outcome
+from .parameters import FIRST_DAY, REGULATION_REDESIGN_DAY, TEXT_DAYS, Parameters
 
 _REGULATING = NotDue("15.3A does not apply while regulating")
-_WITHIN_LIMIT = NotDue(
-    "within tolerance: output of {actual_mw} MW is not below both the penalty limit of "
-    "{penalty_limit_mw} MW and the base point of {base_point_mw} MW"
-)
-_NOTHING_OWED = NotDue("within tolerance: the penalty limit or the base point is not above 0 MW")
-_WITHIN_BAND = NotDue(
-    "within tolerance: output of {actual_mw} MW is no more than the band above the base point of "
-    "{base_point_mw} MW"
-)
 _OTHER_SIDE = NotDue("the base point of {base_point_mw} MW is on the other side of zero")
 _NOT_CURTAILED = NotDue("not an intermittent resource under an output limit")
 
+# By the text in force.
+_PRICE = {
+    FIRST_DAY: "capacity_price",
+    REGULATION_REDESIGN_DAY: "max(day_ahead_capacity_price, capacity_price)",
+}
+_ALWAYS_EXEMPT = {FIRST_DAY: (), REGULATION_REDESIGN_DAY: ("wind", "solar")}
 # Each exemption's clause today, and in the earlier text.
 _CLAUSES = {
     "legacy_contract": ("15.3A.2.1", "15.3A.3.1"),
@@ -53,32 +43,30 @@ _UNLESS_FLEXIBLE = (
 )
 
 
-def penalty_limit_mw(interval: Interval, previous_mw: Exact, rules: Parameters) -> Exact:
-    """The output below which a resource is charged. It falls at once and rises slowly.
-
-    15.3A.1 gives the band and the time constant. How they combine is unconfirmed.
-    """
-    withdrawing = interval.base_point_mw < 0
-    share = rules.over_withdrawal_tolerance if withdrawing else rules.undergeneration_tolerance
-    target_mw = interval.base_point_mw - share * interval.operating_limit_mw
-    lag_seconds, seconds = rules.time_constant_seconds, interval.seconds
-    lagged_mw = (lag_seconds * previous_mw + seconds * target_mw) / (lag_seconds + seconds)
-    limit_mw = min(target_mw, lagged_mw)
-    if not interval.resource.max_withdrawal_mw:
-        limit_mw = max(limit_mw, ZERO)
-    return Exact(rounded(limit_mw, MICRO), MICRO)
-
-
-def limit_steps(interval: Interval) -> dict[str, str]:
-    share = "over_withdrawal" if interval.base_point_mw < 0 else "undergeneration"
-    limit = (
-        "min(target_mw, (time_constant_seconds * previous_limit_mw + seconds * target_mw)"
-        " / (time_constant_seconds + seconds))"
+_LAGGED = (
+    "min(target_mw, (time_constant_seconds * previous_limit_mw + seconds * target_mw)"
+    " / (time_constant_seconds + seconds))"
+)
+# By whether it is told to withdraw, and whether it can. How the band and the time constant of
+# 15.3A.1 combine is unconfirmed.
+PENALTY_LIMIT = {
+    (withdrawing, withdraws): Formula(
+        target_mw=f"base_point_mw - {side}_tolerance * operating_limit_mw",
+        penalty_limit_mw=_LAGGED if withdraws else f"max({_LAGGED}, 0)",
     )
-    return {
-        "target_mw": f"base_point_mw - {share}_tolerance * operating_limit_mw",
-        "penalty_limit_mw": limit if interval.resource.max_withdrawal_mw else f"max({limit}, 0)",
-    }
+    for withdrawing, side in ((False, "undergeneration"), (True, "over_withdrawal"))
+    for withdraws in (False, True)
+}
+
+
+def limit_formula(interval: Interval) -> Formula:
+    return PENALTY_LIMIT[interval.base_point_mw < 0, bool(interval.resource.max_withdrawal_mw)]
+
+
+def penalty_limit_mw(interval: Interval, previous_mw: Exact, rules: Parameters) -> Exact:
+    """The output below which a resource is charged. It falls at once and rises slowly."""
+    values: Any = limit_formula(interval).run(interval, rules, {"previous_limit_mw": previous_mw})
+    return Exact(rounded(values["penalty_limit_mw"], MICRO), MICRO)
 
 
 def exemption(
@@ -86,12 +74,12 @@ def exemption(
 ) -> str | None:
     """The clause that excuses undergeneration, or else the performance charge, if one does."""
     name = _exemption(interval, rules, for_undergeneration)
-    return f"{_CLAUSES[name][rules.earlier_rules]} {name}" if name else None
+    return f"{_CLAUSES[name][rules.text_day == FIRST_DAY]} {name}" if name else None
 
 
 def _exemption(interval: Interval, rules: Parameters, for_undergeneration: bool) -> str | None:
     resource, actual_mw = interval.resource, interval.actual_mw
-    if resource.kind in ("wind", "solar") and not rules.earlier_rules:
+    if resource.kind in _ALWAYS_EXEMPT[rules.text_day]:
         return resource.kind
     if interval.dispatch.status != "normal":
         return interval.dispatch.status
@@ -115,8 +103,61 @@ def _exemption(interval: Interval, rules: Parameters, for_undergeneration: bool)
     )
 
 
+def _prices_shown(price: str) -> str:
+    return "day_ahead_capacity_price " * price.startswith("max") + "capacity_price seconds"
+
+
+def _shortfall(price: str, basis: str, withdraws: bool) -> Line:
+    # Station service is not undergeneration, so only a unit that can withdraw goes below zero.
+    output = "actual_mw" if withdraws else "max(actual_mw, 0)"
+    lowest = "min(penalty_limit_mw, base_point_mw)" if basis == "base_point" else "penalty_limit_mw"
+    tests: dict[str, Any] = {"floor": Assumes(f"max_withdrawal_mw {'>' if withdraws else '=='} 0")}
+    if not withdraws:
+        why = "within tolerance: the penalty limit or the base point is not above 0 MW"
+        tests["nothing_owed"] = Unless(f"{lowest} <= 0", why)
+    return Line(
+        f"base_point_mw actual_mw penalty_limit_mw basis={basis} difference_mw "
+        + _prices_shown(price),
+        **tests,
+        beyond_tolerance=Only(
+            f"{output} < {lowest}",
+            "within tolerance: output of {actual_mw} MW is not below both the penalty limit of "
+            "{penalty_limit_mw} MW and the base point of {base_point_mw} MW",
+        ),
+        difference_mw=f"{basis}_mw - {output}",
+        amount=f"-difference_mw * {price} * seconds / 3600",
+    )
+
+
+SHORTFALL = {
+    (day, *case): _shortfall(_PRICE[day], *case)
+    for day in TEXT_DAYS
+    for case in product(("base_point", "penalty_limit"), (True, False))
+}
+EXCESS = {
+    day: Line(
+        f"base_point_mw actual_mw band_mw difference_mw {_prices_shown(price)}",
+        band_mw="overgeneration_tolerance * operating_limit_mw",
+        difference_mw="actual_mw - base_point_mw",
+        beyond_tolerance=Only(
+            "difference_mw > band_mw",
+            "within tolerance: output of {actual_mw} MW is no more than the band above the base "
+            "point of {base_point_mw} MW",
+        ),
+        amount=f"-difference_mw * {price} * seconds / 3600",
+    )
+    for day, price in _PRICE.items()
+}
+
+
+def _settle_shortfall(interval: Interval, rules: Parameters) -> Outcome:
+    withdraws = bool(interval.resource.max_withdrawal_mw)
+    return SHORTFALL[rules.text_day, rules.deviation_basis, withdraws].settle(interval, rules)
+
+
+@Charge("undergeneration", "15.3A.1", "interval", SHORTFALL.values(), penalty=True)
 def undergeneration(interval: Interval, rules: Parameters) -> Outcome:
-    """15.3A.1: a supplier pays for staying below its base point."""
+    """A supplier pays for staying below its base point."""
     if interval.regulating:
         return _REGULATING
     if interval.resource.kind in ("limited_storage", "demand_side"):
@@ -127,103 +168,41 @@ def undergeneration(interval: Interval, rules: Parameters) -> Outcome:
         return NotDue("suspended while the performance charge is reinstated")
     if clause := exemption(interval, rules):
         return NotDue(f"exempt under {clause}")
-    return _shortfall(interval, rules)
+    return _settle_shortfall(interval, rules)
 
 
+@Charge(
+    "over_withdrawal", "15.3A.1.2", "interval", SHORTFALL.values(),
+    since=REGULATION_REDESIGN_DAY, penalty=True,
+)  # fmt: skip
 def over_withdrawal(interval: Interval, rules: Parameters) -> Outcome:
-    """15.3A.1.2: storage pays for drawing more than its base point."""
+    """Storage pays for drawing more than its base point."""
     if interval.resource.kind not in ("storage", "der_aggregation"):
         return NOT_THIS_KIND
-    if rules.earlier_rules:
-        return NOT_YET
     if interval.regulating:
         return _REGULATING
     if interval.base_point_mw >= 0:
         return _OTHER_SIDE
-    return _shortfall(interval, rules)
+    return _settle_shortfall(interval, rules)
 
 
-def _shortfall(interval: Interval, rules: Parameters) -> Outcome:
-    limit_mw, output_mw = interval.penalty_limit_mw, interval.actual_mw
-    from_mw = interval.base_point_mw if rules.deviation_basis == "base_point" else limit_mw
-    if not interval.resource.max_withdrawal_mw:
-        # Station service is not undergeneration, so no output counts as less than zero.
-        if limit_mw <= 0 or from_mw <= 0:
-            return _NOTHING_OWED
-        if output_mw is not None:
-            output_mw = max(output_mw, ZERO)
-    if output_mw is not None and (output_mw >= limit_mw or output_mw >= from_mw):
-        return _WITHIN_LIMIT
-    difference_mw = None if output_mw is None else from_mw - output_mw
-    return _charge(
-        interval, rules, difference_mw, penalty_limit_mw=limit_mw, basis=rules.deviation_basis
-    )
-
-
+@Charge("overgeneration", "15.3A.1.1", "interval", EXCESS.values(), penalty=True)
 def overgeneration(interval: Interval, rules: Parameters) -> Outcome:
-    """15.3A.1.1: a curtailed plant pays for running above its base point."""
-    resource, actual_mw = interval.resource, interval.actual_mw
+    """A curtailed plant pays for running above its base point."""
+    resource = interval.resource
     intermittent = resource.kind in ("wind", "solar", "landfill_gas") or (
         resource.kind == "run_of_river" and resource.co_located
     )
     if not (intermittent and interval.dispatch.output_limited):
         return _NOT_CURTAILED
-    if not rules.overgeneration_charged or (rules.earlier_rules and resource.kind != "wind"):
+    if not rules.overgeneration_charged:
         return NOT_YET
-    if interval.regulating:
-        return _REGULATING
-    band_mw = rules.overgeneration_tolerance * interval.operating_limit_mw
-    excess_mw = None if actual_mw is None else actual_mw - interval.base_point_mw
-    if excess_mw is not None and excess_mw <= band_mw:
-        return _WITHIN_BAND
-    return _charge(interval, rules, excess_mw, band_mw=band_mw)
+    return _REGULATING if interval.regulating else EXCESS[rules.text_day].settle(interval, rules)
 
 
-def _charge(
-    interval: Interval, rules: Parameters, difference_mw: Exact | None, **tolerance: Exact | str
-) -> Outcome:
-    actual_mw = interval.actual_mw
-    real_time, day_ahead = interval.capacity_price, interval.day_ahead_capacity_price
-    if rules.earlier_rules:  # which charge at the real-time price alone
-        day_ahead = real_time
-    if actual_mw is None or difference_mw is None or real_time is None or day_ahead is None:
-        return pending(
-            (actual_mw, NO_METER),
-            (real_time, NO_REGULATION_PRICE),
-            (day_ahead if not rules.earlier_rules else ZERO, NO_DAY_AHEAD_REGULATION_PRICE),
-        )
-    price = max(day_ahead, real_time)
-    return Due(
-        -difference_mw * price * interval.hours,
-        {
-            "base_point_mw": interval.base_point_mw,
-            "actual_mw": actual_mw,
-            **tolerance,
-            "difference_mw": difference_mw,
-            **({} if rules.earlier_rules else {"day_ahead_capacity_price": day_ahead}),
-            "capacity_price": real_time,
-            "seconds": interval.seconds,
-        },
-        price_flags(rules, price),
-    )
+_todays_overgeneration = overgeneration.variants[REGULATION_REDESIGN_DAY]
 
 
-FORMULA = "-difference_mw * max(day_ahead_capacity_price, capacity_price) * seconds / 3600"
-
-
-def shortfall_steps(shown: Shown) -> dict[str, str]:
-    start = f"{shown['basis']}_mw"
-    floored = shown["actual_mw"].startswith("-") and shown["difference_mw"] == shown[start]
-    return {
-        "difference_mw": f"{start} - {'max(actual_mw, 0)' if floored else 'actual_mw'}",
-        **_earlier(shown),
-    }
-
-
-def excess_steps(shown: Shown) -> dict[str, str]:
-    return {"difference_mw": "actual_mw - base_point_mw", **_earlier(shown)}
-
-
-def _earlier(shown: Shown) -> dict[str, str]:
-    amount = {"amount": "-difference_mw * capacity_price * seconds / 3600"}
-    return {} if "day_ahead_capacity_price" in shown else amount
+@overgeneration.before(REGULATION_REDESIGN_DAY)
+def _on_wind_alone(interval: Interval, rules: Parameters) -> Outcome:
+    return _todays_overgeneration(interval, rules) if interval.resource.kind == "wind" else NOT_YET

@@ -4,107 +4,91 @@ from collections.abc import Sequence
 
 from ..schemas.numbers import ZERO, Exact
 from ..schemas.records import RESERVES, RevenueMeter
+from .definitions import Charge, Line, flagged
 from .facts import Hour, Interval, Metered
-from .losses import price_parts
-from .outcomes import (
-    NO_AGC,
-    NO_DAY_AHEAD,
-    NO_DAY_AHEAD_LBMP,
-    NO_LBMP,
-    NO_METER,
-    NOT_THIS_KIND,
-    ZERO_PRICE,
-    Due,
-    NotDue,
-    Outcome,
-    Shown,
-    award_flags,
-    awarded_mw,
-    pending,
-)
+from .formulas import Anyway, Assumes, Unless
+from .outcomes import NO_METER, NOT_THIS_KIND, ZERO_PRICE, Outcome, Pending
 from .parameters import Parameters
 
 IN_FULL_PICKUPS = ("large", "max_gen", "transmission_owner")
 _SETTLED_OTHERWISE = ("limited_storage", "demand_side")
 
 
+DAY_AHEAD = Line(
+    "parts",
+    no_award=Unless("day_ahead_energy_mw == 0", "no award"),
+    free=Unless("day_ahead_lbmp == 0", ZERO_PRICE),
+    amount="day_ahead_energy_mw * day_ahead_lbmp",
+)
+
+
+@Charge("energy_day_ahead", "4.5.2.1", "award", [DAY_AHEAD])
 def energy_day_ahead(hour: Hour, rules: Parameters) -> Outcome:
     """The day-ahead schedule that 4.5.2.1 balances against, at the day-ahead LBMP."""
-    if hour.resource.kind in _SETTLED_OTHERWISE:
-        return NOT_THIS_KIND
-    award_mw, price = awarded_mw(hour.offers, "energy_mw", rules), hour.day_ahead_price
-    lbmp = price.lbmp if price else None
-    if award_mw == 0:
-        return NotDue("no award")
-    if lbmp == 0:
-        return ZERO_PRICE
-    if award_mw is None or lbmp is None:
-        return pending((award_mw, NO_DAY_AHEAD), (lbmp, NO_DAY_AHEAD_LBMP))
-    shown = {
-        "day_ahead_energy_mw": award_mw,
-        "day_ahead_lbmp": lbmp,
-        **price_parts(award_mw, price),
+    return (
+        NOT_THIS_KIND if hour.resource.kind in _SETTLED_OTHERWISE else DAY_AHEAD.settle(hour, rules)
+    )
+
+
+def _balancing(output: str, shows: str, paid: str, as_awarded: str, **steps: str | Assumes) -> Line:
+    revenue = "revenue_mw" * (output == "revenue_mw")
+    return Line(
+        f"{shows} actual_mw {revenue} agc_mw paid_mw day_ahead_energy_mw lbmp seconds "
+        "capacity_limited_mw parts",
+        **steps,
+        paid_mw=paid,
+        amount="(paid_mw - day_ahead_energy_mw) * lbmp * seconds / 3600",
+        free=Anyway("lbmp == 0", ZERO_PRICE),
+        as_awarded=Anyway(as_awarded, "paid output equals the day-ahead award"),
+    )
+
+
+def _ways_to_balance(output: str) -> dict[str, Line]:
+    as_awarded, negative = "paid_mw == day_ahead_energy_mw", Assumes("lbmp < 0")
+    ways = {
+        "regulating": _balancing(output, "", f"min({output}, agc_mw)", as_awarded),
+        "negative": _balancing(
+            output, "paid_in_full=negative_lbmp", output, as_awarded, sign=negative
+        ),
+        "in_full": _balancing(output, "paid_in_full", output, as_awarded),
     }
-    return Due(award_mw * lbmp, shown)
+    for signal, shows in (("agc_mw", ""), ("base_point_mw", "base_point_mw")):
+        ways[signal] = _balancing(
+            output,
+            f"{shows} derate band_mw",
+            f"{output} if lbmp < 0 else min({output}, {signal} + band_mw)",
+            f"day_ahead_energy_mw == {output} <= {signal} + band_mw",
+            band_mw="compensable_overgeneration * operating_limit_mw",
+        )
+    return ways
 
 
-DAY_AHEAD_FORMULA = "day_ahead_energy_mw * day_ahead_lbmp"
+# By whether the revenue meter has been read.
+BALANCING = {False: _ways_to_balance("actual_mw"), True: _ways_to_balance("revenue_mw")}
 
 
+@Charge(
+    "energy_balancing", "4.5.2.1", "interval",
+    [line for ways in BALANCING.values() for line in ways.values()],
+)  # fmt: skip
 def energy_balancing(interval: Interval, rules: Parameters) -> Outcome:
     """4.5.2.1.1, 4.5.2.1.2 and 15.3.6.1 A: paid output less the award, at the real-time LBMP."""
     if interval.resource.kind in _SETTLED_OTHERWISE:
         return NOT_THIS_KIND
-    award_mw, lbmp = awarded_mw(interval.offers, "energy_mw", rules), interval.lbmp
-    actual_mw, revenue_mw = interval.actual_mw, interval.revenue_mw
-    output_mw = actual_mw if revenue_mw is None else revenue_mw
-    determinants: dict[str, Exact | str] = {}
-    flags = award_flags(interval.offers)
-
-    agc_mw = interval.agc_mw
+    derate, is_read = interval.dispatch.derate, interval.revenue_mw is not None
+    given: dict[str, Exact | str] = {}
     if interval.regulating:
-        cap_mw = agc_mw
+        way = "regulating"
     elif reason := _paid_in_full(interval):
-        cap_mw = output_mw
-        determinants["paid_in_full"] = reason
+        way, given["paid_in_full"] = "negative" if reason == "negative_lbmp" else "in_full", reason
     else:
-        if agc_mw is None:
-            agc_mw = determinants["base_point_mw"] = interval.base_point_mw
-            flags += ("no_agc",)
-        band_mw = rules.compensable_overgeneration * interval.operating_limit_mw
-        if interval.dispatch.derate == "not_following":
-            band_mw, determinants["derate"] = ZERO, interval.dispatch.derate
-        cap_mw = agc_mw + band_mw
-        determinants["band_mw"] = band_mw
-
-    if actual_mw is None or output_mw is None or cap_mw is None or award_mw is None or lbmp is None:
-        if lbmp == 0:
-            return ZERO_PRICE
-        if output_mw is not None and cap_mw is not None:
-            # Unless it is regulating, a negative LBMP would lift the cap.
-            cap_is_certain = interval.regulating or output_mw <= cap_mw
-            if cap_is_certain and min(output_mw, cap_mw) == award_mw:
-                return NotDue("paid output equals the day-ahead award")
-        agc_need = [(agc_mw, NO_AGC)] if interval.regulating else []
-        return pending((actual_mw, NO_METER), *agc_need, (award_mw, NO_DAY_AHEAD), (lbmp, NO_LBMP))
-
-    determinants["actual_mw"] = actual_mw
-    if revenue_mw is not None:
-        determinants["revenue_mw"] = revenue_mw
-        flags += ("revenue_meter",)
-    if interval.agc_mw is not None:
-        determinants["agc_mw"] = interval.agc_mw
-    paid_mw = determinants["paid_mw"] = min(output_mw, cap_mw)
-    determinants["day_ahead_energy_mw"] = award_mw
-    determinants["lbmp"] = lbmp
-    determinants["seconds"] = interval.seconds
-    if interval.dispatch.derate == "capacity_limited" and (
-        limited_mw := _capacity_limited_mw(interval)
-    ):
-        determinants["capacity_limited_mw"] = limited_mw
-        flags += ("capacity_limited",)
-    mwh = (paid_mw - award_mw) * interval.hours
-    return Due(mwh * lbmp, determinants | price_parts(mwh, interval.price), flags)
+        way = "base_point_mw" if interval.agc_mw is None else "agc_mw"
+        if derate == "not_following":
+            given |= {"derate": derate, "band_mw": ZERO}
+    flags = ("no_agc",) * (way == "base_point_mw") + ("revenue_meter",) * is_read
+    if derate == "capacity_limited" and (limited_mw := _capacity_limited_mw(interval)):
+        given["capacity_limited_mw"], flags = limited_mw, (*flags, "capacity_limited")
+    return flagged(BALANCING[is_read][way].settle(interval, rules, **given), *flags)
 
 
 def _capacity_limited_mw(interval: Interval) -> Exact:
@@ -121,17 +105,6 @@ def _capacity_limited_mw(interval: Interval) -> Exact:
     if sold_mw <= bid_in_mw or interval.upper_limit_mw < bid_in_mw:
         return ZERO
     return max(award.energy_mw - interval.upper_limit_mw, ZERO)
-
-
-BALANCING_FORMULA = "(paid_mw - day_ahead_energy_mw) * lbmp * seconds / 3600"
-
-
-def balancing_steps(shown: Shown) -> dict[str, str]:
-    output = "revenue_mw" if "revenue_mw" in shown else "actual_mw"
-    if "paid_in_full" in shown:
-        return {"paid_mw": output}
-    signal = "agc_mw" if "agc_mw" in shown else "base_point_mw"
-    return {"paid_mw": f"min({output}, {signal}{' + band_mw' if 'band_mw' in shown else ''})"}
 
 
 def _paid_in_full(interval: Interval) -> str | None:
@@ -157,29 +130,25 @@ def _paid_in_full(interval: Interval) -> str | None:
     return None
 
 
+NET_ENERGY = Line(
+    "parts",
+    amount="net_mwh * lbmp",
+    zero=Anyway("net_mwh == 0 or lbmp == 0", "the net energy or its price is zero"),
+)
+
+
+# Its kinds are none because each interval's own registration says whether it counts.
+@Charge("limited_storage_energy", "15.3.6.1", "hour_end", [NET_ENERGY], kinds=())
 def limited_storage_energy(hour: Hour, rules: Parameters) -> Outcome:
     """15.3.6.1 C: the hour's net energy at the hour's mean LBMP."""
     if not hour.limited_storage:
         return NOT_THIS_KIND
-    reading, lbmp = hour.revenue_reading, hour.price.lbmp if hour.price else None
-    if reading:
-        net_mwh: Exact | None = reading.injection_mwh - reading.withdrawal_mwh
-    else:
-        energies_mwh = _energies_mwh(hour.limited_storage)
-        net_mwh = None if energies_mwh is None else sum(energies_mwh, ZERO)
-    if net_mwh is None or lbmp is None:
-        if 0 in (net_mwh, lbmp):
-            return NotDue("the net energy or its price is zero")
-        return pending((net_mwh, NO_METER), (lbmp, NO_LBMP))
-    flags = ("revenue_meter",) if reading else ()
-    return Due(
-        net_mwh * lbmp,
-        {"net_mwh": net_mwh, "lbmp": lbmp, **price_parts(net_mwh, hour.price)},
-        flags,
-    )
-
-
-LIMITED_STORAGE_FORMULA = "net_mwh * lbmp"
+    if reading := hour.revenue_reading:
+        read_mwh = reading.injection_mwh - reading.withdrawal_mwh
+        return flagged(NET_ENERGY.settle(hour, rules, net_mwh=read_mwh), "revenue_meter")
+    energies_mwh = _energies_mwh(hour.limited_storage)
+    net_mwh = Pending((NO_METER,)) if energies_mwh is None else sum(energies_mwh, ZERO)
+    return NET_ENERGY.settle(hour, rules, net_mwh=net_mwh)
 
 
 def _energies_mwh(intervals: Sequence[Metered]) -> list[Exact] | None:

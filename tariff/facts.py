@@ -1,12 +1,12 @@
 """What a formula is given. None always means "not known", never zero."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import msgspec
 
 from ..schemas.numbers import ZERO, Exact
-from ..schemas.records import Bid, DayAhead, DemandReduction, Registration, RevenueMeter, Rtd
+from ..schemas.records import Bid, DayAhead, Kind, Registration, RevenueMeter, Rtd
 
 
 class Price(NamedTuple):
@@ -30,10 +30,15 @@ class Offers(msgspec.Struct, gc=False):
         return any(bid and bid.mode in ("iso_flexible", "self_flexible") for bid in bids)
 
 
+# The record of a kind that stands for an hour, or for an interval's start within it.
+Records = Callable[[Kind, int | str], Any]
+
+
 class Interval(msgspec.Struct, kw_only=True, gc=False):
     resource: Registration
     dispatch: Rtd
     offers: Offers
+    records: Records
     seconds: Exact
     actual_mw: Exact | None  # M: the mean of the meter
     agc_mw: Exact | None  # A: the mean of the AGC base points
@@ -53,6 +58,10 @@ class Interval(msgspec.Struct, kw_only=True, gc=False):
     net_benefit_threshold: Exact | None = None
     strays: tuple[int, list[tuple[int, int]]] | None = None
     has_gap: bool = False
+
+    def record(self, kind: Kind) -> Any:
+        """For a charge that `reads` it. None if there is none."""
+        return self.records(kind, self.dispatch.start if kind.time_field == "start" else "")
 
     @property
     def lbmp(self) -> Exact | None:
@@ -108,13 +117,17 @@ class Metered(msgspec.Struct, gc=False):
 class Hour(msgspec.Struct, kw_only=True, gc=False):
     resource: Registration
     offers: Offers
+    records: Records
     day_ahead_price: Price | None
     day_ahead_capacity_price: Exact | None
     price: Price | None  # real-time, weighted by time over the whole hour
     limited_storage: Sequence[Metered] = ()  # the intervals run as limited storage
     revenue_reading: RevenueMeter | None = None  # given only where it applies
-    demand_reduction: DemandReduction | None = None
     day_ahead_delivery_price: Price | None = None
     day_ahead_reserve_prices: Sequence[Exact] | None = None
     intervals: Sequence[Interval] = ()  # given only to the charges that add them up
     neighbours: Sequence[Offers] = ()  # likewise: those of the two hours either side
+
+    def record(self, kind: Kind) -> Any:
+        """For a charge that `reads` it. None if there is none."""
+        return self.records(kind, "")

@@ -3,7 +3,8 @@
 from ..schemas.numbers import ONE, ZERO, Exact
 from ..schemas.records import RESERVES, DayAhead
 from . import demand, parts, regulation
-from .bids import economic_point_mw, integral, integral_formula, pieces_of, real_time_bid
+from .bids import economic_point_mw, pieces_of, real_time_bid
+from .definitions import Charge, Line, flagged
 from .facts import Hour, Interval, Offers
 from .outcomes import (
     NO_BID_CURVE,
@@ -27,24 +28,33 @@ NEIGHBOUR_HOURS = 2  # either side of a raised bid, 25.2.2.2
 PRODUCTS = ("energy", "regulation", *RESERVES)
 _REDUCING_DERATES = ("requested", "not_following", "capacity_limited")
 
-Term = tuple[Exact, str]  # dollars an hour, and the arithmetic
 Schedules = dict[str, Exact]  # MW by product
 
+PAYMENT = Line(amount="max(parts_total, 0)")
+# An interval's terms are in dollars an hour. These are by whether it is below its award.
+_ENERGY = "(award_mw - limit_mw) * lbmp - (area(bid_steps(curve, limit_mw, award_mw)))"
+ENERGY = {True: Line(amount=_ENERGY), False: Line(amount=f"min({_ENERGY}, 0)")}
+_CAPACITY = "(award_mw - real_time_mw) * (price - bid)"
+CAPACITY, SCALED_CAPACITY = Line(amount=_CAPACITY), Line(amount=f"{_CAPACITY} * factor")
+ADDED_REGULATION = Line(amount="(award_mw - real_time_mw) * max(price - bid, 0)")
+_UNCHANGED = NotDue("as awarded")
 
+
+@Charge(
+    "margin_assurance",
+    "25.3",
+    "hour_end",
+    [PAYMENT],
+    family="margin_assurance",
+    sums_intervals=True,
+)
 def margin_assurance(hour: Hour, rules: Parameters) -> Outcome:
     """25.3.1: the hour's contributions, gains set against losses, but not less than zero."""
     if why_not := _excepted(hour, rules):
         return why_not
-    summed = parts.add_up((interval, contribution(interval, rules)) for interval in hour.intervals)
-    if isinstance(summed, Pending):
-        return summed
-    total, determinants, flags = summed
-    if hour.resource.kind in ("storage", "der_aggregation"):
-        flags += ("predates_storage_rules",)
-    return Due(max(total, ZERO), determinants, flags)
-
-
-FORMULA = "max(parts_total, 0)"
+    summed = ((interval, contribution(interval, rules)) for interval in hour.intervals)
+    flags = ["predates_storage_rules"] * (hour.resource.kind in ("storage", "der_aggregation"))
+    return flagged(parts.add_up(PAYMENT, hour, rules, summed), *flags)
 
 
 def _excepted(hour: Hour, rules: Parameters) -> NotDue | Pending | None:
@@ -134,13 +144,8 @@ def contribution(interval: Interval, rules: Parameters) -> Part | Pending:
     terms = [_energy(interval, awarded["energy"], rules, notes)] if generator else []
     terms.append(_regulation(interval, awarded["regulation"], rules))
     if kind != "limited_storage":
-        terms += [_reserve(interval, product, awarded[product]) for product in RESERVES]
-    if missing := [name for term in terms if isinstance(term, Pending) for name in term.missing]:
-        return Pending(tuple(missing))
-    known = [term for term in terms if isinstance(term, tuple)]
-    arithmetic = " + ".join(text for _, text in known) or "0"
-    part = parts.over(interval, sum((dollars for dollars, _ in known), ZERO), arithmetic, *notes)
-    return part._replace(flags=interval.stand_ins if generator else ())
+        terms += [_reserve(interval, product, awarded[product], rules) for product in RESERVES]
+    return parts.over(interval, terms, *notes, flags=interval.stand_ins if generator else ())
 
 
 def after_derate(awarded: Schedules, scheduled: Schedules, limit_mw: Exact) -> Schedules:
@@ -173,9 +178,7 @@ def upper_limit_mw(
     return max(scheduled_mw, min(actual_mw, economic_mw), award_mw)
 
 
-def _energy(
-    interval: Interval, award_mw: Exact, rules: Parameters, notes: list[str]
-) -> Term | Pending | None:
+def _energy(interval: Interval, award_mw: Exact, rules: Parameters, notes: list[str]) -> Outcome:
     scheduled_mw, lbmp, day_ahead = (
         interval.scheduled_mw,
         interval.lbmp,
@@ -189,7 +192,7 @@ def _energy(
         interval.actual_mw + (interval.demand_reduction_mw or ZERO), scheduled_mw + band_mw
     )
     if scheduled_mw == award_mw and actual_mw <= award_mw:
-        return None
+        return _UNCHANGED
     bid, below = real_time_bid(interval.offers, rules), scheduled_mw < award_mw
     curve = bid.curve if bid else None
     costed_by = (day_ahead.curve if day_ahead else None) if below else curve
@@ -207,40 +210,34 @@ def _energy(
         "LL" if below else "UL": limit_mw,
     }
     notes.append(", ".join(f"{name} {number(mw)}" for name, mw in shown.items()))
-    pieces = pieces_of(costed_by, limit_mw, award_mw)
-    dollars = (award_mw - limit_mw) * lbmp - integral(pieces)
-    cost = integral_formula(pieces, {mw: number(mw) for mw in (limit_mw, award_mw)})
-    text = f"({number(award_mw)} - {number(limit_mw)}) * {number(lbmp)} - ({cost})"
-    return (dollars, text) if below else (min(dollars, ZERO), f"min({text}, 0)")
+    return ENERGY[below].settle(
+        interval, rules, award_mw=award_mw, limit_mw=limit_mw, curve=costed_by
+    )
 
 
-def _availability_bid(interval: Interval, product: str, market: str) -> tuple[Exact | None, str]:
-    bid = getattr(interval.offers, f"{market}_bid")
+def _availability_bid(interval: Interval, product: str, market: str) -> Exact | Pending:
+    price: Exact | None = getattr(getattr(interval.offers, f"{market}_bid"), f"{product}_bid", None)
     name = f"no {market.replace('_', '-')} {product.replace('_', '-')} bid"
-    return getattr(bid, f"{product}_bid") if bid else None, name
+    return Pending((name,)) if price is None else price
 
 
-def _regulation(interval: Interval, award_mw: Exact, rules: Parameters) -> Term | Pending | None:
+def _regulation(interval: Interval, award_mw: Exact, rules: Parameters) -> Outcome:
     scheduled_mw, price = interval.regulation_mw, interval.capacity_price
     if scheduled_mw == award_mw:
-        return None
+        return _UNCHANGED
     below = scheduled_mw < award_mw
-    bid, bid_name = _availability_bid(interval, "regulation", "day_ahead" if below else "real_time")
-    if price is None or bid is None:
-        return pending((price, NO_REGULATION_PRICE), (bid, bid_name))
-    change, margin = (
-        f"({number(award_mw)} - {number(scheduled_mw)})",
-        f"{number(price)} - {number(bid)}",
-    )
-    if not below:
-        return (award_mw - scheduled_mw) * max(price - bid, ZERO), f"{change} * max({margin}, 0)"
-    dollars, text = (award_mw - scheduled_mw) * (price - bid), f"{change} * ({margin})"
-    if interval.resource.kind != "limited_storage" or not interval.regulating:
-        return dollars, text
+    given = {
+        "award_mw": award_mw,
+        "real_time_mw": scheduled_mw,
+        "price": Pending((NO_REGULATION_PRICE,)) if price is None else price,
+        "bid": _availability_bid(interval, "regulation", "day_ahead" if below else "real_time"),
+    }
+    term = (CAPACITY if below else ADDED_REGULATION).settle(interval, rules, **given)
+    scaled = below and interval.resource.kind == "limited_storage" and interval.regulating
+    if not (scaled and isinstance(term, Due)):
+        return term
     factor = regulation.performance_factor(interval, rules)
-    return (
-        factor if isinstance(factor, Pending) else (dollars * factor, f"{text} * {number(factor)}")
-    )
+    return SCALED_CAPACITY.settle(interval, rules, **given, factor=factor)
 
 
 def reserve_performance_index(interval: Interval) -> Exact | None:
@@ -253,17 +250,17 @@ def reserve_performance_index(interval: Interval) -> Exact | None:
     return min(actual_mw / scheduled_mw + Exact(1, 10), ONE) if scheduled_mw > 0 else ONE
 
 
-def _reserve(interval: Interval, product: str, award_mw: Exact) -> Term | Pending | None:
+def _reserve(interval: Interval, product: str, award_mw: Exact, rules: Parameters) -> Outcome:
     scheduled_mw: Exact = getattr(interval.dispatch, f"{product}_mw")
     if scheduled_mw == award_mw:
-        return None
-    bid, bid_name = _availability_bid(interval, product, "day_ahead")
-    bid = bid if scheduled_mw < award_mw else ZERO
+        return _UNCHANGED
     prices, index = interval.reserve_prices, reserve_performance_index(interval)
-    if prices is None or bid is None or index is None:
-        return pending((prices, NO_RESERVE_PRICE), (bid, bid_name), (index, NO_METER))
-    price = prices[RESERVES.index(product)]
-    text = f"({number(award_mw)} - {number(scheduled_mw)}) * ({number(price)} - {number(bid)})"
-    return (award_mw - scheduled_mw) * (price - bid) * index, text + f" * {number(index)}" * (
-        index != 1
+    return (CAPACITY if index == 1 else SCALED_CAPACITY).settle(
+        interval,
+        rules,
+        award_mw=award_mw,
+        real_time_mw=scheduled_mw,
+        price=prices[RESERVES.index(product)] if prices else Pending((NO_RESERVE_PRICE,)),
+        bid=_availability_bid(interval, product, "day_ahead") if scheduled_mw < award_mw else ZERO,
+        factor=Pending((NO_METER,)) if index is None else index,
     )

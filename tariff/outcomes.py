@@ -1,13 +1,10 @@
 """What a formula answers: an amount, what it lacks, or why nothing is due."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import msgspec
 
-from ..schemas.numbers import ZERO, Exact
-from .facts import Offers
-from .parameters import Parameters
+from ..schemas.numbers import Exact
 
 NO_AGC = "no agc"
 NO_BID_CURVE = "no real-time bid curve"
@@ -26,16 +23,18 @@ NO_DECREMENTAL_BID = "no decremental bid"
 NO_DEMAND_REDUCTION = "no demand reduction figure"
 NO_RESERVE_PRICE = "no real-time reserve price"
 NO_RTC = "no rtc schedule"
+NO_SAMPLES = "the samples have expired"
 NO_THRESHOLD = "no net benefit threshold"
 NO_VERIFIED_REDUCTION = "no verified demand reduction"
 
 
 class Due(msgspec.Struct, gc=False):
     dollars: Exact
-    determinants: dict[str, Exact | str]
+    determinants: dict[str, Any]  # numbers, words and curves
     flags: tuple[str, ...] = ()
     section: str | None = None  # where it is not the charge's usual one
     participant: str | None = None  # where it is not the resource's owner
+    formula: Any = None  # the Line that gave it
 
 
 class Pending(msgspec.Struct, frozen=True, gc=False):
@@ -47,25 +46,12 @@ class NotDue(msgspec.Struct, frozen=True, gc=False):
 
 
 Outcome = Due | Pending | NotDue
-Shown = Mapping[str, str]  # determinants as they are published
 
 NOT_THIS_KIND = NotDue("does not apply to this kind of resource")
 NOT_YET = NotDue("the rules of that market day have no such charge")
-ZERO_PRICE = NotDue("the price is zero")
+ZERO_PRICE = "the price is zero"
 
 
 def pending(*needs: tuple[Any, str]) -> Pending:
     """Pending on those of the (value, name) pairs that have no value."""
     return Pending(tuple(name for value, name in needs if value is None))
-
-
-def awarded_mw(offers: Offers, product: str, rules: Parameters) -> Exact | None:
-    """The day-ahead `energy_mw` or `regulation_mw`, or its stand-in."""
-    if offers.award:
-        mw: Exact = getattr(offers.award, product)
-        return mw
-    return ZERO if rules.missing_day_ahead == "no_award" else None
-
-
-def award_flags(offers: Offers) -> tuple[str, ...]:
-    return () if offers.award else ("no_day_ahead",)

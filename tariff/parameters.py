@@ -17,6 +17,8 @@ from ..schemas.numbers import Exact, parse_exact
 from ..schemas.times import day_start_us
 
 FIRST_DAY = date(1999, 11, 18)
+REGULATION_REDESIGN_DAY = date(2013, 6, 26)
+TEXT_DAYS = (FIRST_DAY, REGULATION_REDESIGN_DAY)  # from which each text of the tariff held
 FAMILIES = ("margin_assurance", "reserves", "demand_reductions", "transactions", "voltage")
 NOT_IN_THE_ENGINE = ("voltage_support_rate", "reference_least_hours")
 LONGEST_CHECK_SECONDS = 300
@@ -58,6 +60,11 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
     families: frozenset[str]
     voltage_support_rate: Exact
     reference_least_hours: Annotated[int, Meta(ge=1)]
+
+    @property
+    def text_day(self) -> date:
+        """Which text is in force, and so which variant of each charge."""
+        return FIRST_DAY if self.earlier_rules else REGULATION_REDESIGN_DAY
 
     def __post_init__(self) -> None:
         for name in self.__struct_fields__:

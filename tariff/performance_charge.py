@@ -2,47 +2,60 @@
 
 from ..schemas.numbers import MICRO, ZERO, Exact
 from . import deviation
-from .demand_curve import price_flags
+from .definitions import Charge, Line, flagged
 from .facts import Interval
+from .formulas import Only, Unless
 from .outcomes import (
     NO_AGC,
     NO_METER,
-    NO_REGULATION_PRICE,
+    NO_SAMPLES,
     NOT_THIS_KIND,
     ZERO_PRICE,
-    Due,
     NotDue,
     Outcome,
     Pending,
-    Shown,
     pending,
 )
 from .parameters import Parameters
 
-NO_SAMPLES = "the samples have expired"
+_AMOUNT = "-deviation_mw * capacity_price * seconds / 3600"
+OFF_SIGNAL = Line(
+    followed=Unless("deviation_mw == 0", "it followed its signal"),
+    free=Unless("capacity_price == 0", ZERO_PRICE),
+    amount=_AMOUNT,
+)
+OFF_BASE_POINT = Line(
+    "base_point_mw output_mw band_mw deviation_mw capacity_price seconds",
+    band_mw="performance_charge_tolerance * operating_limit_mw",
+    deviation_mw="abs(output_mw - base_point_mw)",
+    beyond_tolerance=Only(
+        "deviation_mw >= band_mw and deviation_mw > 0",
+        "within tolerance: {actual_mw} MW against a base point of {base_point_mw} MW",
+    ),
+    free=Unless("capacity_price == 0", ZERO_PRICE),
+    amount=_AMOUNT,
+)
 
 
+@Charge(
+    "performance_charge", "15.3.8", "interval", [OFF_SIGNAL, OFF_BASE_POINT],
+    family="performance_charge", penalty=True,
+)  # fmt: skip
 def performance_charge(interval: Interval, rules: Parameters) -> Outcome:
     if clause := deviation.exemption(interval, rules, for_undergeneration=False):
         return NotDue(f"exempt under {clause}")
-    found = (
-        _off_signal(interval, rules) if interval.regulating else _off_base_point(interval, rules)
-    )
-    price = interval.capacity_price
-    if isinstance(found, NotDue) or price == 0:
-        return found if isinstance(found, NotDue) else ZERO_PRICE
-    if isinstance(found, Pending) or price is None:
-        lacks = found.missing if isinstance(found, Pending) else ()
-        return Pending(lacks + pending((price, NO_REGULATION_PRICE)).missing)
-    return Due(
-        -found["deviation_mw"] * price * interval.hours,
-        {**found, "capacity_price": price, "seconds": interval.seconds},
-        price_flags(rules, price),
-        None if interval.regulating else "15.3A.2",
-    )
+    if interval.regulating:
+        return OFF_SIGNAL.settle(interval, rules, deviation_mw=_off_signal_mw(interval, rules))
+    if interval.resource.kind in ("limited_storage", "demand_side"):
+        return NOT_THIS_KIND
+    output_mw = interval.actual_mw
+    if output_mw is not None and not interval.resource.max_withdrawal_mw:
+        output_mw = max(output_mw, ZERO)  # station service
+    given = Pending((NO_METER,)) if output_mw is None else output_mw
+    return flagged(OFF_BASE_POINT.settle(interval, rules, output_mw=given), section="15.3A.2")
 
 
-def _off_signal(interval: Interval, rules: Parameters) -> dict[str, Exact] | NotDue | Pending:
+def _off_signal_mw(interval: Interval, rules: Parameters) -> Exact | Pending:
     """15.3.8: the mean distance from the last 30 s of AGC, but none while it ramps as scheduled."""
     if interval.actual_mw is None or interval.agc_mw is None:
         return pending((interval.actual_mw, NO_METER), (interval.agc_mw, NO_AGC))
@@ -51,37 +64,4 @@ def _off_signal(interval: Interval, rules: Parameters) -> dict[str, Exact] | Not
     ticks, strays = interval.strays
     seconds = rules.performance_check_seconds
     enough = interval.regulation_mw * MICRO * seconds / (rules.regulation_ramp_minutes * 60)
-    total = sum(error for error, moved in strays if moved < enough)
-    return (
-        {"deviation_mw": Exact(total, ticks * MICRO)} if total else NotDue("it followed its signal")
-    )
-
-
-def _off_base_point(interval: Interval, rules: Parameters) -> dict[str, Exact] | NotDue | Pending:
-    """15.3A.2: either side of the base point."""
-    base_mw, output_mw = interval.base_point_mw, interval.actual_mw
-    if interval.resource.kind in ("limited_storage", "demand_side"):
-        return NOT_THIS_KIND
-    if output_mw is None:
-        return Pending((NO_METER,))
-    if not interval.resource.max_withdrawal_mw:
-        output_mw = max(output_mw, ZERO)
-    band_mw, off_mw = (
-        rules.performance_charge_tolerance * interval.operating_limit_mw,
-        abs(output_mw - base_mw),
-    )
-    if off_mw < band_mw or not off_mw:
-        return NotDue("within tolerance: {actual_mw} MW against a base point of {base_point_mw} MW")
-    return {
-        "base_point_mw": base_mw,
-        "output_mw": output_mw,
-        "band_mw": band_mw,
-        "deviation_mw": off_mw,
-    }
-
-
-FORMULA = "-deviation_mw * capacity_price * seconds / 3600"
-
-
-def steps(shown: Shown) -> dict[str, str]:
-    return {"deviation_mw": "abs(output_mw - base_point_mw)"} if "output_mw" in shown else {}
+    return Exact(sum(error for error, moved in strays if moved < enough), max(ticks, 1) * MICRO)

@@ -3,147 +3,156 @@
 MW is positive into the grid here too, so a load's or an export's is negative.
 """
 
+from collections.abc import Iterable
+from typing import Any
+
 from ..schemas.numbers import ZERO, Exact
-from . import parts
-from .facts import Hour, Interval
-from .losses import price_parts
-from .outcomes import (
-    NO_DAY_AHEAD,
-    NO_DECREMENTAL_BID,
-    NO_LBMP,
-    NO_METER,
-    NO_RTC,
-    ZERO_PRICE,
-    Due,
-    NotDue,
-    Outcome,
-    Pending,
-    Shown,
-    award_flags,
-    awarded_mw,
-    pending,
-)
+from . import energy, parts
+from .definitions import Charge, Line, When, flagged
+from .facts import Hour, Interval, Price
+from .figures import awarded_mw
+from .formulas import Anyway, Only, Unless
+from .outcomes import NO_DAY_AHEAD, NO_DECREMENTAL_BID, NO_LBMP, NotDue, Outcome, Pending
 from .parameters import Parameters
-from .parts import Determinants, Part, number
+from .parts import Part
 
 
-def _imbalance(interval: Interval, rules: Parameters, name: str, mw: Exact | None) -> Outcome:
-    award_mw, lbmp = awarded_mw(interval.offers, "energy_mw", rules), interval.lbmp
-    if mw is None or award_mw is None or lbmp is None:
-        if mw is not None and mw == award_mw:
-            return NotDue("it equals the day-ahead schedule")
-        if lbmp == 0:
-            return ZERO_PRICE
-        return pending((mw, NO_METER), (award_mw, NO_DAY_AHEAD), (lbmp, NO_LBMP))
-    mwh = (mw - award_mw) * interval.hours
-    shown: Determinants = {
-        name: mw,
-        "day_ahead_energy_mw": award_mw,
-        "lbmp": lbmp,
-        "seconds": interval.seconds,
-    }
-    flags = award_flags(interval.offers) + ("revenue_meter",) * (name == "revenue_mw")
-    return Due(mwh * lbmp, shown | price_parts(mwh, interval.price), flags)
+def _charge(
+    name: str, section: str, when: When, lines: Iterable[Line], kinds: str, **more: Any
+) -> Charge:
+    return Charge(name, section, when, lines, kinds=kinds.split(), family="transactions", **more)
 
 
+energy_day_ahead = _charge(
+    "energy_day_ahead", "4.5.2.1", "award", [energy.DAY_AHEAD],
+    "load import export virtual_supply virtual_load trading_hub",
+)(energy.energy_day_ahead.settle)  # fmt: skip
+
+IMBALANCE = {
+    mw: Line(
+        "parts",
+        amount=f"({mw} - day_ahead_energy_mw) * lbmp * seconds / 3600",
+        as_scheduled=Anyway(f"{mw} == day_ahead_energy_mw", "it equals the day-ahead schedule"),
+        free=Anyway("lbmp == 0"),
+    )
+    for mw in ("actual_mw", "revenue_mw", "scheduled_mw")
+}
+
+
+@_charge(
+    "load_balancing",
+    "4.5.3.1",
+    "interval",
+    [IMBALANCE["actual_mw"], IMBALANCE["revenue_mw"]],
+    "load",
+)
 def load_balancing(interval: Interval, rules: Parameters) -> Outcome:
-    """4.5.3.1: the metered withdrawal less the day-ahead schedule."""
+    """The metered withdrawal less the day-ahead schedule."""
     if interval.revenue_mw is not None:
-        return _imbalance(interval, rules, "revenue_mw", interval.revenue_mw)
-    return _imbalance(interval, rules, "actual_mw", interval.actual_mw)
+        return flagged(IMBALANCE["revenue_mw"].settle(interval, rules), "revenue_meter")
+    return IMBALANCE["actual_mw"].settle(interval, rules)
 
 
-LOAD_FORMULA = "(actual_mw - day_ahead_energy_mw) * lbmp * seconds / 3600"
+def _external(interval: Interval, rules: Parameters) -> Outcome:
+    """Imports and exports settle on schedules, not on meters."""
+    return IMBALANCE["scheduled_mw"].settle(interval, rules, scheduled_mw=interval.base_point_mw)
 
 
-def load_steps(shown: Shown) -> dict[str, str]:
-    return (
-        {"amount": LOAD_FORMULA.replace("actual_mw", "revenue_mw")} if "revenue_mw" in shown else {}
+_ON_SCHEDULE = [IMBALANCE["scheduled_mw"]]
+import_balancing = _charge("import_balancing", "4.5.2.1.3", "interval", _ON_SCHEDULE, "import")(
+    _external
+)
+export_balancing = _charge("export_balancing", "4.5.3.1.1", "interval", _ON_SCHEDULE, "export")(
+    _external
+)
+
+VIRTUAL = Line(
+    "parts",
+    none=Unless("day_ahead_energy_mw == 0", "nothing was scheduled"),
+    amount="-day_ahead_energy_mw * lbmp",
+)
+
+
+def _virtual(hour: Hour, rules: Parameters) -> Outcome:
+    """Nothing flows, so the schedule is unwound at the hour's real-time LBMP."""
+    return VIRTUAL.settle(
+        hour, rules, day_ahead_energy_mw=awarded_mw("energy", hour, rules) or ZERO
     )
 
 
-def external_balancing(interval: Interval, rules: Parameters) -> Outcome:
-    """4.5.2.1.3 and 4.5.3.1.1: imports and exports settle on schedules, not on meters."""
-    return _imbalance(interval, rules, "scheduled_mw", interval.base_point_mw)
+virtual_supply = _charge("virtual_supply", "4.5.1", "hour_end", [VIRTUAL], "virtual_supply")(
+    _virtual
+)
+virtual_load = _charge("virtual_load", "4.5.4", "hour_end", [VIRTUAL], "virtual_load")(_virtual)
+
+HUB = Line(
+    "parts",
+    none=Unless("scheduled_mwh == 0", "nothing was scheduled"),
+    amount="scheduled_mwh * lbmp",
+)
 
 
-EXTERNAL_FORMULA = "(scheduled_mw - day_ahead_energy_mw) * lbmp * seconds / 3600"
-
-
-def _at_hourly_price(hour: Hour, name: str, mwh: Exact, sign: int) -> Outcome:
-    if not mwh:
-        return NotDue("nothing was scheduled")
-    if hour.price is None:
-        return Pending((NO_LBMP,))
-    shown: Determinants = {name: mwh, "lbmp": hour.price.lbmp}
-    return Due(sign * mwh * hour.price.lbmp, shown | price_parts(sign * mwh, hour.price))
-
-
-def virtual(hour: Hour, rules: Parameters) -> Outcome:
-    """4.5.1 and 4.5.4: nothing flows, so the schedule is unwound at the hour's real-time LBMP."""
-    award = hour.offers.award
-    return _at_hourly_price(hour, "day_ahead_energy_mw", award.energy_mw if award else ZERO, -1)
-
-
-VIRTUAL_FORMULA = "-day_ahead_energy_mw * lbmp"
-
-
+@_charge("trading_hub", "4.5.5, 4.5.6", "hour_end", [HUB], "trading_hub", sums_intervals=True)
 def trading_hub(hour: Hour, rules: Parameters) -> Outcome:
-    """4.5.5 and 4.5.6: the owner is paid for what reaches the hub, and pays for what leaves."""
+    """The owner is paid for what reaches the hub, and pays for what leaves."""
     mwh = sum((interval.base_point_mw * interval.hours for interval in hour.intervals), ZERO)
-    return _at_hourly_price(hour, "scheduled_mwh", mwh, 1)
+    return HUB.settle(hour, rules, scheduled_mwh=mwh)
 
 
-HUB_FORMULA = "scheduled_mwh * lbmp"
+FAILED = {
+    kind: Line(
+        short=Only("abs(rtc_mw) > abs(scheduled_mw)", "all that RTC scheduled has flowed"),
+        failed_mw="abs(rtc_mw) - abs(scheduled_mw)",
+        impact_price=impact_price,
+        amount="-failed_mw * impact_price * seconds / 3600",
+    )
+    for kind, impact_price in {
+        "import": "max(injection_congestion, 0)",
+        "export": "max(-withdrawal_congestion, 0)",
+        "wheel": "max(injection_congestion, 0) + max(-withdrawal_congestion, 0)",
+    }.items()
+}
 
 
+@_charge(
+    "failed_transaction", "4.5.2.2", "interval", FAILED.values(), " ".join(FAILED), penalty=True
+)
 def failed_transaction(interval: Interval, rules: Parameters) -> Outcome:
     """4.5.2.2 and 4.5.3.2: the financial impact charge, where the customer is at fault."""
-    kind, rtc_mw = interval.resource.kind, interval.dispatch.rtc_mw
     if not interval.dispatch.failed:
         return NotDue("it did not fail checkout through the customer's fault")
-    if rtc_mw is not None and abs(rtc_mw) <= abs(interval.base_point_mw):
-        return NotDue("all that RTC scheduled has flowed")
-    ends = {
-        "injection_congestion": interval.price if kind != "export" else None,
-        "withdrawal_congestion": interval.delivery_price if kind == "wheel" else interval.price,
-    }
-    if kind != "wheel":
-        del ends["withdrawal_congestion" if kind == "import" else "injection_congestion"]
-    if rtc_mw is None or None in ends.values():
-        return pending((rtc_mw, NO_RTC), *((price, NO_LBMP) for price in ends.values()))
-    # The tariff's component adds to the LBMP. The posted figure is its negative.
-    components = {name: -price.congestion for name, price in ends.items() if price}
-    price = max(components.get("injection_congestion", ZERO), ZERO) + max(
-        -components.get("withdrawal_congestion", ZERO), ZERO
+    kind = interval.resource.kind
+    outcome = FAILED[kind].settle(
+        interval,
+        rules,
+        scheduled_mw=interval.base_point_mw,
+        injection_congestion=_congestion(interval.price),
+        withdrawal_congestion=_congestion(
+            interval.delivery_price if kind == "wheel" else interval.price
+        ),
     )
-    failed_mw = abs(rtc_mw) - abs(interval.base_point_mw)
-    shown: Determinants = {
-        "rtc_mw": rtc_mw,
-        "scheduled_mw": interval.base_point_mw,
-        "failed_mw": failed_mw,
-    }
-    shown |= {**components, "impact_price": price, "seconds": interval.seconds}
-    return Due(
-        -failed_mw * price * interval.hours, shown, section="4.5.3.2" if kind == "export" else None
-    )
+    return flagged(outcome, section="4.5.3.2" if kind == "export" else None)
 
 
-FAILED_FORMULA = "-failed_mw * impact_price * seconds / 3600"
+def _congestion(price: Price | None) -> Exact | Pending:
+    """The tariff's component adds to the LBMP. The posted figure is its negative."""
+    return -price.congestion if price else Pending((NO_LBMP,))
 
 
-def failed_steps(shown: Shown) -> dict[str, str]:
-    terms = {"injection_congestion": "max({}, 0)", "withdrawal_congestion": "max(-{}, 0)"}
-    price = " + ".join(term.format(name) for name, term in terms.items() if name in shown)
-    return {"failed_mw": "abs(rtc_mw) - abs(scheduled_mw)", "impact_price": price}
+CURTAILED = Line(
+    "rtc_mw lbmp decremental_bid base_point_mw",
+    whole=Unless("rtc_mw <= base_point_mw", "nothing was curtailed"),
+    amount="max((lbmp - max(decremental_bid, 0)) * (rtc_mw - base_point_mw), 0)",
+)
 
 
+@_charge("import_curtailment", "25.6", "hour_end", [parts.TOTAL], "import", sums_intervals=True)
 def import_curtailment(hour: Hour, rules: Parameters) -> Outcome:
     """25.6.2, on the conditions of 4.5.2.2: the margin lost on what the ISO curtailed."""
     curtailed = [interval for interval in hour.intervals if interval.dispatch.curtailed]
     if not curtailed:
         return NotDue("the ISO did not curtail it")
-    bid, award_mw = hour.offers.real_time_bid, awarded_mw(hour.offers, "energy_mw", rules)
+    bid, award_mw = hour.offers.real_time_bid, awarded_mw("energy", hour, rules)
     if bid is None or bid.decremental_bid is None:
         return Pending((NO_DECREMENTAL_BID,))
     if bid.decremental_bid > rules.default_decremental_bid:
@@ -153,19 +162,10 @@ def import_curtailment(hour: Hour, rules: Parameters) -> Outcome:
             return Pending((NO_DAY_AHEAD,))
         if bid.profile_mw < award_mw:
             return NotDue("the energy profile is below the day-ahead schedule (4.5.2.2)")
-    summed = parts.add_up((each, _curtailed(each, bid.decremental_bid)) for each in curtailed)
-    return summed if isinstance(summed, Pending) else Due(*summed)
+    summed = ((each, _curtailed(each, rules, bid.decremental_bid)) for each in curtailed)
+    return parts.add_up(parts.TOTAL, hour, rules, summed)
 
 
-def _curtailed(interval: Interval, decremental_bid: Exact) -> Part | Pending:
-    rtc_mw, rtd_mw, lbmp = interval.dispatch.rtc_mw, interval.base_point_mw, interval.lbmp
-    if rtc_mw is not None and rtc_mw <= rtd_mw:
-        return Part(ZERO, "nothing was curtailed")
-    if rtc_mw is None or lbmp is None:
-        return pending((rtc_mw, NO_RTC), (lbmp, NO_LBMP))
-    margin = f"({number(lbmp)} - max({number(decremental_bid)}, 0))"
-    return parts.over(
-        interval,
-        max((lbmp - max(decremental_bid, ZERO)) * (rtc_mw - rtd_mw), ZERO),
-        f"max({margin} * ({number(rtc_mw)} - {number(rtd_mw)}), 0)",
-    )
+def _curtailed(interval: Interval, rules: Parameters, decremental_bid: Exact) -> Part | Pending:
+    lost = CURTAILED.settle(interval, rules, decremental_bid=decremental_bid)
+    return Part(ZERO, lost.reason) if isinstance(lost, NotDue) else parts.over(interval, [lost])

@@ -2,8 +2,10 @@
 
 from ..schemas.numbers import ZERO
 from . import margin_assurance, parts
-from .bids import economic_point_mw, integral, integral_formula, pieces_of, real_time_bid
+from .bids import economic_point_mw, real_time_bid
+from .definitions import Charge, Line
 from .facts import Hour, Interval
+from .figures import awarded_mw
 from .outcomes import (
     NO_BID_CURVE,
     NO_DAY_AHEAD,
@@ -13,29 +15,40 @@ from .outcomes import (
     NotDue,
     Outcome,
     Pending,
-    awarded_mw,
     pending,
 )
 from .parameters import Parameters
 from .parts import Part, number
 
+LOST = Line(
+    amount="max(lbmp * (economic_mw - from_mw) - (area(bid_steps(curve, from_mw, economic_mw))), 0)"
+)
 
+
+@Charge(
+    "voltage_lost_opportunity",
+    "15.2.2.2",
+    "hour_end",
+    [parts.TOTAL],
+    family="voltage",
+    sums_intervals=True,
+)
 def voltage_lost_opportunity(hour: Hour, rules: Parameters) -> Outcome:
     directed = [interval for interval in hour.intervals if interval.dispatch.voltage_support]
     if not directed:
         return NotDue("the ISO did not reduce its output for reactive power")
     assured: Outcome = NotDue("")
     if "margin_assurance" in rules.families:
-        assured = margin_assurance.margin_assurance(hour, rules)
+        assured = margin_assurance.margin_assurance.settle(hour, rules)
     if isinstance(assured, Pending):
         return assured
     paid = isinstance(assured, Due) and assured.dollars > 0
-    summed = parts.add_up((each, _lost(each, rules, assured=paid)) for each in directed)
-    return summed if isinstance(summed, Pending) else Due(*summed)
+    summed = ((each, _lost(each, rules, assured=paid)) for each in directed)
+    return parts.add_up(parts.TOTAL, hour, rules, summed)
 
 
 def _lost(interval: Interval, rules: Parameters, *, assured: bool) -> Part | Pending:
-    award_mw, actual_mw = awarded_mw(interval.offers, "energy_mw", rules), interval.actual_mw
+    award_mw, actual_mw = awarded_mw("energy", interval, rules), interval.actual_mw
     if assured and award_mw is not None and interval.scheduled_mw < award_mw:
         share = margin_assurance.contribution(interval, rules)
         if isinstance(share, Part) and share.dollars > 0:
@@ -52,12 +65,6 @@ def _lost(interval: Interval, rules: Parameters, *, assured: bool) -> Part | Pen
     )
     if from_mw >= economic_mw:
         return Part(ZERO, f"not below its economic operating point of {number(economic_mw)} MW")
-    pieces = pieces_of(curve, from_mw, economic_mw)
-    cost = integral_formula(pieces, {from_mw: number(from_mw)})
-    part = parts.over(
-        interval,
-        max(lbmp * (economic_mw - from_mw) - integral(pieces), ZERO),
-        f"max({number(lbmp)} * ({number(economic_mw)} - {number(from_mw)}) - ({cost}), 0)",
-        f"RTS {number(interval.scheduled_mw)}, AEI {number(actual_mw)}, DAS {number(award_mw)}",
-    )
-    return part._replace(flags=interval.stand_ins)
+    lost = LOST.settle(interval, rules, curve=curve, from_mw=from_mw, economic_mw=economic_mw)
+    note = f"RTS {number(interval.scheduled_mw)}, AEI {number(actual_mw)}, DAS {number(award_mw)}"
+    return parts.over(interval, [lost], note, flags=interval.stand_ins)

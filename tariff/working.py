@@ -1,16 +1,30 @@
-"""A line's working: its formulas, with its own numbers in them."""
+"""A line's working: its formula with its own numbers in it, or with someone else's."""
 
+import ast
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-from ..schemas.numbers import MICRO, Exact, decimal_text, money_text, rounded
-from .charges import CHARGES, STEP_INPUTS, Charge
-from .formulas import WORD, Formula, Worked, evaluate
+from ..schemas.curves import parse_curve
+from ..schemas.numbers import ZERO, Exact, money_text, rounded, short_text
+from ..schemas.records import Registration
+from .charges import TABLE
+from .definitions import Line
+from .formulas import Assumes, Formula, Only, Values, Worked, expression
 from .monthly.charges import MONTHLY
-from .outcomes import Shown
+from .outcomes import NotDue
+from .parts import in_numbers
 
-ALL_CHARGES: dict[str, Charge[Any] | Formula] = {**CHARGES, **MONTHLY}
+Shown = Mapping[str, str]  # determinants as they are published
+
+# By a charge's name, each formula that one of its lines may have come from.
+FORMULAS: dict[str, list[Formula]] = {
+    each.name: [line for same in TABLE if same.name == each.name for line in same.lines]
+    for each in TABLE
+}
+FORMULAS |= {name: [formula] for name, formula in MONTHLY.items()}
+_NEAR = Exact(1, 10**6)  # determinants are published rounded
 
 
 class Step(NamedTuple):
@@ -20,55 +34,113 @@ class Step(NamedTuple):
     value: str
 
 
+class OtherFormula(Exception):
+    """The figures that were given would have had the charge choose another formula."""
+
+
 def working(charge: str, determinants: Shown, amount: str) -> list[Step]:
     """Empty for a line with no determinants, or one that a later release wrote in its own way."""
     try:
-        formulas = ALL_CHARGES[charge].formulas(determinants) if determinants else {}
-        return [
-            step(name, formula, determinants, amount if name == "amount" else None)
-            for name, formula in formulas.items()
-        ]
-    except (KeyError, ValueError):
+        values = _values(determinants)
+        return steps_of(_formula_of(charge, values), values, amount) if values else []
+    except (LookupError, ValueError, ArithmeticError, NameError):
         return []
 
 
 def exact_steps(worked: Worked) -> list[Step]:
-    values = {name: str(value) for name, value in worked.values.items()}
-    amount = money_text(rounded(worked.value, 100))
-    return [
-        step(name, formula, values, amount if name == "amount" else None)
-        for name, formula in worked.formula.steps.items()
+    return steps_of(worked.formula, worked.values, money_text(rounded(worked.value, 100)))
+
+
+def steps_of(formula: Formula, values: Values, amount: str) -> list[Step]:
+    steps = []
+    if parts := [name for name in values if re.fullmatch(r"part_\d+", name)]:
+        steps.append(_step("parts_total", " + ".join(parts), values))
+    for name, entry in formula.entries.items():
+        if isinstance(entry, Only):
+            steps.append(_step(name, entry.text, values, "yes"))
+        elif isinstance(entry, str) and values.keys() >= {*expression(entry).names}:
+            steps.append(_step(name, entry, values, amount if name == "amount" else None))
+    return steps
+
+
+def _step(name: str, text: str, values: Values, result: str | None = None) -> Step:
+    if isinstance(tree := expression(text).tree, ast.IfExp):  # only the branch that was taken
+        text = ast.unparse(tree.body if expression(ast.unparse(tree.test))(values) else tree.orelse)
+    shown = (each.replace("*", "×").replace("-", "−") for each in (text, in_numbers(text, values)))
+    formula, numbers = shown
+    return Step(name, formula, numbers, result or short_text(values[name]))
+
+
+def _values(determinants: Shown) -> Values:
+    values: Values = dict(determinants)
+    for name, text in determinants.items():
+        with suppress(ValueError):  # a word
+            values[name] = parse_curve(text) if name.endswith("curve") else Exact(text)
+    return values
+
+
+def _formula_of(charge: str, values: Values) -> Formula:
+    """A line does not name its formula. It is the one that fits its determinants best."""
+
+    def misfit(formula: Formula) -> tuple[object, ...]:
+        if not isinstance(formula, Line):
+            return ()
+        own = [name for name in _derived(formula, values) if name != formula.result]
+        return (
+            len(values.keys() - formula.shows),
+            not all(_assumptions(formula, values)),
+            any(
+                abs(expression(formula.steps[name])(values) - values[name]) > _NEAR for name in own
+            ),
+        )
+
+    fitting = [
+        formula
+        for formula in FORMULAS[charge]
+        if not isinstance(formula, Line)
+        or (values.keys() >= {*formula.needs} and formula.words.items() <= values.items())
     ]
+    return min(fitting, key=misfit)
 
 
-def step(name: str, formula: str, values: Shown, result: str | None = None) -> Step:
-    def fill(word: re.Match[str]) -> str:
-        number = short(values[word[0]])
-        return f"({number})" if number.startswith("-") else number
-
-    numbers = WORD.sub(fill, formula)
-    return Step(name, _in_signs(formula), _in_signs(numbers), result or short(values[name]))
+def _derived(formula: Formula, values: Values) -> list[str]:
+    """The steps that can be worked out again from what was published."""
+    steps = formula.steps.items()
+    return [name for name, text in steps if values.keys() >= {*expression(text).names}]
 
 
-def short(number: str) -> str:
-    return decimal_text(Exact(rounded(Exact(number), MICRO), MICRO))
+def _assumptions(formula: Formula, values: Values) -> Iterator[bool]:
+    for entry in formula.entries.values():
+        if isinstance(entry, Assumes) and values.keys() >= {*expression(entry.text).names}:
+            yield expression(entry.text)(values)
 
 
-def _in_signs(formula: str) -> str:
-    return formula.replace("*", "×").replace("-", "−")
+class Reworking:
+    """One line, to be worked out again by its own formula with other figures."""
 
+    def __init__(self, charge: str, determinants: Shown, resource: Registration | None) -> None:
+        self._ours = _values(determinants)
+        own: dict[str, Any] = {"max_withdrawal_mw": resource.max_withdrawal_mw} if resource else {}
+        self._formula = _formula_of(charge, self._ours | own)
+        self.derived = _derived(self._formula, self._ours)
 
-def with_given(charge: str, values: Shown, given: Mapping[str, str]) -> tuple[Shown, Exact]:
-    """A line's determinants and dollars, had some of them been as `given`."""
-    found, formula = {**values, **given}, ALL_CHARGES[charge]
-    for name in formula.formulas(values):
-        if name not in given:
-            found[name] = str(evaluate(formula.formulas(found)[name], found))
-    return found, Exact(found.pop("amount"))
+    def with_given(self, given: Shown) -> tuple[Shown, Exact]:
+        """Its determinants and dollars, had some been as `given`. Raises OtherFormula."""
+        kept = {name: value for name, value in self._ours.items() if name not in self.derived}
+        figures = kept | _values(given)
+        found = self._formula.run(None, None, figures)
+        values = self._ours | figures | ({} if isinstance(found, NotDue) else found)
+        before, after = (list(_assumptions(self._formula, each)) for each in (self._ours, values))
+        if before != after:
+            raise OtherFormula
+        shown = {name: str(getattr(values[name], "text", values[name])) for name in self._ours}
+        return shown, ZERO if isinstance(found, NotDue) else found[self._formula.result]
 
 
 def determinant_names() -> set[str]:
-    """Those in a formula, and those that its steps start from."""
-    in_formulas = {name for charge in CHARGES.values() for name in WORD.findall(charge.formula)}
-    steps = (step for charge in MONTHLY.values() for step in charge.steps.values())
-    return in_formulas | {*STEP_INPUTS} | {name for step in steps for name in WORD.findall(step)}
+    """Those that bear on some amount."""
+    names: set[str] = set()
+    for formula in (each for formulas in FORMULAS.values() for each in formulas):
+        used = (name for text in formula.steps.values() for name in expression(text).names)
+        names.update(formula.needs if isinstance(formula, Line) else used)
+    return {name for name in names if not name.endswith("curve")}

@@ -35,6 +35,7 @@ def interval_facts(
         resource=registration,
         dispatch=dispatch,
         offers=held.offers,
+        records=held.live,
         seconds=Exact(end_us - start_us, SECOND_US),
         actual_mw=telemetry.mean_mw(sums.meter_total, sums.meter_ticks),
         agc_mw=telemetry.mean_mw(sums.agc_total, sums.agc_ticks),
@@ -73,12 +74,12 @@ def hour_facts(
     hour = Hour(
         resource=registration,
         offers=held.offers,
+        records=held.live,
         day_ahead_price=prices.lbmp("day_ahead", registration.ptid, *period),
         day_ahead_capacity_price=prices.mean(DAY_AHEAD_REGULATION, *period),
         price=prices.lbmp("real_time", registration.ptid, *period),
     )
     if rules.families:
-        hour.demand_reduction = held.demand_reduction
         hour.day_ahead_reserve_prices = prices.means(
             reserve_series("day_ahead", registration.reserve_ptid), *period
         )

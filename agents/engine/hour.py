@@ -1,5 +1,6 @@
 """Everything held for one resource and clock hour, and its two stored blocks."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple, cast
 
 import msgspec
@@ -8,11 +9,9 @@ from ...schemas import stored
 from ...schemas.records import (
     BIDS,
     DAY_AHEAD,
-    DEMAND_REDUCTIONS,
     ISO_VALUES,
     REVENUE_METER,
     RTD,
-    DemandReduction,
     IsoValues,
     Kind,
     Record,
@@ -130,24 +129,19 @@ class HeldHour:
     def offers(self) -> Offers:
         if self._offers is None:
             self._offers = Offers(
-                self._live(DAY_AHEAD, ""),
-                self._live(BIDS, "day_ahead"),
-                self._live(BIDS, "real_time"),
+                self.live(DAY_AHEAD, ""),
+                self.live(BIDS, "day_ahead"),
+                self.live(BIDS, "real_time"),
             )
         return self._offers
 
     @property
     def reading(self) -> RevenueMeter | None:
-        reading: RevenueMeter | None = self._live(REVENUE_METER, "")
+        reading: RevenueMeter | None = self.live(REVENUE_METER, "")
         return reading
 
-    @property
-    def demand_reduction(self) -> DemandReduction | None:
-        reduction: DemandReduction | None = self._live(DEMAND_REDUCTIONS, "")
-        return reduction
-
     def iso_values(self, start_us: int) -> IsoValues | None:
-        values: IsoValues | None = self._live(ISO_VALUES, start_us)
+        values: IsoValues | None = self.live(ISO_VALUES, start_us)
         return values
 
     @property
@@ -155,9 +149,12 @@ class HeldHour:
         given = (record for record in self.records.values() if isinstance(record, IsoValues))
         return any(all(x.start != values.start for x in self.dispatches) for values in given)
 
-    def _live(self, kind: Kind, slot: int | str) -> Any:
+    def live(self, kind: Kind, slot: int | str) -> Any:
         record = self.records.get((kind, slot))
         return None if record is None or record.void else record
+
+    def has_any(self, kinds: Collection[Kind]) -> bool:
+        return any(kind in kinds and not record.void for (kind, _), record in self.records.items())
 
     def standing(self, kind: Kind, record: Record) -> Record | None:
         """The record held under the same identity."""

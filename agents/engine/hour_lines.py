@@ -1,7 +1,6 @@
 """The lines that span an hour, and the period that says whether the hour is complete."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from ...schemas.numbers import Exact, money_text
 from ...schemas.outputs import Period
@@ -9,11 +8,11 @@ from ...schemas.records import RESERVES, SUPPLIERS, UNDISPATCHED, Registration
 from ...schemas.stored import StoredInterval, Sums
 from ...schemas.times import HOUR_US, MARK_US, SECOND_US, time_text
 from ...tariff import energy, telemetry
-from ...tariff.charges import LIMITED_STORAGE, Charge, When, charges_for
+from ...tariff.charges import charges_for, own_records
+from ...tariff.definitions import Charge, When
 from ...tariff.facts import Hour, Interval, Metered
-from ...tariff.outcomes import NO_REGISTRATION, NO_RTD, NO_RULES, Due, Outcome, Pending
+from ...tariff.outcomes import NO_REGISTRATION, NO_RTD, NO_RULES, NO_SAMPLES, Due, Outcome, Pending
 from ...tariff.parameters import Rulebook
-from ...tariff.performance_charge import NO_SAMPLES
 from .gathering import hour_facts, interval_facts, neighbours
 from .hour import HeldHour
 from .intervals import OUT_OF_RANGE, era_flags, settled_before
@@ -56,8 +55,10 @@ class HourLines:
     def settle(self, *, whole: bool) -> None:
         """`whole` says that its intervals were all settled in this same pass."""
         resource, held = self._resource, self._held
-        in_market = bool(held.dispatches or held.offers.award or held.reading) or self._reduces()
-        in_market = in_market or bool(self._placing_lacks())
+        in_market = bool(held.dispatches or held.offers.award or held.reading)
+        in_market = (
+            in_market or held.has_any(own_records(self._rules)) or bool(self._placing_lacks())
+        )
         ended = held.start_us <= resource.cursor.closed_hour_us
         intervals = live_intervals(held)
         covered = ended and covers(resource, held, intervals, self._rulebook)
@@ -73,16 +74,13 @@ class HourLines:
         if ended and (in_market or held.period):
             self._issuer.period(self._period(intervals, covered, lacking))
 
-    def _reduces(self) -> bool:
-        return "demand_reductions" in self._rules.families and bool(self._held.demand_reduction)
-
     def _has_award(self) -> bool:
         award, products = self._held.offers.award, ["energy", "regulation"]
         if not self._rules.families.isdisjoint(("reserves", "margin_assurance")):
             products += RESERVES
         return bool(award) and any(getattr(award, f"{product}_mw") for product in products)
 
-    def _charges(self, when: When) -> tuple[Charge[Any], ...]:
+    def _charges(self, when: When) -> tuple[Charge, ...]:
         return charges_for(when, self._kind, self._rules)
 
     def _facts(self, registration: Registration) -> Hour:
@@ -141,7 +139,7 @@ class HourLines:
         if not registration:
             return {}
         if not self._has_rules:
-            return self._lack([LIMITED_STORAGE], NO_RULES)
+            return self._lack([energy.limited_storage_energy], NO_RULES)
         facts = self._facts(registration)
         facts.limited_storage = [metered(interval, interval.sums) for interval in stored]
         if held.reading and covered:
@@ -157,11 +155,11 @@ class HourLines:
         gap = any(i.sums and i.sums.meter_ticks < i.sums.ticks for i in stored)
         out_of_range = any(OUT_OF_RANGE in i.flags for i in stored)
         flags = ("telemetry_gap",) * gap + (OUT_OF_RANGE,) * out_of_range
-        return self._ask([LIMITED_STORAGE], facts, () if facts.revenue_reading else flags)
+        return self._ask(
+            [energy.limited_storage_energy], facts, () if facts.revenue_reading else flags
+        )
 
-    def _ask(
-        self, charges: Sequence[Charge[Hour]], facts: Hour, flags: tuple[str, ...] = ()
-    ) -> Lacking:
+    def _ask(self, charges: Sequence[Charge], facts: Hour, flags: tuple[str, ...] = ()) -> Lacking:
         start_us, issuer, lacking = self._held.start_us, self._issuer, Lacking()
         if issuer.trace is not None:
             issuer.trace.append(Asked(start_us, start_us + HOUR_US, charges, facts))
@@ -174,7 +172,7 @@ class HourLines:
                 lacking |= self._lack([charge], *lacking.get(charge.name, ()), *outcome.missing)
         return lacking
 
-    def _lack(self, charges: Sequence[Charge[Hour]], *names: str) -> Lacking:
+    def _lack(self, charges: Sequence[Charge], *names: str) -> Lacking:
         missing = tuple(dict.fromkeys(names))
         for charge in charges:
             self._issuer.pending(self._held.start_us, charge.name, missing)

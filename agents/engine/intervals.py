@@ -7,9 +7,8 @@ from ...schemas.times import HOUR_US, SECOND_US, hour_of, time_text
 from ...tariff import deviation
 from ...tariff.charges import charges_for
 from ...tariff.facts import Interval
-from ...tariff.outcomes import NO_REGISTRATION, NO_RULES, Due, Pending
+from ...tariff.outcomes import NO_REGISTRATION, NO_RULES, NO_SAMPLES, Due, Pending
 from ...tariff.parameters import Parameters, Rulebook
-from ...tariff.performance_charge import NO_SAMPLES
 from .gathering import interval_facts, iso_figures, previous_limit_mw
 from .issuing import Asked, Issuer, make_id
 from .prices import PriceBook

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from hashlib import blake2b
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
 from ...schemas import stored
+from ...schemas.curves import Curve
 from ...schemas.numbers import Exact, money_text, rounded, shown
 from ...schemas.outputs import ChargeLine, IntervalResult, Output, Period
 from ...schemas.stored import StoredInterval, StoredLine, StoredPeriod
 from ...schemas.times import time_text
-from ...tariff.charges import CHARGES, Charge
+from ...tariff.charges import CHARGES
+from ...tariff.definitions import Charge
 from ...tariff.facts import Hour, Interval
 from ...tariff.outcomes import Due
 from .hour import HeldHour, LineKey
@@ -20,7 +22,7 @@ from .hour import HeldHour, LineKey
 class Asked(NamedTuple):
     start_us: int
     end_us: int
-    charges: Sequence[Charge[Any]]
+    charges: Sequence[Charge]
     facts: Interval | Hour
 
 
@@ -41,11 +43,13 @@ def digest(output: IntervalResult | Period) -> bytes:
     return blake2b(stored.pack(output), digest_size=8).digest()
 
 
-def show_determinants(line: ChargeLine, determinants: Mapping[str, Exact | str]) -> None:
+def show_determinants(line: ChargeLine, determinants: Mapping[str, Exact | Curve | str]) -> None:
     texts = line.determinants
     for name, value in determinants.items():
         if isinstance(value, str):
             texts[name] = value
+        elif isinstance(value, Curve):
+            texts[name] = value.text
         else:
             texts[name], exact = shown(value.numerator, value.denominator)
             if not exact:

@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from ...schemas.numbers import ZERO, Exact
+from ...schemas.numbers import ZERO, Exact, short_text
 from ...schemas.tables.conduct import BidComponent, LateStart
 from ...schemas.times import (
     EASTERN,
@@ -15,7 +15,7 @@ from ...schemas.times import (
 from ...tariff.conduct import references as tariff
 from ...tariff.outcomes import NO_REGISTRATION
 from ...tariff.seasons import hour_beginning
-from ...tariff.working import exact_steps, short
+from ...tariff.working import exact_steps
 from ..known import Known
 from ..monthly.items import Lacks, need
 from .findings import Level, Screen
@@ -48,7 +48,7 @@ def screen_late_starts(known: Known, screen: Screen) -> None:
             sum_of_ratios=sum(ratios, ZERO),
         )
         (step,) = exact_steps(worked)
-        basis = f"{step.numbers}; ratios {', '.join(short(str(each)) for each in ratios) or 'none'}"
+        basis = f"{step.numbers}; ratios {', '.join(short_text(each) for each in ratios) or 'none'}"
         formula = worked.formula
         screen.levels.append(
             Level(

@@ -146,7 +146,7 @@ def reconcile(
     bill, months = run.settle_with_months(source := run.read())
     notes, problems, pending = remarks_on(source, bill, months)
     bill.add(months.lines())
-    found = compare(bill, billed, layout, threshold_cents, months.items)
+    found = compare(bill, billed, layout, threshold_cents, months)
     notes, problems = found.notes + reading_theirs.notes + notes, reading_theirs.problems + problems
 
     about = [f"Statement: {statement}. Our inputs: {', '.join(map(str, paths))}."]

@@ -5,11 +5,11 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from ...analysis.bill import Bill
-from ...schemas.numbers import money_text, parse_cents, rounded
+from ...schemas.numbers import Exact, money_text, parse_cents, rounded, short_text
 from ...schemas.outputs import ChargeLine
 from ...schemas.times import eastern_text, parse_time
 from ...streams.files.sheets import Cell, Sheet
-from ...tariff.working import short, with_given
+from ...tariff.working import Reworking
 
 DETERMINANTS = ("actual_mw", "lbmp", "performance_index")
 # What goes wrong, in a line of which charge. A determinant is given the value beside it.
@@ -34,6 +34,7 @@ def invent_statement(bill: Bill, seed: int) -> tuple[Sheet, list[Planted]]:
         fitting = [
             x
             for x in lines
+            if x.determinants.get("paid_in_full") != "negative_lbmp"  # no other price would do
             if x.charge == charge and x.id not in errors and abs(parse_cents(x.amount)) >= 100
         ]
         if fitting:
@@ -44,7 +45,7 @@ def invent_statement(bill: Bill, seed: int) -> tuple[Sheet, list[Planted]]:
         what, value = errors.get(line.id, ("", ""))
         values, amount = line.determinants | line.fractions, line.amount
         if value:
-            found, dollars = with_given(line.charge, values, {what: value})
+            found, dollars = Reworking(line.charge, values, None).with_given({what: value})
             values, amount = dict(found), money_text(rounded(dollars, 100))
         if what and (not value or amount != line.amount):
             planted.append(Planted(line, what))
@@ -54,7 +55,10 @@ def invent_statement(bill: Bill, seed: int) -> tuple[Sheet, list[Planted]]:
             line.charge,
             Decimal(amount),
         ]
-        row += [Decimal(short(values[name])) if name in values else None for name in DETERMINANTS]
+        row += [
+            Decimal(short_text(Exact(values[name]))) if name in values else None
+            for name in DETERMINANTS
+        ]
         rows += [row] * {"left out": 0, "billed twice": 2}.get(what, 1)
     return Sheet(
         "Statement", ("resource", "start", "charge", "amount", *DETERMINANTS), rows

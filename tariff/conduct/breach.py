@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...schemas.numbers import Exact, decimal_text, rounded
+from ...schemas.numbers import Exact, short_text
 
 ACTIVE_SHADOW_PRICE = Exact(4, 100)
 
@@ -27,7 +27,7 @@ class Breach(NamedTuple):
 
 
 def brief(value: Exact) -> str:
-    return decimal_text(Exact(rounded(value, 1000), 1000))
+    return short_text(value, 3)
 
 
 def beyond(test: str, measured: Exact, limit: Limit, words: str, **named: Exact) -> Breach | None:

@@ -103,3 +103,20 @@ def test_what_we_could_not_settle_or_did_not_compare_is_said(tmp_path):
 def test_a_statement_in_an_unknown_layout_asks_for_a_mapping(tmp_path):
     done = reconcile(unit().steady(1, 1).write(tmp_path), "Gen,When,Dollars\nUNIT,@13:00,1\n")
     assert (done.returncode, "under [statement]" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(("metered_mw", "explained"), [(145, "-$130.00"), (-3, "$20.00")])
+def test_the_isos_figures_meet_the_same_tolerance_and_floor_as_ours(
+    tmp_path, metered_mw, explained
+):
+    # Ours is −$130. At 145 MW nothing is due, and a generator's −3 MW counts as 0: −$150.
+    story = unit().rtd(150).iso(penalty_limit_mw=144).meter(20)
+    mapping = """
+        [statement]
+        codes = { U = { charges = ["undergeneration"] } }
+        determinants = { actual_mw = "Metered" }
+    """
+    amount = -150 if metered_mw < 0 else 0
+    statement = f"resource,start,charge,amount,Metered\nUNIT,@13:00,U,{amount},{metered_mw}\n"
+    ((*_, why),) = reconcile(story.write(tmp_path), statement, mapping=mapping).found
+    assert why == f"actual_mw: ours 20, ISO's {metered_mw}, explains {explained}"

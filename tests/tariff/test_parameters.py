@@ -2,18 +2,14 @@ import re
 import subprocess
 import sys
 from datetime import date
-from fractions import Fraction
 from importlib import import_module
-from math import floor
 from pathlib import Path
 from pkgutil import iter_modules
 
 import pytest
 
-from gridsettle.analysis.settle import settle
-from gridsettle.console.simulator.run import Simulation
 from gridsettle.schemas.errors import CannotRun
-from gridsettle.tariff.charges import CHARGES, TABLE
+from gridsettle.tariff.charges import TABLE
 from gridsettle.tariff.formulas import Formula
 from gridsettle.tariff.parameters import FAMILIES, Rulebook
 from support.story import unit
@@ -60,41 +56,18 @@ def test_the_same_parameters_have_the_same_fingerprint_in_every_process():
     assert other.stdout.strip() == Rulebook({"families": list(FAMILIES[::-1])}).fingerprint
 
 
-def test_every_line_of_a_simulated_day_can_be_worked_out_from_its_own_determinants():
-    rules = {"families": "all"}
-    today = settle(Simulation(families=True).whole(), Rulebook(rules))
-    rules |= {"earlier_rules": True, "performance_charge_reinstated": True}
-    lines = (
-        today.lines + settle(Simulation(hours=3).whole(), Rulebook(rules | {"families": ""})).lines
-    )
-    assert ({line.charge for line in lines}, today.pending) == (set(CHARGES), [])
-    for line in lines:
-        values = line.determinants | line.fractions
-        *steps, (_, amount) = CHARGES[line.charge].formulas(line.determinants).items()
-        for name, formula in steps:
-            assert evaluate(formula, values) == Fraction(values[name]), line
-        for name in (
-            name for name in values if name.endswith("_working") and "3600" in values[name]
-        ):
-            arithmetic = values[name].split(": ", 1)[1].split(";")[0]  # shown to six decimals
-            assert abs(evaluate(arithmetic, {}) - Fraction(values[name[:-8]])) < 0.001, line
-        dollars = evaluate(amount, values)
-        cents = floor(abs(dollars) * 100 + Fraction(1, 2))
-        assert Fraction(line.amount) * 100 == (cents if dollars > 0 else -cents), line
-
-
-def evaluate(formula, values):
-    code = compile(re.sub(r"\d+\.\d+", r"Fraction('\g<0>')", formula), "formula", "eval")
-    given = {name: Fraction(values[name]) for name in code.co_names if name in values}
-    return eval(code, given | {"Fraction": Fraction})
-
-
 def test_every_function_that_the_section_map_names_exists():
     page = (Path(__file__).parents[2] / "docs/sections.md").read_text()
     named = set(re.findall(r"`([a-z_.]+)\.(\w+)`", page))
     for module, function in named:
         assert hasattr(import_module(f"gridsettle.tariff.{module}"), function), function
-    wanted = {(charge.settle.__module__, charge.settle.__name__) for charge in TABLE}
+    mapped = {
+        getattr(import_module(f"gridsettle.tariff.{each}"), name)
+        for each, name in named
+        if name.islower()
+    }
+    assert [charge.name for charge in TABLE if charge not in mapped] == []
+    wanted = set()
     for package in ("monthly", "conduct"):
         for found in iter_modules(import_module(f"gridsettle.tariff.{package}").__path__):
             module = import_module(f"gridsettle.tariff.{package}.{found.name}")

@@ -8,7 +8,7 @@ from ....tariff import regulation
 from ....tariff.telemetry import RUNNING_SHARE
 from ..resource import Span
 from ..series import AGC_SERIES, METER_SERIES
-from .view import Relief, Rule, Trouble, View, from_micro, short_text
+from .view import Relief, Rule, Trouble, View, from_micro, tenths
 
 
 def _latest_span(view: View) -> Span | None:
@@ -77,7 +77,7 @@ def _expected(view: View) -> tuple[int, str, Exact] | None:
     if resource.holds(hour_of(read_us)) and resource.kinds.isdisjoint(UNDISPATCHED):
         award = resource.hour(hour_of(read_us)).offers.award
         if award and (award_mw := award.energy_mw or award.regulation_mw):
-            return read_us, f"it has a day-ahead award of {short_text(award_mw)} MW", award_mw
+            return read_us, f"it has a day-ahead award of {tenths(award_mw)} MW", award_mw
     newest_us = resource.cursor.newest_sample_us[METER_SERIES]
     registration = resource.registration_at(newest_us)
     if not registration or registration.kind == "demand_side":
@@ -85,7 +85,7 @@ def _expected(view: View) -> tuple[int, str, Exact] | None:
     if newest_us >= read_us - view.thresholds.max_age_seconds * SECOND_US:
         output_mw = from_micro(view.latest_micro_mw(METER_SERIES) or 0)
         if abs(output_mw) > RUNNING_SHARE * registration.upper_limit_mw:
-            return newest_us, f"it is running at {short_text(output_mw)} MW", output_mw
+            return newest_us, f"it is running at {tenths(output_mw)} MW", output_mw
     return None
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from ....schemas.numbers import MICRO, Exact, rounded
+from ....schemas.numbers import MICRO, Exact, rounded, short_text
 from ....schemas.outputs import AlertKind
 from ....schemas.records import Rtd
 from ....schemas.settings import Thresholds
@@ -16,7 +16,7 @@ from ....schemas.times import HOUR_US, MARK_US
 from ....tariff import outcomes, regulation, telemetry
 from ....tariff.charges import charges_for
 from ..gathering import hour_facts
-from .view import Closed, Relief, Rule, Trouble, View, from_micro, short_text
+from .view import Closed, Relief, Rule, Trouble, View, from_micro, tenths
 
 _PRICES = {
     outcomes.NO_LBMP,
@@ -84,7 +84,7 @@ def _off_base_point(_: View, closed: Closed) -> tuple[str, Exact | None]:
     actual_mw = telemetry.mean_mw(sums.meter_total, sums.meter_ticks) if sums else None
     assert actual_mw is not None  # or it would not have been charged
     side, off_mw = "over" if actual_mw > base_mw else "under", abs(actual_mw - base_mw)
-    return f"{short_text(off_mw)} MW {side} its base point of {short_text(base_mw)} MW", off_mw
+    return f"{tenths(off_mw)} MW {side} its base point of {tenths(base_mw)} MW", off_mw
 
 
 def _deviation(kind: AlertKind, charge: str) -> Rule:
@@ -108,7 +108,7 @@ def _low_index(view: View, closed: Closed) -> tuple[str, Exact | None]:
     index = short_text(from_micro(closed.kept.index_micro or 0), 3)
     scheduled_mw = regulation.scheduled_mw(dispatch_of(closed))
     return (
-        f"performance index {index} on {short_text(scheduled_mw)} MW of regulation, "
+        f"performance index {index} on {tenths(scheduled_mw)} MW of regulation, "
         f"under {view.thresholds.performance_index}"
     ), scheduled_mw
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ....schemas.numbers import MICRO, Exact, decimal_text, rounded
+from ....schemas.numbers import MICRO, Exact, short_text
 from ....schemas.outputs import AlertKind
 from ....schemas.settings import Thresholds
 from ....schemas.stored import AlertMark, StoredInterval
@@ -103,8 +103,8 @@ class Rule:
     needs_dispatch: bool = True  # so it lapses once the resource has had none for long
 
 
-def short_text(value: Exact, decimals: int = 1) -> str:
-    return decimal_text(Exact(rounded(value, 10**decimals), 10**decimals))
+def tenths(value: Exact) -> str:
+    return short_text(value, 1)
 
 
 def from_micro(micro: int) -> Exact:

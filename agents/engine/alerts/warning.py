@@ -14,7 +14,7 @@ from ..gathering import interval_facts
 from ..intervals import settled_before
 from ..resource import Span
 from ..series import METER_SERIES
-from .view import Relief, Rule, Trouble, View, from_micro, short_text
+from .view import Relief, Rule, Trouble, View, from_micro, tenths
 
 CHARGES = ("undergeneration", "over_withdrawal")
 
@@ -46,7 +46,7 @@ def _forecast(view: View, span: Span) -> Forecast | None:
     previous = settled_before(resource, start_us, view.rulebook)
     interval = interval_facts(resource, registration, span, sums, previous, view.prices, rules)
     charge = deviation.over_withdrawal if interval.base_point_mw < 0 else deviation.undergeneration
-    outcome = charge(interval, rules)
+    outcome = charge.settle(interval, rules)
     return Forecast(
         interval,
         from_micro(latest),
@@ -70,9 +70,9 @@ def _find(view: View) -> Trouble | None:
     clear_mw = min(interval.penalty_limit_mw, interval.base_point_mw)
     needs_mw = Exact(ceil((clear_mw - interval.actual_mw) / forecast.share_left * 10), 10)
     message = (
-        f"at {short_text(forecast.output_mw)} MW it will be under its penalty limit of "
-        f"{short_text(interval.penalty_limit_mw)} MW at {eastern_text(span.end_us)[11:]}. "
-        f"It needs {short_text(needs_mw)} MW more from now to get clear"
+        f"at {tenths(forecast.output_mw)} MW it will be under its penalty limit of "
+        f"{tenths(interval.penalty_limit_mw)} MW at {eastern_text(span.end_us)[11:]}. "
+        f"It needs {tenths(needs_mw)} MW more from now to get clear"
     )
     if forecast.output_mw + needs_mw > interval.upper_limit_mw:
         message += ", which is beyond its upper limit"

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from ....schemas.numbers import money_text
+from ....schemas.numbers import money_text, short_text
 from ....schemas.outputs import Alert
 from ....schemas.records import RTD
 from ....schemas.settings import AlertSettings
@@ -16,7 +16,7 @@ from ..prices import PriceBook
 from ..resource import Resource
 from ..series import METER_SERIES
 from . import conduct, silences, streaks, warning
-from .view import Relief, Rule, Trouble, View, short_text
+from .view import Relief, Rule, Trouble, View
 
 SILENCE_CHECK_US = 5 * SECOND_US
 ON_CLOSE = (*streaks.RULES, *conduct.RULES)

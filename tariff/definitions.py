@@ -1,0 +1,135 @@
+"""How an interval's or an hour's charge is defined: its formulas, and when each applies."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, Literal
+
+from ..schemas.numbers import money_text, rounded
+from ..schemas.records import SUPPLIERS, Kind
+from .demand_curve import price_flags
+from .figures import READERS, missing_for
+from .formulas import Assumes, Formula, Test, expression
+from .outcomes import NO_DAY_AHEAD, NOT_YET, Due, NotDue, Outcome, Pending
+from .parameters import TEXT_DAYS, Parameters
+
+# An award's lines are known before the hour starts, so they are issued with its first interval.
+When = Literal["interval", "award", "hour_end"]
+Settle = Callable[[Any, Parameters], Outcome]
+
+_CAPACITY_PRICES = ("capacity_price", "day_ahead_capacity_price")
+_ENERGY_PRICES = {"lbmp": "price", "day_ahead_lbmp": "day_ahead_price"}
+
+
+class Line(Formula):
+    """A line's formula. Its amount, determinants, working and what it lacks all follow from it."""
+
+    def __init__(self, shows: str = "", /, **steps: str | Test) -> None:
+        """`shows` has the determinants in order; by default, each name as it is first used.
+
+        It may add figures for the reader, and words as `name=word`. A step that rests on a name
+        that is left out is published as a figure. One that ends in `parts` splits its energy's
+        price into losses and congestion. With `first`, a line names only the first that it lacks.
+        """
+        super().__init__(**steps)
+        used: dict[str, None] = {}
+        for name, entry in steps.items():
+            if not isinstance(entry, Assumes):
+                used |= dict.fromkeys(
+                    expression(entry if isinstance(entry, str) else entry.text).names
+                )
+            used |= {name: None} if isinstance(entry, str) else {}
+        del used[self.result]
+        words = shows.split()
+        self._splits_price, self._names_first = "parts" in words, "first" in words
+        words = [word for word in words if word not in ("parts", "first")] or list(used)
+        self.words = dict(word.split("=") for word in words if "=" in word)
+        self.shows = [word.partition("=")[0] for word in words]
+        self.needs = [name for name in self.shows if name in used]
+        self._notes = [name for name in self.shows if name not in used and name in READERS]
+        self._uses_award = any(
+            NO_DAY_AHEAD in missing_for(n, None) for n in used if n.endswith("_mw")
+        )
+        self._capacity_prices = [name for name in _CAPACITY_PRICES if name in used]
+        self._energy_price = next((name for name in _ENERGY_PRICES if name in used), "")
+
+    def settle(self, facts: Any, rules: Parameters, **given: Any) -> Outcome:
+        """A figure that is given as Pending is missing, for the reasons that it holds."""
+        lacking = {name: each.missing for name, each in given.items() if type(each) is Pending}
+        given |= dict.fromkeys(lacking)
+        values = self.run(facts, rules, given)
+        if isinstance(values, NotDue):
+            return values
+        if (dollars := values[self.result]) is None:
+            unknown = (
+                name for name in self.needs if values[name] is None and name not in self.steps
+            )
+            missing = [x for name in unknown for x in lacking.get(name) or missing_for(name, facts)]
+            return Pending(tuple(dict.fromkeys(missing[:1] if self._names_first else missing)))
+        for name in self._notes:
+            values[name] = READERS[name](facts, rules)
+        values |= self.words
+        values |= given
+        shown = {name: value for name in self.shows if (value := values.get(name)) is not None}
+        flags = ("no_day_ahead",) if self._uses_award and not facts.offers.award else ()
+        due = Due(dollars, shown, flags, formula=self)
+        if self._capacity_prices:
+            due.flags += price_flags(rules, max([values[name] for name in self._capacity_prices]))
+        if self._splits_price:
+            self._split_price(due, values, getattr(facts, _ENERGY_PRICES[self._energy_price]))
+        return due
+
+    def _split_price(self, due: Due, values: dict[str, Any], price: Any) -> None:
+        """17.2.2.3 and 17.2.2.4: how much of an energy line is for losses, and for congestion."""
+        if price.lbmp:
+            mwh = due.dollars / price.lbmp
+        else:
+            mwh = expression(self.steps[self.result])(values | {self._energy_price: 1})
+        shown = due.determinants
+        shown["lbmp_losses"], shown["lbmp_congestion"] = price.losses, price.congestion
+        shown["losses_dollars"] = money_text(rounded(mwh * price.losses, 100))
+        # NYISO posts congestion with the sign by which it is taken off the LBMP.
+        shown["congestion_dollars"] = money_text(rounded(-mwh * price.congestion, 100))
+
+
+def flagged(outcome: Outcome, *flags: str, section: str | None = None) -> Outcome:
+    if isinstance(outcome, Due):
+        outcome.flags += flags
+        outcome.section = section
+    return outcome
+
+
+@dataclass(eq=False)
+class Charge:
+    name: str
+    section: str
+    when: When
+    lines: Iterable[Line]  # every formula that it may choose, under any text
+    since: date = TEXT_DAYS[0]  # the text of the tariff that the decorated function follows
+    reads: tuple[Kind, ...] = ()  # records of its own, beyond those that its figures come from
+    kinds: Collection[str] = SUPPLIERS
+    family: str | None = None  # it is settled only if this is among those that are on
+    penalty: bool = False  # for not following dispatch
+    sums_intervals: bool = False  # an hour's line that is given each interval's facts
+    variants: dict[date, Settle] = field(default_factory=dict)  # by each text's first day
+
+    def __call__(self, settle: Settle) -> "Charge":
+        """As a decorator: the function states the exemptions, and chooses the formula."""
+        self.variants = {day: settle if day >= self.since else _not_yet for day in TEXT_DAYS}
+        return self
+
+    def before(self, day: date) -> Callable[[Settle], Settle]:
+        """As a decorator: the variant for the texts from before that day."""
+
+        def add(settle: Settle) -> Settle:
+            self.variants |= {each: settle for each in TEXT_DAYS if each < day}
+            return settle
+
+        return add
+
+    def settle(self, facts: Any, rules: Parameters) -> Outcome:
+        return self.variants[rules.text_day](facts, rules)
+
+
+def _not_yet(facts: object, rules: Parameters) -> Outcome:
+    return NOT_YET
