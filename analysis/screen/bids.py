@@ -124,7 +124,7 @@ class BidScreen:
     def _screen_bid(
         self, resource: Registration, span: range, market: Market, scheduled: Scheduled
     ) -> tuple[bool, Exact]:
-        """Returns whether the hour is constrained, and the MW that are bid over a threshold."""
+        """Returns whether a constraint is priced, and the MW that are bid over a threshold."""
         screen, name, bid = self._screen, resource.resource, scheduled.bids.get(market)
         blank = Bid(resource=name, hour=Instant(span.start), market=market, mode="self_fixed")
         setting = energy_bids.setting_of(
@@ -132,7 +132,7 @@ class BidScreen:
         )
         screen.tests += 1
         if bid is None:
-            return setting.constrained, ZERO
+            return setting.priced, ZERO
         if setting.constrained and setting.area_threshold is None:
             screen.remark(
                 "constrained, but held to the usual thresholds for want of the area's", name
@@ -143,7 +143,7 @@ class BidScreen:
             resource, market, span, *other_bids.component_breaches(self._parts(bid), setting)
         )
         if bid.curve is None or (reference := self._reference(bid, bid.curve)) is None:
-            return setting.constrained, ZERO
+            return setting.priced, ZERO
         breaches, priced_out_mw = energy_bids.hourly_breaches(
             resource, bid.curve, reference, setting
         )
@@ -159,7 +159,7 @@ class BidScreen:
                 screen.add(resource, market, span, output.uneconomic_production(lbmp, level))
             elif bid.mode == "self_fixed":  # any other was scheduled on its economics
                 screen.add(resource, market, span, output.uneconomic_withdrawal(lbmp, level))
-        return setting.constrained, priced_out_mw
+        return setting.priced, priced_out_mw
 
     def _reference(self, bid: Bid, curve: Curve) -> Curve | None:
         if bid.reference_curve and bid.reference_source == "iso":

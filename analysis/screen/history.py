@@ -21,7 +21,7 @@ BID_BASED, LBMP_BASED = "23.3.1.4.1.1", "23.3.1.4.1.2"
 
 
 class Past(NamedTuple):
-    """An hour in which the resource was scheduled to run."""
+    """An hour in which the resource bid. Reserves may be accepted while it is off line."""
 
     hour_us: int
     scheduled_mw: Exact
@@ -51,14 +51,15 @@ class History:
         hour = self._known.unit_hour(resource.resource, hour_us)
         for market, bid in scheduled.bids.items():
             setting = setting_of(resource, bid, scheduled.award, scheduled.dispatches)
-            if setting.scheduled_mw <= 0 or hour.excluded:
+            if hour.excluded:
                 continue
             in_merit = bid.commitment == "economic" and not (
                 market == "real_time" and any(each.out_of_merit for each in scheduled.dispatches)
             )
             competitive = in_merit and not setting.constrained
-            curve = bid.curve if competitive and tariff.is_peak_hour(hour_us) else None
-            priced = in_merit and not hour.carried_over
+            runs = setting.scheduled_mw > 0
+            curve = bid.curve if runs and competitive and tariff.is_peak_hour(hour_us) else None
+            priced = runs and in_merit and not hour.carried_over
             past = self._past[resource.resource, market]
             past.append(
                 Past(
@@ -146,7 +147,7 @@ class History:
                     Observed(row.bid, ratio if is_energy or is_start else ONE)
                     for row in self._known.rows_at(BidComponent, resource, past.hour_us)
                     if (row.market, row.component) == (market, component)
-                    and (row.accepted or is_energy)
+                    and (past.scheduled_mw > 0 if is_energy else row.accepted)
                 ]
         level = _held(tariff.bid_based(accepted, self._least_hours(day_us), is_energy=is_energy))
         return self.lbmp_level(resource, market, day_us) if level is None and is_energy else level

@@ -21,6 +21,7 @@ class Setting(NamedTuple):
     area_threshold: Exact | None = None  # only while constrained
     for_reliability: bool = False
     scheduled_mw: Exact = ZERO
+    priced: bool = False  # constrained by a shadow price, which alone lowers the other thresholds
 
 
 def area_threshold(average_price: Exact | None, constrained_hours: Exact | None) -> Exact | None:
@@ -35,15 +36,17 @@ def setting_of(
 ) -> Setting:
     """A real-time bid is tested as constrained if any of `dispatches` is."""
     if bid.market == "day_ahead":
-        binds = bool(award and is_active(award.shadow_price))
+        binds = priced = bool(award and is_active(award.shadow_price))
         scheduled_mw = award.energy_mw if award else ZERO
     else:
-        # 23.3.1.2.2.2
-        binds = bid.commitment == "sre" or any(
-            is_active(each.shadow_price)
-            or each.storm_watch
-            or (each.out_of_merit and resource.in_city)
-            for each in dispatches
+        priced = any(is_active(each.shadow_price) for each in dispatches)
+        # 23.3.1.2.2.2, for the thresholds on energy and minimum generation alone.
+        binds = (
+            priced
+            or bid.commitment == "sre"
+            or any(
+                each.storm_watch or (each.out_of_merit and resource.in_city) for each in dispatches
+            )
         )
         scheduled_mw = max((each.base_point_mw for each in dispatches), key=abs, default=ZERO)
     in_area = resource.constrained_area is not None
@@ -54,6 +57,7 @@ def setting_of(
         threshold if in_area and binds else None,
         not in_area and bid.commitment != "economic" and bid.pivotal,  # 23.3.1.2.3.1 and .2
         scheduled_mw,
+        in_area and priced,
     )
 
 

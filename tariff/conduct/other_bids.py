@@ -26,7 +26,7 @@ def component_limit(name: str, bid: Exact, reference: Exact, setting: Setting) -
     if name == "start_up" and for_reliability:
         return size / 10, reliability
     if name == "start_up":
-        return (size / 2, "23.3.1.2.2.4") if setting.constrained else (2 * size, "23.3.1.2.1.3")
+        return (size / 2, "23.3.1.2.2.4") if setting.priced else (2 * size, "23.3.1.2.1.3")
     if name in _HOURS:
         return Exact(3), "23.3.1.2.1.4"
     if name == "minimum_mw" and for_reliability:

@@ -16,7 +16,7 @@ RELIABILITY = Setting("day_ahead", for_reliability=True, scheduled_mw=exact(10))
 
 
 def constrained(threshold, market="real_time"):
-    return Setting(market, True, exact(threshold))
+    return Setting(market, True, exact(threshold), priced=True)
 
 
 def unit(**fields):
