@@ -169,6 +169,10 @@ class Registration(RegistrationKey, kw_only=True, frozen=True):
         return self.participant or self.resource
 
     @property
+    def is_aggregated_or_behind_the_meter(self) -> bool:
+        return self.kind == "der_aggregation" or self.behind_the_meter
+
+    @property
     def in_city(self) -> bool:
         return self.reserve_ptid == ZONE_PTIDS["J"]
 
@@ -245,6 +249,7 @@ class Rtd(RtdKey, kw_only=True, frozen=True):
     failed: bool = False
     shadow_price: Exact | None = None  # the highest on any facility into its constrained area
     storm_watch: bool = False
+    bilateral_mw: Exact | None = None  # under bilaterals, where that is not as it was day-ahead
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -304,9 +309,12 @@ class DayAhead(HourKey, kw_only=True, frozen=True):
     non_synchronous_mw: Exact = ZERO
     thirty_minute_mw: Exact = ZERO
     shadow_price: Exact | None = None
+    bilateral_mw: Exact = ZERO  # the part of `energy_mw` that is not sold to or bought from the ISO
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.bilateral_mw * self.energy_mw < 0:
+            raise BadRecord("must have the sign of energy_mw", "bilateral_mw")
         check_not_negative(self, "regulation_mw", *_RESERVE_FIELDS)
 
 

@@ -45,6 +45,9 @@ class Sums(msgspec.Struct, array_like=True, gc=False):
     strays: tuple[int, list[tuple[int, int]]] | None = None
     out_of_range: bool = False  # a sample was taken for null, being more than the unit could give
     idle: bool = False  # an outage stood in for samples
+    # Only of an aggregation: at each check, how far output was under the least of the signal, and
+    # under the most. Its errors then follow from a demand reduction that comes at any later time.
+    shortfalls: list[tuple[int, int]] | None = None
 
 
 class StoredInterval(msgspec.Struct, array_like=True, gc=False):

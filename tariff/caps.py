@@ -11,12 +11,9 @@ def breaches(fleet: Sequence[Registration], rules: Parameters) -> Iterator[str]:
     """Of registrations in force together. The caps are the whole market's, so a fleet under one
     may still be part of a market that is over it."""
     for each in fleet:
-        aggregated, name = (
-            each.kind == "der_aggregation",
-            f"{each.resource}: the {each.exemption} exemption",
-        )
+        name = f"{each.resource}: the {each.exemption} exemption"
         if each.exemption in ("legacy_contract", "district_steam") and (
-            aggregated or each.behind_the_meter
+            each.is_aggregated_or_behind_the_meter
         ):
             yield f"{name} is not for aggregations or behind-the-meter resources (4.5, 15.3A.2.1)"
         if (

@@ -25,13 +25,10 @@ from .parameters import Parameters
 _OF_DEMAND: Any = {"kinds": ("der_aggregation", "demand_side"), "family": "demand_reductions"}
 
 
-def reduces_demand(interval: Interval) -> bool:
-    return interval.resource.reduces_demand or interval.demand_reduction_mw is not None
-
-
 def below_threshold(interval: Interval) -> bool | Pending:
-    """4.5.7.2. A dispatch for reliability is paid at any price."""
-    if interval.dispatch.out_of_merit or interval.dispatch.pickup in IN_FULL_PICKUPS:
+    """4.5.7.2 pays a dispatch for reliability at any price. 15.3.6.1 B has no such exception."""
+    for_reliability = interval.dispatch.out_of_merit or interval.dispatch.pickup in IN_FULL_PICKUPS
+    if for_reliability and not interval.regulating:
         return False
     lbmp, threshold = interval.lbmp, interval.net_benefit_threshold
     if lbmp is None or threshold is None:
@@ -54,7 +51,7 @@ def _reduction(shows: str, paid: str, **steps: str) -> Line:
 IN_FULL = _reduction("", "demand_reduction_mw")
 REGULATING = _reduction("agc_mw", "max(min(demand_reduction_mw, agc_mw), 0)")
 WITHIN_SCHEDULE = _reduction(
-    "scheduled_mw band_mw injected_mw",
+    "scheduled_mw derate band_mw injected_mw",
     "min(demand_reduction_mw, max(scheduled_mw + band_mw - injected_mw, 0))",
     band_mw="compensable_overgeneration * operating_limit_mw",
 )
@@ -73,13 +70,16 @@ def demand_reduction(interval: Interval, rules: Parameters) -> Outcome:
                 "a demand-side resource that is regulating is not paid for energy (15.3.6.1 A)"
             )
         unstated, metered_mw = metered_mw, ZERO  # its meter reads the reduction
-    elif not reduces_demand(interval):
+    elif not interval.reduces_demand:
         return NotDue("it is not registered as reducing demand")
     negative = interval.lbmp is not None and interval.lbmp < 0 and not interval.regulating
-    in_full = negative or interval.dispatch.pickup in IN_FULL_PICKUPS
+    astray = interval.dispatch.derate == "not_following"  # 4.5.2.1: nothing above its schedule
+    in_full = negative or (interval.dispatch.pickup in IN_FULL_PICKUPS and not astray)
     line = REGULATING if interval.regulating else IN_FULL if in_full else WITHIN_SCHEDULE
     reduced_mw = unstated if interval.demand_reduction_mw is None else interval.demand_reduction_mw
-    outcome = line.settle(interval, rules, demand_reduction_mw=reduced_mw, injected_mw=metered_mw)
+    given: dict[str, Any] = {"derate": "not_following", "band_mw": ZERO} if astray else {}
+    given |= {"demand_reduction_mw": reduced_mw, "injected_mw": metered_mw}
+    outcome = line.settle(interval, rules, **given)
 
     below = False if negative or isinstance(outcome, NotDue) else below_threshold(interval)
     if isinstance(below, Pending):

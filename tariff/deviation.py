@@ -83,7 +83,9 @@ def _exemption(interval: Interval, rules: Parameters, for_undergeneration: bool)
         return resource.kind
     if interval.dispatch.status != "normal":
         return interval.dispatch.status
-    for name in (resource.exemption, resource.kind):
+    # 15.3A.2.1 shuts these out of the contract's exemption. 15.3A.2.2 does not, for steam.
+    denied = resource.exemption == "legacy_contract" and resource.is_aggregated_or_behind_the_meter
+    for name in (resource.kind,) if denied else (resource.exemption, resource.kind):
         if name in _UNLESS_FLEXIBLE and not interval.offers.flexible:
             return name
     if actual_mw is None:
@@ -107,7 +109,7 @@ def _prices_shown(price: str) -> str:
     return "day_ahead_capacity_price " * price.startswith("max") + "capacity_price seconds"
 
 
-def _shortfall(price: str, basis: str, withdraws: bool) -> Line:
+def _shortfall(price: str, basis: str, withdraws: bool, reduces: bool) -> Line:
     # Station service is not undergeneration, so only a unit that can withdraw goes below zero.
     output = "actual_mw" if withdraws else "max(actual_mw, 0)"
     lowest = "min(penalty_limit_mw, base_point_mw)" if basis == "base_point" else "penalty_limit_mw"
@@ -115,13 +117,19 @@ def _shortfall(price: str, basis: str, withdraws: bool) -> Line:
     if not withdraws:
         why = "within tolerance: the penalty limit or the base point is not above 0 MW"
         tests["nothing_owed"] = Unless(f"{lowest} <= 0", why)
+    if reduces:
+        why = "within tolerance: its injection of {actual_mw} MW is enough without any reduction"
+        tests["injection_alone"] = Unless(f"{output} >= {lowest}", why)
+        output = f"({output} + max(demand_reduction_mw, 0))"
     return Line(
-        f"base_point_mw actual_mw penalty_limit_mw basis={basis} difference_mw "
-        + _prices_shown(price),
+        f"base_point_mw actual_mw {'demand_reduction_mw' * reduces} penalty_limit_mw "
+        f"basis={basis} difference_mw " + _prices_shown(price),
         **tests,
         beyond_tolerance=Only(
             f"{output} < {lowest}",
-            "within tolerance: output of {actual_mw} MW is not below both the penalty limit of "
+            "within tolerance: output of {actual_mw} MW"
+            + " with a reduction of {demand_reduction_mw} MW" * reduces
+            + " is not below both the penalty limit of "
             "{penalty_limit_mw} MW and the base point of {base_point_mw} MW",
         ),
         difference_mw=f"{basis}_mw - {output}",
@@ -132,7 +140,7 @@ def _shortfall(price: str, basis: str, withdraws: bool) -> Line:
 SHORTFALL = {
     (day, *case): _shortfall(_PRICE[day], *case)
     for day in TEXT_DAYS
-    for case in product(("base_point", "penalty_limit"), (True, False))
+    for case in product(("base_point", "penalty_limit"), (True, False), (False, True))
 }
 EXCESS = {
     day: Line(
@@ -151,8 +159,8 @@ EXCESS = {
 
 
 def _settle_shortfall(interval: Interval, rules: Parameters) -> Outcome:
-    withdraws = bool(interval.resource.max_withdrawal_mw)
-    return SHORTFALL[rules.text_day, rules.deviation_basis, withdraws].settle(interval, rules)
+    case = bool(interval.resource.max_withdrawal_mw), interval.reduces_demand
+    return SHORTFALL[rules.text_day, rules.deviation_basis, *case].settle(interval, rules)
 
 
 @Charge("undergeneration", "15.3A.1", "interval", SHORTFALL.values(), penalty=True)

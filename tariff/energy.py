@@ -1,6 +1,8 @@
 """4.5.2.1 and 15.3.6.1: energy, day-ahead and in real time."""
 
 from collections.abc import Sequence
+from itertools import product
+from typing import Any
 
 from ..schemas.numbers import ZERO, Exact
 from ..schemas.records import RESERVES, RevenueMeter
@@ -22,49 +24,57 @@ DAY_AHEAD = Line(
 )
 
 
-@Charge("energy_day_ahead", "4.5.2.1", "award", [DAY_AHEAD])
+# 17.2.2.3: the LBMP is paid and charged only on what is scheduled to or from the LBMP market.
+BEYOND_BILATERALS = Line(
+    "parts",
+    no_sale=Unless("day_ahead_energy_mw == day_ahead_bilateral_mw", "it is all under bilaterals"),
+    free=Unless("day_ahead_lbmp == 0", ZERO_PRICE),
+    amount="(day_ahead_energy_mw - day_ahead_bilateral_mw) * day_ahead_lbmp",
+)
+# What output is balanced against, by whether its bilaterals changed in real time.
+OWED = {False: "day_ahead_energy_mw", True: "(day_ahead_energy_mw + added_bilateral_mw)"}
+
+
+@Charge("energy_day_ahead", "4.5.2.1", "award", [DAY_AHEAD, BEYOND_BILATERALS])
 def energy_day_ahead(hour: Hour, rules: Parameters) -> Outcome:
     """The day-ahead schedule that 4.5.2.1 balances against, at the day-ahead LBMP."""
-    return (
-        NOT_THIS_KIND if hour.resource.kind in _SETTLED_OTHERWISE else DAY_AHEAD.settle(hour, rules)
-    )
+    if hour.resource.kind in _SETTLED_OTHERWISE:
+        return NOT_THIS_KIND
+    award = hour.offers.award
+    return (BEYOND_BILATERALS if award and award.bilateral_mw else DAY_AHEAD).settle(hour, rules)
 
 
-def _balancing(output: str, shows: str, paid: str, as_awarded: str, **steps: str | Assumes) -> Line:
-    revenue = "revenue_mw" * (output == "revenue_mw")
-    return Line(
-        f"{shows} actual_mw {revenue} agc_mw paid_mw day_ahead_energy_mw lbmp seconds "
-        "capacity_limited_mw parts",
-        **steps,
-        paid_mw=paid,
-        amount="(paid_mw - day_ahead_energy_mw) * lbmp * seconds / 3600",
-        free=Anyway("lbmp == 0", ZERO_PRICE),
-        as_awarded=Anyway(as_awarded, "paid output equals the day-ahead award"),
-    )
+def _ways_to_balance(is_read: bool, changed: bool) -> dict[str, Line]:
+    output, owed = "revenue_mw" if is_read else "actual_mw", OWED[changed]
 
+    def way(shows: str, paid: str, as_awarded: str = f"paid_mw == {owed}", **steps: Any) -> Line:
+        return Line(
+            f"{shows} actual_mw {'revenue_mw' * is_read} agc_mw paid_mw day_ahead_energy_mw "
+            f"{'added_bilateral_mw' * changed} lbmp seconds capacity_limited_mw parts",
+            **steps,
+            paid_mw=paid,
+            amount=f"(paid_mw - {owed}) * lbmp * seconds / 3600",
+            free=Anyway("lbmp == 0", ZERO_PRICE),
+            as_awarded=Anyway(as_awarded, "paid output equals the day-ahead award"),
+        )
 
-def _ways_to_balance(output: str) -> dict[str, Line]:
-    as_awarded, negative = "paid_mw == day_ahead_energy_mw", Assumes("lbmp < 0")
     ways = {
-        "regulating": _balancing(output, "", f"min({output}, agc_mw)", as_awarded),
-        "negative": _balancing(
-            output, "paid_in_full=negative_lbmp", output, as_awarded, sign=negative
-        ),
-        "in_full": _balancing(output, "paid_in_full", output, as_awarded),
+        "regulating": way("", f"min({output}, agc_mw)"),
+        "negative": way("paid_in_full=negative_lbmp", output, sign=Assumes("lbmp < 0")),
+        "in_full": way("paid_in_full", output),
     }
     for signal, shows in (("agc_mw", ""), ("base_point_mw", "base_point_mw")):
-        ways[signal] = _balancing(
-            output,
+        ways[signal] = way(
             f"{shows} derate band_mw",
             f"{output} if lbmp < 0 else min({output}, {signal} + band_mw)",
-            f"day_ahead_energy_mw == {output} <= {signal} + band_mw",
+            f"{owed} == {output} <= {signal} + band_mw",
             band_mw="compensable_overgeneration * operating_limit_mw",
         )
     return ways
 
 
-# By whether the revenue meter has been read.
-BALANCING = {False: _ways_to_balance("actual_mw"), True: _ways_to_balance("revenue_mw")}
+# By whether the revenue meter has been read, and whether its bilaterals changed.
+BALANCING = {case: _ways_to_balance(*case) for case in product((False, True), repeat=2)}
 
 
 @Charge(
@@ -88,7 +98,8 @@ def energy_balancing(interval: Interval, rules: Parameters) -> Outcome:
     flags = ("no_agc",) * (way == "base_point_mw") + ("revenue_meter",) * is_read
     if derate == "capacity_limited" and (limited_mw := _capacity_limited_mw(interval)):
         given["capacity_limited_mw"], flags = limited_mw, (*flags, "capacity_limited")
-    return flagged(BALANCING[is_read][way].settle(interval, rules, **given), *flags)
+    ways = BALANCING[is_read, bool(interval.added_bilateral_mw)]
+    return flagged(ways[way].settle(interval, rules, **given), *flags)
 
 
 def _capacity_limited_mw(interval: Interval) -> Exact:
@@ -125,7 +136,9 @@ def _paid_in_full(interval: Interval) -> str | None:
             return resource.kind
         if resource.kind in ("landfill_gas", "run_of_river") and not interval.offers.flexible:
             return resource.kind
-    if resource.exemption in ("legacy_contract", "district_steam") and not interval.offers.flexible:
+    if resource.exemption in ("legacy_contract", "district_steam") and not (
+        interval.offers.flexible or resource.is_aggregated_or_behind_the_meter
+    ):
         return resource.exemption
     return None
 

@@ -8,6 +8,8 @@ import msgspec
 from ..schemas.numbers import ZERO, Exact
 from ..schemas.records import Bid, DayAhead, Kind, Registration, RevenueMeter, Rtd
 
+_FLEXIBLE = ("iso_flexible", "self_flexible")
+
 
 class Price(NamedTuple):
     """lbmp = energy + losses − congestion."""
@@ -27,7 +29,13 @@ class Offers(msgspec.Struct, gc=False):
     @property
     def flexible(self) -> bool:
         bids = (self.day_ahead_bid, self.real_time_bid)
-        return any(bid and bid.mode in ("iso_flexible", "self_flexible") for bid in bids)
+        return any(bid and bid.mode in _FLEXIBLE for bid in bids)
+
+    @property
+    def flexible_in_real_time(self) -> bool:
+        """Without a real-time bid, the day-ahead one carries over."""
+        bid = self.real_time_bid or self.day_ahead_bid
+        return bid is not None and bid.mode in _FLEXIBLE
 
 
 # The record of a kind that stands for an hour, or for an interval's start within it.
@@ -50,6 +58,7 @@ class Interval(msgspec.Struct, kw_only=True, gc=False):
     penalty_limit_mw: Exact = ZERO  # L
     movement_mw: Exact | None = None
     performance_index: Exact | None = None
+    errors_mw: Exact | None = None  # control errors, from which the index comes
     revenue_mw: Exact | None = None  # M scaled to the revenue meter, once that is read
     demand_reduction_mw: Exact | None = None
     # These are looked up only for the families that need them.
@@ -88,6 +97,19 @@ class Interval(msgspec.Struct, kw_only=True, gc=False):
     @property
     def regulating(self) -> bool:
         return bool(self.regulation_mw)
+
+    @property
+    def reduces_demand(self) -> bool:
+        """15.3.6.1 B: an aggregation's demand reductions are part of the energy it provides."""
+        return self.resource.kind == "der_aggregation" and (
+            self.resource.reduces_demand or self.demand_reduction_mw is not None
+        )
+
+    @property
+    def added_bilateral_mw(self) -> Exact:
+        """What it schedules under bilaterals in real time, less what it did day-ahead."""
+        mw, award = self.dispatch.bilateral_mw, self.offers.award
+        return ZERO if mw is None else mw - (award.bilateral_mw if award else ZERO)
 
     @property
     def upper_limit_mw(self) -> Exact:

@@ -34,6 +34,8 @@ _FIGURES: dict[str, tuple[Reader, *tuple[str, ...]]] = {
     "actual_mw": (_path("facts.actual_mw"), lacks.NO_METER),
     "agc_mw": (_path("facts.agc_mw"), lacks.NO_AGC),
     "movement_mw": (_path("facts.movement_mw"), lacks.NO_AGC),
+    "demand_reduction_mw": (_path("facts.demand_reduction_mw"), lacks.NO_DEMAND_REDUCTION),
+    "day_ahead_bilateral_mw": (_path("facts.offers.award.bilateral_mw"),),
     "rtc_mw": (_path("facts.dispatch.rtc_mw"), lacks.NO_RTC),
     "lbmp": (_path("facts.price.lbmp"), lacks.NO_LBMP),
     "day_ahead_lbmp": (_path("facts.day_ahead_price.lbmp"), lacks.NO_DAY_AHEAD_LBMP),
@@ -49,6 +51,7 @@ _FIGURES: dict[str, tuple[Reader, *tuple[str, ...]]] = {
 for _name in (
     *("base_point_mw", "regulation_mw", "scheduled_mw", "revenue_mw", "operating_limit_mw"),
     *("penalty_limit_mw", "performance_index", "net_benefit_threshold", "seconds"),
+    "added_bilateral_mw",
 ):
     _FIGURES[_name] = (_path(f"facts.{_name}"),)
 for _name in Parameters.__struct_fields__:
@@ -68,6 +71,8 @@ READERS = {name: reader for name, (reader, *_) in _FIGURES.items()}
 
 def missing_for(name: str, facts: Any) -> tuple[str, ...]:
     if name == "performance_index":  # which is measured from both series
-        both = (facts.agc_mw, lacks.NO_AGC), (facts.actual_mw, lacks.NO_METER)
-        return lacks.pending(*both).missing
+        needs = [(facts.agc_mw, lacks.NO_AGC), (facts.actual_mw, lacks.NO_METER)]
+        if facts.reduces_demand:
+            needs.append((facts.demand_reduction_mw, lacks.NO_DEMAND_REDUCTION))
+        return lacks.pending(*needs).missing or (lacks.NO_SAMPLES,)
     return _FIGURES[name][1:] if name in _FIGURES else ()

@@ -95,13 +95,13 @@ def _ineligible(interval: Interval) -> str | Pending | None:
         return None if dispatch.offer_reduced else "the ISO did not reduce its offer (25.3.3)"
     if resource.kind == "demand_side":
         return None
-    reducing = resource.kind == "der_aggregation" and demand.reduces_demand(interval)
-    if reducing and (below := demand.below_threshold(interval)):
+    # We take 4.5.7.2 to bar all of the interval's margin, that on reserves and regulation too.
+    if interval.reduces_demand and (below := demand.below_threshold(interval)):
         return "the LBMP is under the net benefit threshold (4.5.7.2)" if below is True else below
     online = interval.base_point_mw > 0 or bool(resource.max_withdrawal_mw)
     limited = resource.exemption == "energy_limited" and dispatch.derate == "energy_limited"
     if (
-        (interval.offers.flexible and online)
+        (interval.offers.flexible_in_real_time and online)
         or dispatch.out_of_merit
         or dispatch.derate == "security"
         or limited
@@ -131,6 +131,8 @@ def contribution(interval: Interval, rules: Parameters) -> Part | Pending:
     if generator and interval.actual_mw is None:
         return Pending((NO_METER,))
     if generator and _lagging(interval):
+        if interval.reduces_demand and interval.demand_reduction_mw is None:
+            return Pending((NO_DEMAND_REDUCTION,))
         return Part(
             ZERO, f"at or under its penalty limit of {number(interval.penalty_limit_mw)} MW (25.4)"
         )

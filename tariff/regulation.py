@@ -48,12 +48,10 @@ def index_formula(interval: Interval, rules: Parameters) -> Formula:
     return PERFORMANCE_INDEX[rules.performance_errors, has_rate]
 
 
-def performance_index(interval: Interval, sums: Sums, rules: Parameters) -> Exact | None:
-    if not (sums.agc_ticks and sums.meter_ticks):
-        return None
-    given = {"errors_mw": Exact(sums.errors, MICRO), "checks": sums.checks}
+def performance_index(interval: Interval, checks: int, rules: Parameters) -> Exact | None:
+    given = {"errors_mw": interval.errors_mw, "checks": checks}
     values: Any = index_formula(interval, rules).run(interval, rules, given)
-    index: Exact = values["performance_index"]
+    index: Exact | None = values["performance_index"]
     return index
 
 

@@ -5,7 +5,7 @@ from itertools import pairwise, starmap
 from operator import sub
 from typing import Any, cast
 
-from ..schemas.numbers import MICRO, Exact
+from ..schemas.numbers import MICRO, Exact, rounded
 from ..schemas.records import SUPPLIERS, Registration
 from ..schemas.stored import Sums
 from ..schemas.times import SECOND_US
@@ -42,11 +42,20 @@ def agc_ticks_us(ticks: range, rules: Parameters) -> range:
     return range(ticks.start - rules.performance_check_seconds * SECOND_US, ticks.stop, ticks.step)
 
 
-def measure(start_us: int, ticks: range, meter: Values, agc: Values, rules: Parameters) -> Sums:
+def measure(
+    start_us: int,
+    ticks: range,
+    meter: Values,
+    agc: Values,
+    rules: Parameters,
+    *,
+    aggregation: bool = False,
+) -> Sums:
     """`meter` is read at `ticks`, and `agc` at `agc_ticks_us`."""
     lead = len(agc) - len(ticks)
     meter_known, agc_known = _known(meter), _known(agc[lead:])
     sums = Sums(len(ticks), len(meter_known), sum(meter_known), len(agc_known), sum(agc_known))
+    sums.shortfalls = [] if aggregation else None
     # Measured even when not regulating: a correction may say otherwise once samples have expired.
     if agc_known and ticks.start >= start_us:
         whole, changes = None not in agc, pairwise(agc[lead - 1 :])
@@ -58,9 +67,23 @@ def measure(start_us: int, ticks: range, meter: Values, agc: Values, rules: Para
             output, signal = meter[check], sorted(window if whole else _known(window))
             if output is not None and signal:
                 sums.checks += 1
+                if sums.shortfalls is not None:
+                    sums.shortfalls.append((signal[0] - output, signal[-1] - output))
                 if not signal[0] <= output <= signal[-1]:
                     sums.errors += max(signal[0] - output, output - signal[-1])
     return sums
+
+
+def errors_mw(sums: Sums, reduction_mw: Exact | None) -> Exact | None:
+    """With a demand reduction added to the output at each check. None if that cannot be done."""
+    if reduction_mw is None or not (sums.agc_ticks and sums.meter_ticks):
+        return None
+    if reduction_mw <= 0:
+        return Exact(sums.errors, MICRO)
+    if sums.shortfalls is None:
+        return None
+    added = rounded(reduction_mw, MICRO)
+    return Exact(sum(max(low - added, added - high, 0) for low, high in sums.shortfalls), MICRO)
 
 
 def _known(values: Values) -> Sequence[int]:

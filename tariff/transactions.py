@@ -24,47 +24,44 @@ def _charge(
 
 
 energy_day_ahead = _charge(
-    "energy_day_ahead", "4.5.2.1", "award", [energy.DAY_AHEAD],
+    "energy_day_ahead", "4.5.2.1", "award", energy.energy_day_ahead.lines,
     "load import export virtual_supply virtual_load trading_hub",
 )(energy.energy_day_ahead.settle)  # fmt: skip
 
+# By the MW that is settled, and whether its bilaterals changed in real time.
 IMBALANCE = {
-    mw: Line(
+    (mw, changed): Line(
         "parts",
-        amount=f"({mw} - day_ahead_energy_mw) * lbmp * seconds / 3600",
-        as_scheduled=Anyway(f"{mw} == day_ahead_energy_mw", "it equals the day-ahead schedule"),
+        amount=f"({mw} - {owed}) * lbmp * seconds / 3600",
+        as_scheduled=Anyway(f"{mw} == {owed}", "it equals the day-ahead schedule"),
         free=Anyway("lbmp == 0"),
     )
     for mw in ("actual_mw", "revenue_mw", "scheduled_mw")
+    for changed, owed in energy.OWED.items()
 }
 
 
-@_charge(
-    "load_balancing",
-    "4.5.3.1",
-    "interval",
-    [IMBALANCE["actual_mw"], IMBALANCE["revenue_mw"]],
-    "load",
-)
+@_charge("load_balancing", "4.5.3.1", "interval", IMBALANCE.values(), "load")
 def load_balancing(interval: Interval, rules: Parameters) -> Outcome:
     """The metered withdrawal less the day-ahead schedule."""
+    changed = bool(interval.added_bilateral_mw)
     if interval.revenue_mw is not None:
-        return flagged(IMBALANCE["revenue_mw"].settle(interval, rules), "revenue_meter")
-    return IMBALANCE["actual_mw"].settle(interval, rules)
+        return flagged(IMBALANCE["revenue_mw", changed].settle(interval, rules), "revenue_meter")
+    return IMBALANCE["actual_mw", changed].settle(interval, rules)
 
 
 def _external(interval: Interval, rules: Parameters) -> Outcome:
     """Imports and exports settle on schedules, not on meters."""
-    return IMBALANCE["scheduled_mw"].settle(interval, rules, scheduled_mw=interval.base_point_mw)
+    line = IMBALANCE["scheduled_mw", bool(interval.added_bilateral_mw)]
+    return line.settle(interval, rules, scheduled_mw=interval.base_point_mw)
 
 
-_ON_SCHEDULE = [IMBALANCE["scheduled_mw"]]
-import_balancing = _charge("import_balancing", "4.5.2.1.3", "interval", _ON_SCHEDULE, "import")(
-    _external
-)
-export_balancing = _charge("export_balancing", "4.5.3.1.1", "interval", _ON_SCHEDULE, "export")(
-    _external
-)
+import_balancing = _charge(
+    "import_balancing", "4.5.2.1.3", "interval", IMBALANCE.values(), "import"
+)(_external)
+export_balancing = _charge(
+    "export_balancing", "4.5.3.1.1", "interval", IMBALANCE.values(), "export"
+)(_external)
 
 VIRTUAL = Line(
     "parts",
@@ -94,7 +91,10 @@ HUB = Line(
 
 @_charge("trading_hub", "4.5.5, 4.5.6", "hour_end", [HUB], "trading_hub", sums_intervals=True)
 def trading_hub(hour: Hour, rules: Parameters) -> Outcome:
-    """The owner is paid for what reaches the hub, and pays for what leaves."""
+    """The owner is paid for what reaches the hub, and pays for what leaves.
+
+    MW that are given in both markets are two schedules, and each is settled whole.
+    """
     mwh = sum((interval.base_point_mw * interval.hours for interval in hour.intervals), ZERO)
     return HUB.settle(hour, rules, scheduled_mwh=mwh)
 

@@ -59,10 +59,14 @@ def interval_facts(
             )
     previous_mw = previous_limit_mw(previous, start_us, rules)
     interval.penalty_limit_mw = deviation.penalty_limit_mw(interval, previous_mw, rules)
+    given = iso_figures(held.iso_values(start_us))
     if interval.regulating:
+        interval.demand_reduction_mw = given.get("demand_reduction_mw")
+        reduction_mw = interval.demand_reduction_mw if interval.reduces_demand else ZERO
+        interval.errors_mw = telemetry.errors_mw(sums, reduction_mw)
         interval.movement_mw = regulation.movement_mw(sums)
-        interval.performance_index = regulation.performance_index(interval, sums, rules)
-    for name, value in iso_figures(held.iso_values(start_us)).items():
+        interval.performance_index = regulation.performance_index(interval, sums.checks, rules)
+    for name, value in given.items():
         setattr(interval, name, value)
     return interval
 

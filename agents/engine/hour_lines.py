@@ -75,7 +75,7 @@ class HourLines:
             self._issuer.period(self._period(intervals, covered, lacking))
 
     def _has_award(self) -> bool:
-        award, products = self._held.offers.award, ["energy", "regulation"]
+        award, products = self._held.offers.award, ["energy", "bilateral", "regulation"]
         if not self._rules.families.isdisjoint(("reserves", "margin_assurance")):
             products += RESERVES
         return bool(award) and any(getattr(award, f"{product}_mw") for product in products)

@@ -60,8 +60,8 @@ def settle_interval(
         result.previous_limit_mw = decimal_text(previous_limit_mw(previous, start_us, rules))
         values = resource.hour(hour_of(start_us)).iso_values(start_us)
         if interval.regulating:
-            if sums.agc_ticks and sums.meter_ticks:
-                result.errors_mw = decimal_text(Exact(sums.errors, MICRO))
+            if interval.errors_mw is not None:
+                result.errors_mw = decimal_text(interval.errors_mw)
                 result.checks = sums.checks
             if interval.performance_index is not None:
                 kept.index_micro = int(interval.performance_index * MICRO)

@@ -17,7 +17,8 @@ def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
         kept = resource.hour(hour_us).intervals.get(span.start_us)
         return kept.sums if kept and kept.end_us == span.end_us else None
     rules, hold_us = rulebook.nearest(hour_us), resource.hold_us_at(span.start_us)
-    limit = telemetry.sample_limit_micro_mw(resource.measured_as(span.start_us), rules)
+    registration = resource.measured_as(span.start_us)
+    limit = telemetry.sample_limit_micro_mw(registration, rules)
     ticks = telemetry.ticks_us(span.start_us, span.end_us, rules)
     with_lead = telemetry.agc_ticks_us(ticks, rules)
     meter_ticks = with_lead if rules.performance_charge_reinstated else ticks
@@ -32,7 +33,8 @@ def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
     if resource.outages:
         meter = with_idle_output(resource, meter_ticks, meter, hold_us, limit)
 
-    sums = telemetry.measure(span.start_us, ticks, meter[own], agc, rules)
+    aggregation = registration is not None and registration.kind == "der_aggregation"
+    sums = telemetry.measure(span.start_us, ticks, meter[own], agc, rules, aggregation=aggregation)
     if rules.performance_charge_reinstated:
         sums.strays = telemetry.strays(span.start_us, ticks, meter, agc)
     sums.out_of_range, sums.idle = out_of_range, meter is not metered
