@@ -15,7 +15,7 @@ from ...tariff.conduct import energy_bids, impact, other_bids, output
 from ...tariff.conduct.energy_bids import Setting
 from ..known import Known, Scheduled, offered_mw
 from .findings import Level, Screen, party_of
-from .history import BID_BASED, LBMP_BASED, MARKETS, History
+from .history import BID_BASED, LBMP_BASED, MARKETS, NEW_CAPACITY, History
 
 DISPATCHABLE = ("generator", "storage", "der_aggregation")  # the others give what the weather does
 FROM_BIDS = (
@@ -237,6 +237,10 @@ class BidScreen:
                 (f"energy up to {decimal_text(mw)} MW", BID_BASED, level) for mw, level in steps
             ]
             found.append(("energy", LBMP_BASED, history.lbmp_level(name, market, day_us)))
+            found += [
+                (f"new capacity above {decimal_text(mw)} MW", NEW_CAPACITY, level)
+                for mw, level in history.new_levels(name, day_us)
+            ]
             given = {
                 x.component for x in self._known.rows(BidComponent, name) if x.market == market
             }

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...schemas.curves import Curve
 from ...schemas.numbers import MICRO, ONE, ZERO, Exact, rounded
 from ...schemas.records import Market, Registration
-from ...schemas.tables.conduct import BidComponent, FuelIndex
+from ...schemas.tables.conduct import BidComponent, FuelIndex, NewCapacity
 from ...schemas.times import day_start_us, market_day
 from ...tariff.conduct import references as tariff
 from ...tariff.conduct.energy_bids import SPREAD_KINDS, setting_of
@@ -17,7 +17,7 @@ from ...tariff.conduct.references import Observed
 from ..known import Known, Scheduled
 
 MARKETS: tuple[Market, ...] = ("day_ahead", "real_time")
-BID_BASED, LBMP_BASED = "23.3.1.4.1.1", "23.3.1.4.1.2"
+BID_BASED, LBMP_BASED, NEW_CAPACITY = "23.3.1.4.1.1", "23.3.1.4.1.2", "23.3.1.4.3"
 
 
 class Past(NamedTuple):
@@ -118,14 +118,29 @@ class History:
             )
             yield _held(tariff.bid_based(accepted, self._least_hours(day_us)))
 
+    def new_levels(self, resource: str, day_us: int) -> list[tuple[Exact, Exact]]:
+        """Each addition that is still new: the MW above which it lies, and its level."""
+        price = self._fuel_price(resource, day_us)
+        return [
+            (row.above_mw, _micro(row.peak_lbmp * price / self._fuel_price(resource, row.day)))
+            for row in self._known.rows(NewCapacity, resource)
+            if tariff.is_new(market_day(row.day), market_day(day_us))
+        ]
+
     def curve(
         self, resource: str, market: Market, day_us: int, steps_mw: tuple[Exact, ...]
     ) -> Curve | None:
-        """23.3.1.4.1, in its order of preference. None if any step has neither level."""
+        """23.3.1.4.1 in its order of preference, and 23.3.1.4.3. None if a step has no level."""
+        added = self.new_levels(resource, day_us)
+        if added:  # so that no step is partly new
+            cuts_mw = (above_mw for above_mw, _ in added if 0 < above_mw < steps_mw[-1])
+            steps_mw = tuple(sorted({*steps_mw, *cuts_mw}))
         fallback, steps = self.lbmp_level(resource, market, day_us), []
         levels = self.bid_levels(resource, market, day_us, steps_mw)
         for mw, level in zip(steps_mw, levels, strict=True):
-            if (level := fallback if level is None else level) is None:
+            peaks = (peak for above_mw, peak in added if mw > above_mw)
+            level = tariff.new_capacity_level(fallback if level is None else level, peaks)
+            if level is None:
                 return None
             steps.append((mw, level))
         return Curve(tuple(steps))
@@ -154,5 +169,9 @@ class History:
 
 
 def _held(level: Exact | None) -> Exact | None:
+    return None if level is None else _micro(level)
+
+
+def _micro(level: Exact) -> Exact:
     """To six decimals, as any input is: it may go back in as a bid's reference curve."""
-    return None if level is None else Exact(rounded(level, MICRO), MICRO)
+    return Exact(rounded(level, MICRO), MICRO)

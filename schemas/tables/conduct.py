@@ -3,7 +3,7 @@
 from typing import Literal
 
 from ..errors import BadRecord
-from ..numbers import Exact
+from ..numbers import ZERO, Exact
 from ..records import BidKey, HourKey, Kind, check_not_negative
 from .common import Dollars, ResourceDay, check_given
 
@@ -65,6 +65,17 @@ class FuelIndex(ResourceDay, kw_only=True, frozen=True):
             raise BadRecord("must be more than 0", "price")
 
 
+class NewCapacity(ResourceDay, kw_only=True, frozen=True):
+    """`day` is that of its first production. `peak_lbmp` is its zone's, over the year before."""
+
+    peak_lbmp: Exact
+    above_mw: Exact = ZERO  # where only the capacity above this is a net addition
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_not_negative(self, "above_mw")
+
+
 class SubmissionKey(BidKey, kw_only=True, frozen=True):
     revised: Literal["type", "price"]
 
@@ -97,4 +108,5 @@ PRICE_IMPACTS = Kind("price-impacts", PriceImpact, ImpactKey, "hour")
 FUEL_INDEX = Kind("fuel-index", FuelIndex, ResourceDay, "day")
 FUEL_SUBMISSIONS = Kind("fuel-submissions", FuelSubmission, SubmissionKey, "hour")
 LATE_STARTS = Kind("late-starts", LateStart, HourKey, "hour")
-KINDS = (BID_COMPONENTS, PRICE_IMPACTS, FUEL_INDEX, FUEL_SUBMISSIONS, LATE_STARTS)
+NEW_CAPACITY = Kind("new-capacity", NewCapacity, ResourceDay, "day")
+KINDS = (BID_COMPONENTS, PRICE_IMPACTS, FUEL_INDEX, FUEL_SUBMISSIONS, LATE_STARTS, NEW_CAPACITY)

@@ -1,6 +1,7 @@
 """23.3.1.4: reference levels."""
 
 from collections.abc import Iterable, Sequence
+from datetime import date
 from math import ceil
 from statistics import median
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from ..seasons import hour_beginning, is_working_day
 
 HISTORY_DAYS, LATE_DAY_HISTORY_DAYS = 90, 7
 LOWEST_PRICE = 15
+NEW_CAPACITY_MONTHS = 42
 
 LATE_DAY_START_UP = Formula(
     "late_day_start_up", "23.3.1.4.4.3", "$",
@@ -52,6 +54,17 @@ def lbmp_based(dispatched: Iterable[Observed], least_hours: int) -> Exact | None
     """23.3.1.4.1.2: the mean of the lower half, with the middle hour of an odd number."""
     prices = _adjusted(dispatched, LOWEST_PRICE)
     return mean(prices[: ceil(len(prices) / 2)]) if len(prices) >= least_hours else None
+
+
+def is_new(first_day: date, day: date) -> bool:
+    """23.3.1.4.3: for three years and six months from its first production."""
+    months = (day.year - first_day.year) * 12 + day.month - first_day.month
+    return 0 <= months - (day.day < first_day.day) < NEW_CAPACITY_MONTHS
+
+
+def new_capacity_level(usual: Exact | None, peak_lbmps: Iterable[Exact]) -> Exact | None:
+    """23.3.1.4.3: the higher of the two. With no history, we take the peak LBMP alone."""
+    return max((level for level in (usual, *peak_lbmps) if level is not None), default=None)
 
 
 def next_day_hours(minimum_run_hours: Exact, hours_left_today: int) -> int:

@@ -5,6 +5,7 @@ from datetime import date
 
 import pytest
 
+from gridsettle.schemas.curves import parse_curve
 from gridsettle.schemas.numbers import parse_exact as exact
 from gridsettle.tariff.conduct import references
 from gridsettle.tariff.seasons import is_working_day
@@ -141,6 +142,33 @@ def test_levels_follow_the_fuel_index_and_other_parts_of_a_bid_have_them_too(boo
         "start_up": "10",
         "spinning": "3",
     }
+
+
+@pytest.mark.parametrize(
+    ("past", "new", "reference"),
+    [
+        (40, {}, "200:60"),
+        (70, {}, "200:70"),
+        (None, {}, "200:60"),
+        (40, {"above_mw": 150}, "150:40 200:60"),
+        (40, {"day": "2022-01-09"}, "200:60"),  # its last day is 2025-07-08
+        (40, {"day": "2022-01-08"}, "200:40"),
+        (40, {"day": "2025-07-09"}, "200:40"),
+    ],
+)
+def test_new_capacity_has_at_least_its_zones_peak_price_for_42_months(books, past, new, reference):
+    books.add("new-capacity", **{"day": "2025-01-01", "peak_lbmp": 60} | new)
+    if past:
+        bids(books, "07-01 10", f"200:{past}", 200)
+    bids(books, "07-08 10", "200:150", 0)
+    last = books.screen(reference_least_hours=1).referenced_bids[-1]
+    assert last.reference_curve == parse_curve(reference)
+
+
+def test_a_new_units_level_follows_the_fuel_index(books):
+    bids(books.add("new-capacity", day="2025-07-01", peak_lbmp=60), "07-08 10", "200:150", 0)
+    books.add("fuel-index", day="2025-07-01", price=4).add("fuel-index", day="2025-07-02", price=5)
+    assert levels(books) == {"new capacity above 0 MW": "75"}
 
 
 def test_a_computed_curve_screens_a_bid_and_caps_rrap_under_its_own_flag(books, tmp_path):
