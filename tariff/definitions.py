@@ -8,7 +8,7 @@ from typing import Any, Literal
 from ..schemas.numbers import money_text, rounded
 from ..schemas.records import SUPPLIERS, Kind
 from .demand_curve import price_flags
-from .figures import READERS, missing_for
+from .figures import missing_for
 from .formulas import Assumes, Formula, Test, expression
 from .outcomes import NO_DAY_AHEAD, NOT_YET, Due, NotDue, Outcome, Pending
 from .parameters import TEXT_DAYS, Parameters
@@ -46,7 +46,7 @@ class Line(Formula):
         self.words = dict(word.split("=") for word in words if "=" in word)
         self.shows = [word.partition("=")[0] for word in words]
         self.needs = [name for name in self.shows if name in used]
-        self._notes = [name for name in self.shows if name not in used and name in READERS]
+        self.notes = [name for name in self.shows if name not in used]
         self._uses_award = any(
             NO_DAY_AHEAD in missing_for(n, None) for n in used if n.endswith("_mw")
         )
@@ -55,8 +55,10 @@ class Line(Formula):
 
     def settle(self, facts: Any, rules: Parameters, **given: Any) -> Outcome:
         """A figure that is given as Pending is missing, for the reasons that it holds."""
-        lacking = {name: each.missing for name, each in given.items() if type(each) is Pending}
-        given |= dict.fromkeys(lacking)
+        lacking = {}
+        for name, each in given.items():
+            if type(each) is Pending:
+                lacking[name], given[name] = each.missing, None
         values = self.run(facts, rules, given)
         if isinstance(values, NotDue):
             return values
@@ -66,11 +68,8 @@ class Line(Formula):
             )
             missing = [x for name in unknown for x in lacking.get(name) or missing_for(name, facts)]
             return Pending(tuple(dict.fromkeys(missing[:1] if self._names_first else missing)))
-        for name in self._notes:
-            values[name] = READERS[name](facts, rules)
         values |= self.words
-        values |= given
-        shown = {name: value for name in self.shows if (value := values.get(name)) is not None}
+        shown = {name: value for name in self.shows if (value := values[name]) is not None}
         flags = ("no_day_ahead",) if self._uses_award and not facts.offers.award else ()
         due = Due(dollars, shown, flags, formula=self)
         if self._capacity_prices:

@@ -1,7 +1,5 @@
 """The names that a formula may use: where each is read from, and what is missing without it."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from ..schemas.numbers import ZERO, Exact
@@ -9,8 +7,6 @@ from ..schemas.records import RESERVES
 from . import outcomes as lacks
 from .facts import Hour, Interval
 from .parameters import Parameters
-
-Reader = Callable[[Any, Parameters], Any]
 
 
 def awarded_mw(product: str, facts: Interval | Hour, rules: Parameters) -> Exact | None:
@@ -21,16 +17,15 @@ def awarded_mw(product: str, facts: Interval | Hour, rules: Parameters) -> Exact
     return ZERO if rules.missing_day_ahead == "no_award" else None
 
 
-def _path(path: str) -> Reader:
-    """None if anything on the way is."""
+def _path(path: str) -> str:
+    """Python that gives None if anything on the way is."""
     steps = path.replace("[", " [").replace(".", " .").split()
     ways = ("".join(steps[:count]) for count in range(2, len(steps) + 1))
-    reader: Reader = eval(f"lambda facts, rules: {' and '.join(ways)}")
-    return reader
+    return " and ".join(ways)
 
 
-# By name: its reader, then what is missing if that gives None.
-_FIGURES: dict[str, tuple[Reader, *tuple[str, ...]]] = {
+# By name: the Python that reads it, then what is missing if that gives None.
+_FIGURES: dict[str, tuple[str, ...]] = {
     "actual_mw": (_path("facts.actual_mw"), lacks.NO_METER),
     "agc_mw": (_path("facts.agc_mw"), lacks.NO_AGC),
     "movement_mw": (_path("facts.movement_mw"), lacks.NO_AGC),
@@ -57,7 +52,7 @@ for _name in (
 for _name in Parameters.__struct_fields__:
     _FIGURES[_name] = (_path(f"rules.{_name}"),)
 for _name in ("energy", "regulation", *RESERVES):
-    _FIGURES[f"day_ahead_{_name}_mw"] = partial(awarded_mw, _name), lacks.NO_DAY_AHEAD
+    _FIGURES[f"day_ahead_{_name}_mw"] = f"awarded_mw({_name!r}, facts, rules)", lacks.NO_DAY_AHEAD
 for _at, _name in enumerate(RESERVES):
     _FIGURES[f"{_name}_mw"] = (_path(f"facts.dispatch.{_name}_mw"),)
     _FIGURES[f"{_name}_price"] = _path(f"facts.reserve_prices[{_at}]"), lacks.NO_RESERVE_PRICE
@@ -66,7 +61,8 @@ for _at, _name in enumerate(RESERVES):
         lacks.NO_DAY_AHEAD_RESERVE_PRICE,
     )
 
-READERS = {name: reader for name, (reader, *_) in _FIGURES.items()}
+# As text, which a formula compiles into its own function: that saves a call for each figure.
+SOURCES = {name: source for name, (source, *_) in _FIGURES.items()}
 
 
 def missing_for(name: str, facts: Any) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from ..schemas.numbers import Exact
 from .bids import area, bid_steps
-from .figures import READERS
+from .figures import SOURCES, awarded_mw
 from .outcomes import NotDue
 
 # A line is billed. An exposure is the most that the ISO may charge, and never is.
@@ -85,6 +85,7 @@ class Formula:
         self.name, self.section, self.unit, self.entries = name, section, unit, steps
         self.steps = {name: text for name, text in steps.items() if isinstance(text, str)}
         self.result = next(reversed(self.steps))
+        self.notes: list[str] = []  # figures that it gives for the reader, and does not use
 
     def __call__(self, **given: Exact | int) -> "Worked":
         return self.on(None, None, **{name: Exact(value) for name, value in given.items()})
@@ -98,7 +99,7 @@ class Formula:
     @cached_property
     def run(self) -> Callable[[Any, Any, Mapping[str, Any]], Values | NotDue]:
         """The whole formula as one function. A step that lacks a figure is None."""
-        scope: dict[str, Any] = {**FUNCTIONS, **{f"read_{n}": r for n, r in READERS.items()}}
+        scope: dict[str, Any] = {**FUNCTIONS, "awarded_mw": awarded_mw}
         lines = list(self._lines(scope))
         exec("\n    ".join(["def run(facts, rules, given):", *lines]), scope)
         return scope["run"]  # type: ignore[no-any-return]
@@ -111,8 +112,7 @@ class Formula:
             scope.update(expression(text).constants)
             for name in (name for name in expression(text).names if name not in known):
                 known[name] = None
-                read = f"read_{name}(facts, rules)" if name in READERS else "None"
-                yield f"{name} = given[{name!r}] if {name!r} in given else facts and {read}"
+                yield _reading(name)
 
         def all_known(text: str) -> str:
             return " and ".join(f"{name} is not None" for name in expression(text).names) or "True"
@@ -130,7 +130,13 @@ class Formula:
                     lacking = f"{self.result} is None and " * isinstance(entry, Anyway)
                     holds = f"{'not ' * isinstance(entry, Only)}({expression(text).source})"
                     yield f"if {lacking}{all_known(text)} and {holds}: return not_due_{name}"
-        yield f"return {{{', '.join(f'{name!r}: {name}' for name in known)}}}"
+        notes = [name for name in self.notes if name not in known]
+        yield from map(_reading, notes)
+        yield f"return {{{', '.join(f'{name!r}: {name}' for name in (*known, *notes))}}}"
+
+
+def _reading(name: str) -> str:
+    return f"{name} = given[{name!r}] if {name!r} in given else facts and {SOURCES.get(name)}"
 
 
 @dataclass(frozen=True)

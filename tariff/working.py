@@ -129,7 +129,8 @@ class Reworking:
         kept = {name: value for name, value in self._ours.items() if name not in self.derived}
         figures = kept | _values(given)
         found = self._formula.run(None, None, figures)
-        values = self._ours | figures | ({} if isinstance(found, NotDue) else found)
+        worked = {} if isinstance(found, NotDue) else found
+        values = self._ours | figures | {n: x for n, x in worked.items() if x is not None}
         before, after = (list(_assumptions(self._formula, each)) for each in (self._ours, values))
         if before != after:
             raise OtherFormula
