@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 	$(BIN)/gridsettle demo
 
 test: compiled kafka
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 # mypy and import-linter cannot see through an editable install, so they get a tree of links.
 lint: $(VENV)/installed-dev
