@@ -1,11 +1,10 @@
-"""The worker as a Faust app: a pump and two agents around one Worker."""
+"""The worker as a Faust app: an agent for each partition, a task that feeds them, and timers."""
 
 import asyncio
 import logging
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 from ..schemas.errors import Unavailable
 from ..schemas.settings import Settings
@@ -13,10 +12,35 @@ from ..streams.clock import wall_clock_us
 from ..streams.kafka.broker import KafkaBroker
 from ..streams.redis.connection import connect, unsafe_config
 from ..streams.redis.store import Store
+from .ownership import Job, OwnedPartition
 from .service import IDLE_SECONDS, Service
-from .worker import Batch, Worker
+from .worker import Worker
+
+COMMITS_AT_ONCE = 8
 
 logger = logging.getLogger("gridsettle.worker")
+
+
+class PartitionAgent:
+    """It does each job on its own windows, then commits and publishes without the others."""
+
+    def __init__(self, app: "WorkerApp", number: int) -> None:
+        self.owned: OwnedPartition | None = None
+        self._app = app
+        self._give = app.service.agent(f"partition-{number}", self._do)
+        self.unfinished: dict[Job, asyncio.Future[None]] = {}
+
+    def give(self, job: Job) -> asyncio.Future[None]:
+        """A timer's job that still waits is not given again, so the channel stays short."""
+        if job not in self.unfinished:
+            self.unfinished[job] = asyncio.ensure_future(self._give(job))
+        return self.unfinished[job]
+
+    async def _do(self, job: Job) -> None:
+        owned, app = self.owned, self._app
+        if owned and await app.settling(owned.work, job):
+            await app.committing(owned.commit)
+        del self.unfinished[job]
 
 
 class WorkerApp:
@@ -25,42 +49,37 @@ class WorkerApp:
         self._broker = KafkaBroker(settings)
         store = Store(self._redis, settings.prefix)
         self._worker = worker = Worker(settings, self._broker, store, wall_clock_us)
+        self._agents: dict[int, PartitionAgent] = {}
         self.service = Service(settings, "http_port", worker.metrics.registry, worker.unready)
-        self._in_thread = partial(self.service.in_thread, ThreadPoolExecutor(1, "settle"))
-        self._between_batches = asyncio.Event()
-        self._between_batches.set()
-        self._fetched = self.service.agent("decode", self._decode)
-        self._decoded = self.service.agent("settle", self._settle)
-        self.service.task(self._pump, self._finish)
+        # Python settles one thing at a time, so one thread lets the first partition finish first.
+        self.settling = self.service.on_threads(ThreadPoolExecutor(1, "settle"))
+        self.committing = self.service.on_threads(ThreadPoolExecutor(COMMITS_AT_ONCE, "commit"))
+        self.service.task(self._feed_agents)
+        for job, seconds in worker.timers.items():
+            self.service.timer(job.__name__, seconds, partial(self._give_to_all, job))
 
-    async def _pump(self) -> None:
-        await self._in_thread(self._warn_of_unsafe_redis)
+    def _give_to_all(self, job: Job) -> list[asyncio.Future[None]]:
+        return [agent.give(job) for agent in self._agents.values() if agent.owned]
+
+    async def _feed_agents(self) -> None:
+        await self.settling(self._warn_of_unsafe_redis)
         while not self.service.stopping:
-            self._between_batches.clear()
-            batch = await self._in_thread(self._worker.poll)
-            if batch:
-                await self._fetched.put(batch)
-                await self._between_batches.wait()
-            else:
-                self._between_batches.set()
-                await asyncio.sleep(IDLE_SECONDS)
+            await self._round()
+        await asyncio.gather(*(x for a in self._agents.values() for x in a.unfinished.values()))
+        await self.settling(self._broker.close)  # so that its partitions move at once
 
-    async def _decode(self, batches: Any) -> None:
-        batch: Batch
-        async for batch in batches:
-            await self._in_thread(batch.decode)
-            await self._decoded.put(batch)
-
-    async def _settle(self, batches: Any) -> None:
-        async for batch in batches:
-            if not self.service.failed:
-                await self._in_thread(self._worker.settle, batch)
-            self._between_batches.set()
-
-    async def _finish(self) -> None:
-        """Finish the batch in hand, then leave the group so that its partitions move at once."""
-        await self._between_batches.wait()
-        await self._in_thread(self._broker.close)
+    async def _round(self) -> None:
+        job = await self.settling(self._worker.poll)
+        owned = {each.partition.number: each for each in self._worker.owned}
+        for number in sorted(owned.keys() | self._agents.keys()):
+            if number not in self._agents:
+                self._agents[number] = PartitionAgent(self, number)
+            self._agents[number].owned = owned.get(number)
+        if job:  # the next batch waits for all of them, which bounds what is in memory
+            await asyncio.gather(*self._give_to_all(job))
+            await self.settling(self._worker.end_round)
+        else:
+            await asyncio.sleep(IDLE_SECONDS)
 
     def _warn_of_unsafe_redis(self) -> None:
         with suppress(Unavailable):

@@ -8,6 +8,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 
 from ..schemas.outputs import RESULT_TOPICS, AlertKind, RejectionCode
 from ..schemas.records import KEYED_KINDS, KINDS
+from ..schemas.times import SECOND_US
 from ..tariff.charges import CHARGES
 from .engine.core import Engine
 
@@ -41,7 +42,7 @@ class Metrics:
         self.commit_seconds = Histogram(
             "gridsettle_commit_seconds", "Time that a Redis commit takes", registry=registry
         )
-        self.close_seconds = Histogram(
+        self._close_seconds = Histogram(
             "gridsettle_close_latency_seconds",
             "From fetching an interval's last input to Kafka's acknowledgement of its results",
             buckets=_CLOSE_SECONDS,
@@ -51,7 +52,9 @@ class Metrics:
         self.partitions = gauge("partitions", "Partitions held")
         self.lag_messages = gauge("lag_messages", "Unread messages in those partitions")
         self.lag_seconds = gauge("lag_seconds", "Since all of them were last read to their end")
-        self.outbox = gauge("outbox_messages", "Committed, and not yet acknowledged by Kafka")
+        self.owed: dict[int, int] = {}  # by partition
+        outbox = gauge("outbox_messages", "Committed, and not yet acknowledged by Kafka")
+        outbox.set_function(lambda: sum(self.owed.values()))
         self._pending_lines = gauge("pending_lines", "Lines that wait for an input")
         self._open_alerts = gauge("open_alerts", "Alerts raised and not cleared", "kind")
         self.survey([])
@@ -59,6 +62,10 @@ class Metrics:
     def count(self, tally: Mapping[tuple[str, str], int]) -> None:
         for key, amount in tally.items():
             self._counters[key].inc(amount / 100 if key[0] in _IN_CENTS else amount)
+
+    def note_closed(self, intervals: int, after_us: int) -> None:
+        for _ in range(intervals):
+            self._close_seconds.observe(max(after_us, 0) / SECOND_US)
 
     def survey(self, engines: Sequence[Engine]) -> None:
         self._pending_lines.set(sum(engine.pending_lines for engine in engines))

@@ -9,17 +9,19 @@ import msgspec
 import numpy as np
 
 from ..schemas.numbers import parse_cents
-from ..schemas.outputs import REJECTED, ChargeLine, Output, RejectionCode
+from ..schemas.outputs import REJECTED, ChargeLine, IntervalResult, Output, RejectionCode
 from ..schemas.records import PRICE_KINDS, RESOURCES, Kind, ResourceRecord
 from ..schemas.samples import Samples
 from ..schemas.settings import Settings
-from ..schemas.stored import Outgoing, Position
+from ..schemas.stored import LoadBlocks, Outgoing, Position
 from ..schemas.times import SECOND_US, time_text
 from ..streams.broker import Fetched, Layout, Log, owner_of
+from ..tariff.parameters import Rulebook
 from . import backlog
 from .backlog import Input
+from .engine.closing import Progress
 from .engine.core import Engine
-from .engine.horizons import Refused
+from .engine.horizons import Horizons, Refused
 from .intake import Decoded
 from .rejecting import rejection
 
@@ -35,10 +37,31 @@ def reports(partition: int, kind: Kind) -> bool:
 
 class Partition:
     def __init__(
-        self, number: int, engine: Engine, position: Position, layout: Layout, settings: Settings
+        self,
+        number: int,
+        load: LoadBlocks,
+        heads: dict[str, bytes],
+        position: Position,
+        layout: Layout,
+        settings: Settings,
+        now_us: int,
+        *,
+        alerts: bool = True,
     ) -> None:
         self.number = number
-        self.engine = engine
+        self.engine = Engine(
+            Rulebook(settings.parameters),
+            load,
+            heads,
+            horizons=Horizons.of(settings),
+            alerts=settings.alerts if alerts else None,
+            grace_us=int(settings.grace_seconds * SECOND_US),
+            now_us=now_us,
+            snap_seconds=settings.snap_seconds,
+        )
+        # Time is that of the last batch: nothing is known of what has been sent since.
+        self.now_us = self.followed_up_us = now_us
+        self._progress: Progress | None = None
         self.inputs = {
             log: Input(kind, position.offsets[log.topic][log.partition])
             for kind, log in layout.inputs(number)
@@ -57,18 +80,33 @@ class Partition:
         forwarded = {topic: dict(last) for topic, last in self._forwarded.items()}
         return Position(offsets, forwarded, self.engine.unsettled)
 
-    def step(self, batch: Iterable[Decoded], ends: Mapping[Log, int], now_us: int) -> None:
-        """Take in this partition's share of a batch, and put what comes of it in the outbox."""
+    def trail_marks(self, commit: int) -> dict[Log, tuple[int, int]]:
+        inputs = self.inputs.items()
+        return {log: (x.offset, commit) for log, x in inputs if reports(self.number, x.kind)}
+
+    @property
+    def closed_intervals(self) -> int:
+        """Since the last commit."""
+        return self.tally["issued", IntervalResult.topic]
+
+    def read(self, batch: Iterable[Decoded], ends: Mapping[Log, int], now_us: int) -> None:
+        """Take in this partition's share of a batch."""
         mine = [decoded for decoded in batch if decoded.fetched.log in self.inputs]
         registry = Log(RESOURCES.name, self.number)
         for decoded in sorted(mine, key=lambda decoded: decoded.kind is not RESOURCES):
             self.take_in(decoded, now_us, self.inputs[registry].offset >= ends[registry])
         for log, each in self.inputs.items():
             each.note_end(ends[log], now_us)
-        self.owe(self.engine.advance(backlog.progress(self.inputs), now_us))
+        self._progress, self.now_us = backlog.progress(self.inputs), now_us
 
-    def follow_up(self, now_us: int) -> None:
-        self.owe(self.engine.follow_up(backlog.progress(self.inputs), now_us))
+    def advance(self) -> None:
+        if self._progress:
+            self.owe(self.engine.advance(self._progress, self.now_us))
+
+    def follow_up(self) -> None:
+        self.followed_up_us = self.now_us
+        if self._progress:
+            self.owe(self.engine.follow_up(self._progress, self.now_us))
 
     def owe(self, outputs: Iterable[Output]) -> None:
         for output in outputs:

@@ -19,17 +19,13 @@ from ..schemas.outputs import REJECTED, RESULT_TOPICS, ChargeLine, Period, decod
 from ..schemas.records import KINDS
 from ..schemas.settings import Settings
 from ..schemas.stored import Changes, Position
-from ..schemas.times import DAWN_US, NEVER_US, SECOND_US
+from ..schemas.times import DAWN_US, NEVER_US
 from ..streams.broker import Broker, Log, owner_of
 from ..streams.redis.store import Lease, Store
 from ..streams.scratch import ScratchStore
-from ..tariff.parameters import Rulebook
 from . import backlog, intake
-from .engine.core import Engine
-from .engine.horizons import Horizons
 from .partition import Partition, reports
 from .published import History, Stretch
-from .settler import trail_marks
 
 ALWAYS_US = range(DAWN_US, NEVER_US)
 BLOCKS_PER_COMMIT = 2000
@@ -57,7 +53,6 @@ class Rebuild:
         self, settings: Settings, broker: Broker, store: Store, clock_us: Callable[[], int]
     ) -> None:
         self._settings = settings
-        self._rulebook = Rulebook(settings.parameters)
         self._broker = broker
         self._store = store
         self._clock_us = clock_us
@@ -137,15 +132,10 @@ class Rebuild:
         position = Position()
         for log, first in firsts.items():
             position.offsets.setdefault(log.topic, {})[log.partition] = first
-        engine = Engine(
-            self._rulebook,
-            self._scratch[number].load,
-            horizons=Horizons.of(self._settings),  # they start to move only once all is read
-            grace_us=int(self._settings.grace_seconds * SECOND_US),
-            now_us=self._clock_us(),
-            snap_seconds=self._settings.snap_seconds,
+        load, now_us = self._scratch[number].load, self._clock_us()
+        return Partition(
+            number, load, {}, position, self._layout, self._settings, now_us, alerts=False
         )
-        return Partition(number, engine, position, self._layout, self._settings)
 
     def _read_inputs(self, firsts: dict[Log, int]) -> dict[Log, int]:
         """Twice over, for the second pass reads what the first passed on to its owner."""
@@ -233,5 +223,5 @@ class Rebuild:
         for number, lease in enumerate(self._leases):
             heads = Changes(heads=self._scratch[number].heads)
             self._store.commit(lease, heads, self._partitions[number].position(), [])
-        commits = [(p, self._leases[p.number].commit) for p in self._partitions]
-        self._broker.commit_now(trail_marks(commits))
+        marks = (p.trail_marks(self._leases[p.number].commit) for p in self._partitions)
+        self._broker.commit_now({log: mark for each in marks for log, mark in each.items()})

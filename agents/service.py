@@ -1,7 +1,7 @@
 """A Faust app around blocking clients: its agents, its health pages, and how it stops.
 
 confluent-kafka does the reading, since Faust's own consumer is many times slower and can commit
-past an unfinished message. Faust owns the agents, channels, web server and signals.
+past an unfinished message. Faust owns the agents, channels, timers, web server and signals.
 """
 
 import asyncio
@@ -53,7 +53,7 @@ class Service:
         asyncio.set_event_loop(loop := asyncio.new_event_loop())
         self.stopping = False
         self._failure: BaseException | None = None
-        self._finishers: list[Callable[[], Awaitable[object]]] = []
+        self._tasks: list[asyncio.Future[None]] = []
         host = settings.http_host
         self._app = app = _App(
             settings.prefix, web_bind=host, web_host=host, web_port=port, loop=loop
@@ -67,42 +67,59 @@ class Service:
         )
         self._runner.spinner = None
 
-    @property
-    def failed(self) -> bool:
-        return self._failure is not None
-
-    def agent(self, name: str, work: Callable[[Any], Awaitable[None]]) -> Any:
-        """Returns the channel that it reads."""
+    def agent(
+        self, name: str, work: Callable[[T], Awaitable[object]]
+    ) -> Callable[[T], Awaitable[None]]:
+        """Returns how to give it a job and wait until that is done. The first job starts it."""
         channel: Any = self._app.channel()
-        # Faust's default supervisor would drop a batch that an agent raised on, and carry on.
-        crash: Any = mode.CrashingSupervisor
-        self._app.agent(channel, name=name, supervisor_strategy=crash)(work)
-        return channel
 
-    def task(
-        self, work: Callable[[], Awaitable[None]], finish: Callable[[], Awaitable[object]]
-    ) -> None:
-        """`work` runs until it sees `stopping`. `finish` is awaited before the agents stop."""
+        async def read(jobs: Any) -> None:
+            async for job, done in jobs:
+                await work(job)
+                done.set()
+
+        # Faust's default supervisor would drop a job that an agent raised on, and carry on.
+        crash: Any = mode.CrashingSupervisor
+        agent = self._app.agent(channel, name=name, supervisor_strategy=crash)(read)
+
+        async def give(job: T) -> None:
+            await agent.maybe_start()
+            await channel.put((job, done := asyncio.Event()))
+            await done.wait()
+
+        return give
+
+    def task(self, work: Callable[[], Awaitable[None]]) -> None:
+        """`work` runs until it sees `stopping`. The agents stop only once it has returned."""
 
         async def run(*_: object) -> None:
             self._app.flow_control.resume()
-            await work()
+            self._tasks.append(task := asyncio.ensure_future(work()))
+            await task
 
         self._app.task(run)
-        self._finishers.append(finish)
 
-    async def in_thread(
-        self, thread: Executor, work: Callable[..., T], *arguments: object
-    ) -> T | None:
-        """The clients block, so they get a thread of their own and the pages still answer."""
-        try:
-            return await asyncio.get_running_loop().run_in_executor(thread, work, *arguments)
-        except Exception as error:
-            # Nothing of this batch is lost: its offsets were not committed, or its outbox was.
+    def timer(self, name: str, seconds: float, fire: Callable[[], object]) -> None:
+        async def tick(*_: object) -> None:
             if not self.stopping:
-                self.stopping, self._failure = True, error
-                self._stop = asyncio.ensure_future(self._runner.stop())
-            return None
+                fire()
+
+        self._app.timer(seconds, name=name, traced=False)(tick)
+
+    def on_threads(self, threads: Executor) -> Callable[..., Awaitable[Any]]:
+        """The clients block, so they are run apart and the pages still answer."""
+
+        async def run(work: Callable[..., T], *arguments: object) -> T | None:
+            try:
+                return await asyncio.get_running_loop().run_in_executor(threads, work, *arguments)
+            except Exception as error:
+                # Nothing of this job is lost: its offsets were not committed, or its outbox was.
+                if not self.stopping:
+                    self.stopping, self._failure = True, error
+                    self._stop = asyncio.ensure_future(self._runner.stop())
+                return None
+
+        return run
 
     async def _drain(self, *_: object, **__: object) -> None:
         self.stopping = True
@@ -110,7 +127,7 @@ class Service:
         deadline = threading.Timer(STOP_SECONDS, self._give_up)
         deadline.daemon = True
         deadline.start()
-        await asyncio.gather(*(finish() for finish in self._finishers))
+        await asyncio.gather(*self._tasks)
 
     def _give_up(self) -> None:
         logger.error("%s", self._failure or "stopped without waiting any longer for the servers")

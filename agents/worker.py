@@ -1,58 +1,55 @@
-"""A worker's round: keep its partitions, fetch a batch, settle it, and sit out any outage."""
+"""A worker: it keeps its partitions, fetches for them, and sits out any outage."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
-from ..schemas.errors import Fenced, StateLost, Unavailable
+from ..schemas.errors import Fenced
 from ..schemas.settings import Settings
-from ..schemas.stored import UNREADABLE
 from ..schemas.times import DAWN_US, SECOND_US
-from ..streams.broker import Broker, Fetched, Log
+from ..streams.broker import Broker, Log
 from ..streams.redis.store import Store
-from . import intake
+from . import backlog, intake
 from .intake import Decoded
 from .metrics import Metrics
-from .settler import Settler
+from .ownership import Job, OwnedPartition, Ownership
+from .partition import Partition
 
 FETCH_WAIT_SECONDS = 0.05
+DEADLINE_SECONDS, FOLLOW_UP_SECONDS = 0.5, 0.25
+LONGEST_HURRY_US = 5 * SECOND_US
 STALLED_US = 30 * SECOND_US
-STANDBY_CHECK_US = SECOND_US
+STANDBY_CHECK_US = SURVEY_US = SECOND_US
 LAYOUT_CHECK_US = 30 * SECOND_US
 
 logger = logging.getLogger("gridsettle.worker")
 
 
-@dataclass
-class Batch:
-    fetched: list[Fetched]
-    now_us: int
-    ends: dict[Log, int]  # asked for after the fetch, so whatever was sent before it is counted
-    settings: Settings
-    decoded: list[Decoded] = field(default_factory=list)
-
-    def decode(self) -> None:
-        self.decoded = [intake.decode(fetched, self.settings) for fetched in self.fetched]
-
-
 class Worker:
-    """`poll`, `Batch.decode` and `settle` take turns, and never overlap."""
+    """A round is `poll`, its job done on each of `owned`, and `end_round`.
+
+    The timers' jobs may come at any point. All but the commits must be on one thread.
+    """
 
     def __init__(
         self, settings: Settings, broker: Broker, store: Store, clock_us: Callable[[], int]
     ) -> None:
         self.metrics = Metrics()
-        self.settler = Settler(settings, broker, store, self.metrics)
-        self._settings = settings
-        self._broker = broker
-        self._store = store
+        self.owned: list[OwnedPartition] = []
+        self.timers = {self.check_deadlines: DEADLINE_SECONDS, self.follow_up: FOLLOW_UP_SECONDS}
+        self._settings, self._broker, self._store = settings, broker, store
         self._clock_us = clock_us
+        self._new_ownership = partial(Ownership, settings, broker, store, self.metrics, clock_us)
+        self._ownership = self._new_ownership()
         self._taken: tuple[int, frozenset[int]] | None = None
         self._trouble: str | None = "starting"
         self._now_us = self._progress_us = self._layout_checked_us = DAWN_US
-        self._fetched_us = DAWN_US
+        self._taken_us = self._surveyed_us = DAWN_US
+        # From the close of an interval until the input is read, charges go first.
+        self._hurried_since_us: int | None = None
+        self._closed_this_round = False
         self.metrics.ready.set_function(lambda: self.unready() is None)
+        self.metrics.partitions.set_function(lambda: len(self.owned))
 
     def unready(self) -> str | None:
         """Why the worker is not making progress, if it is not."""
@@ -60,42 +57,100 @@ class Worker:
             return f"no round has finished in {STALLED_US // SECOND_US} s"
         return self._trouble
 
-    def poll(self) -> Batch | None:
-        """None if there is nothing to do but wait a moment."""
-        with self._recovering():
+    def poll(self) -> Job | None:
+        """Fetch a batch. None if there is nothing to do but wait a moment."""
+        with self._ownership.noting_failure():
             assignment = self._broker.assignment()
-            if assignment != self._taken:
+            if self._taken is None:
+                self._take(assignment)
+            elif assignment != self._taken:
                 self._trouble = self._trouble or "rebalancing"
-                self.settler.take(assignment, self._tick())
-                self._taken = assignment
-            partitions = self.settler.partitions
-            if not partitions:
-                self._stand_by(joined=assignment[0] > 0)
-                return None
-            self._watch_layout()
-            busy = any(partition.engine.busy for partition in partitions)
-            fetched = [] if busy else self._broker.fetch(FETCH_WAIT_SECONDS)
-            now_us = self._tick()
-            if not busy:
-                self._fetched_us = now_us
-            logs = {log for partition in partitions for log in partition.inputs}
-            return Batch(fetched, now_us, self._broker.end_offsets(logs), self._settings)
+                self._let_go()
+                return self.poll()
+            if self.owned:
+                return self._fetch()
+            self._stand_by(joined=assignment[0] > 0)
+        self._let_go_if_failed()
         return None
 
-    def settle(self, batch: Batch) -> None:
-        with self._recovering():
-            closed = self.settler.settle(batch.decoded, batch.ends, batch.now_us)
-            seconds = max(self._clock_us() - self._fetched_us, 0) / SECOND_US
-            for _ in range(closed):
-                self.metrics.close_seconds.observe(seconds)
-            self._made_progress()
+    def _take(self, assignment: tuple[int, frozenset[int]]) -> None:
+        self._taken_us = self._tick()
+        self.owned, self._taken = self._ownership.take(assignment, self._taken_us), assignment
+        self.metrics.survey([each.partition.engine for each in self.owned])
 
-    def _watch_layout(self) -> None:
-        """A partition that is added to a topic causes no rebalance, and would go unread."""
+    def _fetch(self) -> Job:
+        # A partition that is added to a topic causes no rebalance, and would go unread.
         if self._now_us - self._layout_checked_us >= LAYOUT_CHECK_US:
             self._layout_checked_us = self._now_us
-            if self._broker.layout() != self.settler.layout:
+            if self._broker.layout() != self._ownership.layout:
                 raise Fenced("the topics' partitions have changed")
+        busy = any(each.partition.engine.busy for each in self.owned)
+        fetched = [] if busy else self._broker.fetch(FETCH_WAIT_SECONDS)
+        now_us = self._tick()
+        if not busy:
+            self._ownership.fetched_us = now_us
+        # Asked for after the fetch, so that whatever was sent before it is counted.
+        ends = self._broker.end_offsets({x for each in self.owned for x in each.partition.inputs})
+        batch = [intake.decode(each, self._settings) for each in fetched]
+        return partial(self._take_in, batch, ends, now_us)
+
+    # The jobs
+
+    def _take_in(
+        self, batch: Sequence[Decoded], ends: Mapping[Log, int], now_us: int, partition: Partition
+    ) -> None:
+        partition.read(batch, ends, now_us)
+        self._advance(partition)
+
+    def check_deadlines(self, partition: Partition) -> None:
+        """Close what has waited long enough for input that is not coming."""
+        partition.engine.look_at_all()
+        self._advance(partition)
+        self.follow_up(partition)
+
+    def follow_up(self, partition: Partition) -> None:
+        """Alert rules, periods and compression, unless a charge would wait for them."""
+        since_us = self._hurried_since_us and max(self._hurried_since_us, partition.followed_up_us)
+        if since_us is None or partition.now_us - since_us >= LONGEST_HURRY_US:
+            partition.follow_up()
+
+    def _advance(self, partition: Partition) -> None:
+        partition.advance()
+        if partition.closed_intervals:
+            self._closed_this_round = True
+            self._hurried_since_us = self._hurried_since_us or partition.now_us
+
+    def end_round(self) -> None:
+        inputs = [each.partition.inputs for each in self.owned]
+        with self._ownership.noting_failure():
+            self._broker.pause_only(set[Log]().union(*map(backlog.to_pause, inputs)))
+        if self._let_go_if_failed():
+            return
+        unread = sum({log: each.unread for its in inputs for log, each in its.items()}.values())
+        if not (self._closed_this_round or unread):
+            self._hurried_since_us = None
+        self._closed_this_round = False
+        self.metrics.lag_messages.set(unread)
+        read_us = min(each.caught_up_us for its in inputs for each in its.values())
+        self.metrics.lag_seconds.set((self._now_us - max(read_us, self._taken_us)) / SECOND_US)
+        if self._now_us - self._surveyed_us >= SURVEY_US:
+            self._surveyed_us = self._now_us
+            self.metrics.survey([each.partition.engine for each in self.owned])
+        self._made_progress()
+
+    def _let_go_if_failed(self) -> bool:
+        if failure := self._ownership.failure:
+            if failure != self._trouble:
+                logger.warning("waiting: %s", failure)
+            self._trouble = failure
+            self._let_go()
+        return bool(failure)
+
+    def _let_go(self) -> None:
+        self._ownership.failure = "its partitions were let go"  # for jobs that still wait
+        self._ownership, self.owned, self._taken = self._new_ownership(), [], None
+        self.metrics.lag_messages.set(0)
+        self.metrics.lag_seconds.set(0)
 
     def _stand_by(self, joined: bool) -> None:
         """With more workers than partitions, some wait their turn. They are ready if they could."""
@@ -112,16 +167,3 @@ class Worker:
         """Always later than the last, even if the clock is set back."""
         self._now_us = max(self._now_us + 1, self._clock_us())
         return self._now_us
-
-    @contextmanager
-    def _recovering(self) -> Iterator[None]:
-        """Refused or unsure, the cure is the same: forget everything and take it again."""
-        try:
-            yield
-        except UNREADABLE as error:
-            raise StateLost(None, f"a value in Redis cannot be read ({error})") from None
-        except (Fenced, Unavailable) as error:
-            if str(error) != self._trouble:
-                logger.warning("waiting: %s", error)
-            self._trouble, self._taken = str(error), None
-            self.settler.let_go()

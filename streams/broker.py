@@ -58,7 +58,7 @@ def owner_of(resource: str, partition_count: int) -> int:
 
 
 class Broker(Protocol):
-    """Any call may raise Unavailable."""
+    """Any call may raise Unavailable. Only `publish` and `trail` may come from other threads."""
 
     def layout(self) -> Layout: ...
 

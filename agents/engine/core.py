@@ -44,7 +44,6 @@ from .settling import Settling
 RULES_HEAD = "rules"
 WORK_PER_STEP = 8000  # intervals and hours. It bounds one commit's size, memory and time.
 PLACED_PER_WORK = 4  # intervals that are placed in the time that one is settled
-DEADLINE_CHECK_US = SECOND_US // 2
 CACHED_HOURS_PER_RESOURCE, SPARE_CACHED_HOURS = 2, 256
 
 
@@ -94,7 +93,7 @@ class Engine:
         self._unregistered: set[Resource] = set()
         self._hours_put_off: dict[Resource, None] = {}
         self._price_changes: dict[tuple[int | None, int], list[tuple[int, str]]] = {}
-        self._next_deadline_check_us = self._next_price_drop_us = DAWN_US
+        self._next_price_drop_us = DAWN_US
         # The furthest that any resource has settled, and the highest floor: most prices are
         # beyond both, and need no look at the resources.
         self._settled_us = self._floor_us = DAWN_US
@@ -288,9 +287,6 @@ class Engine:
         """Work out again what is dirty and close what is due, up to a bound: see `busy`."""
         self._now_us = now_us
         self._mark_price_changes()
-        if now_us >= self._next_deadline_check_us:
-            self._next_deadline_check_us = now_us + DEADLINE_CHECK_US
-            self.look_at_all()
         return self._work_on(list(self._ready), Closing(progress, self._grace_us, now_us))
 
     def _work_on(self, resources: list[Resource], closing: Closing) -> list[Output]:

@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
 
 from ...schemas.settings import Settings
 from ...streams.clock import wall_clock_us
@@ -22,33 +21,17 @@ from .relay import Relay, state_prefix
 from .translator import Translator
 
 
-class _SourceAgent:
-    def __init__(self, service: Service, number: int, relay: Relay) -> None:
-        self._service, self._relay = service, relay
-        self._in_thread = partial(service.in_thread, ThreadPoolExecutor(1, f"source-{number}"))
-        self._between_deliveries = asyncio.Event()
-        self._between_deliveries.set()
-        self._deliveries = service.agent(f"relay-{number}", self._pass_on)
-        service.task(self._pump, self._finish)
+def _add_agent(service: Service, number: int, relay: Relay) -> None:
+    in_thread = service.on_threads(ThreadPoolExecutor(1, f"source-{number}"))
+    pass_on = service.agent(f"relay-{number}", partial(in_thread, relay.relay))
 
-    async def _pump(self) -> None:
-        while not self._service.stopping:
-            self._between_deliveries.clear()
-            if delivery := await self._in_thread(self._relay.poll):
-                await self._deliveries.put(delivery)
-                await self._between_deliveries.wait()
-            else:
-                self._between_deliveries.set()
-                await asyncio.sleep(5 * IDLE_SECONDS)
+    async def feed_agent() -> None:
+        while not service.stopping:
+            delivery = await in_thread(relay.poll)
+            await (pass_on(delivery) if delivery else asyncio.sleep(5 * IDLE_SECONDS))
+        await in_thread(relay.stop)
 
-    async def _pass_on(self, deliveries: Any) -> None:
-        async for delivery in deliveries:
-            await self._in_thread(self._relay.relay, delivery)
-            self._between_deliveries.set()
-
-    async def _finish(self) -> None:
-        await self._between_deliveries.wait()
-        await self._in_thread(self._relay.stop)
+    service.task(feed_agent)
 
 
 def _open_source(settings: Settings, layout: SourceMap, from_us: int | None) -> Source:
@@ -90,5 +73,5 @@ def run_gateway(settings: Settings, layouts: Sequence[SourceMap], from_us: int |
 
     service = Service(settings, "gateway_port", metrics.registry, unready)
     for number, relay in enumerate(relays):
-        _SourceAgent(service, number, relay)
+        _add_agent(service, number, relay)
     service.run()

@@ -6,6 +6,7 @@ outside the group, from the offsets in Redis, so no message can belong to an ear
 
 import threading
 import time
+from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import count
@@ -37,6 +38,7 @@ class KafkaBroker(Reader):
     def __init__(self, settings: Settings) -> None:
         super().__init__(Cluster(settings))
         self._writer = Writer(self._cluster)
+        self._trailing: deque[Mapping[Log, tuple[int, int]]] = deque()
         self._rebalances = count(1)
         self._assignment: tuple[int, frozenset[int]] = (0, frozenset())
         self._new_member()
@@ -60,10 +62,17 @@ class KafkaBroker(Reader):
         self._joined = False
         self._unassigned_since = time.monotonic()
 
+    def _sound_writer(self) -> Writer:
+        """Whoever was using one that failed has been told, and sends everything again."""
+        if self._writer.failure is not None:
+            self._writer = Writer(self._cluster)
+        return self._writer
+
     def layout(self) -> Layout:
-        return read_layout(self._cluster, self._writer.producer)
+        return read_layout(self._cluster, self._sound_writer().producer)
 
     def assignment(self) -> tuple[int, frozenset[int]]:
+        self._send_trailing()
         with self._cluster.errors():
             if not self._joined:
                 self.layout()  # a worker that cannot run should not disturb the group
@@ -134,8 +143,16 @@ class KafkaBroker(Reader):
                 raise
 
     def trail(self, offsets: Mapping[Log, tuple[int, int]]) -> None:
-        with suppress(KafkaException):  # Redis holds the offsets that count
-            self._member.commit(offsets=self._marks(offsets), asynchronous=True)
+        self._trailing.append(offsets)
+
+    def _send_trailing(self) -> None:
+        """Every partition's in one request, from the thread that keeps up membership."""
+        offsets: dict[Log, tuple[int, int]] = {}
+        while self._trailing:
+            offsets |= self._trailing.popleft()
+        if offsets:
+            with suppress(KafkaException):  # Redis holds the offsets that count
+                self._member.commit(offsets=self._marks(offsets), asynchronous=True)
 
     def _marks(self, offsets: Mapping[Log, tuple[int, int]]) -> list[TopicPartition]:
         return [
@@ -157,8 +174,9 @@ class KafkaBroker(Reader):
         return newest
 
     def publish(self, outboxes: Sequence[tuple[int, Sequence[Outgoing]]]) -> None:
-        self._writer.flush()  # what an outage left queued must not pile up
-        send, topic = self._writer.send, self._cluster.topic
+        writer = self._sound_writer()
+        writer.flush()  # what an outage left queued must not pile up
+        send, topic = writer.send, self._cluster.topic
         with self._cluster.errors():
             for charges in (True, False):  # first what someone may be waiting for
                 for commit, outbox in outboxes:
@@ -168,8 +186,9 @@ class KafkaBroker(Reader):
                             origin = each.forwarded_from
                             headers = [(FORWARDED_HEADER, origin)] if origin else stamp
                             send(topic(each.topic), each.key, each.value, each.partition, headers)
-        self._writer.flush()
+        writer.flush()
 
     def close(self) -> None:
+        self._send_trailing()
         self._member.close()
         super().close()

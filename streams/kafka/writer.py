@@ -11,12 +11,11 @@ STALL_SECONDS = 5.0
 
 
 class Writer:
+    """Threads may share it. Once it has a `failure` it is past use, and tells each of them so."""
+
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
-        self._failure: KafkaError | None = None
-        self.producer = self._new_producer()
-
-    def _new_producer(self) -> Producer:
+        self.failure: KafkaError | None = None
         required = {
             "enable.idempotence": True,
             # A repeated forward is told by its offset, so none may overtake one that failed.
@@ -26,10 +25,10 @@ class Writer:
             "delivery.report.only.error": True,
             "on_delivery": self._note_failure,
         }
-        return self._cluster.client(Producer, required, compression_type="lz4", linger_ms=20)
+        self.producer = cluster.client(Producer, required, compression_type="lz4", linger_ms=20)
 
     def _note_failure(self, error: KafkaError | None, _: Message) -> None:
-        self._failure = self._failure or error
+        self.failure = self.failure or error
 
     def send(
         self, topic: str, key: bytes | None, value: bytes, partition: int = -1, headers: Any = None
@@ -40,8 +39,8 @@ class Writer:
         except BufferError:
             self.flush()
             self.producer.produce(topic, value, key, partition, headers=headers)
-        except KafkaException:
-            self._start_afresh()
+        except KafkaException as error:
+            self.failure = error.args[0]
             raise
 
     def flush(self) -> None:
@@ -51,15 +50,10 @@ class Writer:
                 before = len(self.producer)
                 while 0 < (left := self.producer.flush(STALL_SECONDS)) < before:
                     before = left
-                if self._failure:
-                    raise KafkaException(self._failure)
-            except KafkaException:
-                self._start_afresh()
-                raise
+            except KafkaException as error:
+                self.failure = error.args[0]
+            if self.failure is not None:
+                raise KafkaException(self.failure)
         if left:
             kafka = self._cluster.settings.kafka
             raise Unavailable(f"Kafka at {kafka} has not acknowledged {left:,} messages")
-
-    def _start_afresh(self) -> None:
-        """A producer that has failed may be past use. The caller sends everything again."""
-        self.producer, self._failure = self._new_producer(), None

@@ -21,7 +21,7 @@ def test_the_cache_and_redis_level_off_over_nine_days(make_stream, monkeypatch, 
             unit.rtd(10, second, 900, regulation_mw=1)
         stream.catch_up()
         (worker,) = stream.workers.values()
-        assert len(worker.settler.partitions[0].engine._cache.hours) <= 12
+        assert len(worker.owned[0].partition.engine._cache.hours) <= 12
         sizes.append(stream.store.client.dbsize())
     assert sizes[0] < sizes[-3] == sizes[-2] == sizes[-1]
     assert stream.messages("rejected") == []

@@ -92,10 +92,7 @@ def test_a_rebuild_rejects_a_bad_price_that_only_another_partition_had_read(stor
     world = World(store_client, workers=2)
     world.finish()
     world.send("lbmp", JUNK)
-    ahead = world.workers[world.members[1]]
-    batch = ahead.poll()
-    batch.decode()
-    ahead.settle(batch)
+    world.run_round(world.workers[world.members[1]])
     assert [world.store.published_position(n).offsets["lbmp"][0] for n in (0, 1)] == [0, 1]
     world.rebuild()
     assert [each["topic"] for each in world.messages("rejected")] == ["gridsettle.lbmp"]
@@ -117,6 +114,7 @@ def run(client, seed, choose_fault, hours=3, short_horizon=False, families=False
         rng, hours + 2 * short_horizon, 3, short_horizon, families, plant, sentinels
     )
     world.choose_fault = lambda point: choose_fault(world, point)
+    world.erratic_timers = True
     world.batch_size = lambda log: rng.choice((0, 1, 7, 60, 500))
 
     delays = rng.choice(((0,), (0,) * 20 + (400, 9000), (0, 100, 3000), range(50_000)))
@@ -139,7 +137,7 @@ def run(client, seed, choose_fault, hours=3, short_horizon=False, families=False
             if rng.random() < 0.7:
                 client.flushall()
             world.rebuild()
-    world.choose_fault = lambda point: None
+    world.choose_fault, world.erratic_timers = lambda point: None, False
     world.finish()
 
     rejected = {(r["topic"], r["partition"], r["offset"]): r for r in world.messages("rejected")}

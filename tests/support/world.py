@@ -7,9 +7,10 @@ import json
 import random
 from collections import Counter, defaultdict
 from contextlib import suppress
+from weakref import WeakKeyDictionary
 
 from gridsettle.agents.rebuild import Rebuild
-from gridsettle.agents.worker import Worker
+from gridsettle.agents.worker import DEADLINE_SECONDS, Worker
 from gridsettle.schemas.errors import Fenced, Unavailable
 from gridsettle.schemas.outputs import OUTPUT_TOPICS
 from gridsettle.schemas.records import PRICE_KINDS
@@ -138,6 +139,8 @@ class World:
         self.now_us = int(parse_time("2026-01-01T00:00:00Z"))
         self.choose_fault = lambda point: None
         self.batch_size = lambda log: 50_000
+        self.erratic_timers = False
+        self._straggling, self._deadline_us = WeakKeyDictionary(), WeakKeyDictionary()
         self.generation = 1
         self.store = Store(client, self.settings.prefix)
         self.workers, self.members, self._frozen = {}, [], []
@@ -193,18 +196,45 @@ class World:
         self._frozen.remove(broker)
 
     def step(self, seconds=0.05):
-        """One round of each worker."""
+        """One round of each worker, and a firing of its timers."""
         self.now_us += int(seconds * SECOND_US)
         for broker, worker in self.rng.sample(list(self.workers.items()), len(self.workers)):
             if broker in self._frozen or broker not in self.workers:
                 continue
             try:
-                if batch := worker.poll():
-                    batch.decode()
-                    worker.settle(batch)
+                self.run_round(worker)
             except Crash:
                 self.kill(broker)
                 self.start_worker()
+
+    def run_round(self, worker):
+        """As the Faust app does: each agent takes its jobs in turn, among the others' at random."""
+        batch = worker.poll()
+        for commit in self._straggling.pop(worker, ()):
+            commit()
+        if batch:
+            agents = [self._agent(worker, owned, batch) for owned in worker.owned]
+            while agents:
+                if next(agent := self.rng.choice(agents), "done"):
+                    agents.remove(agent)
+            worker.end_round()
+
+    def _agent(self, worker, owned, batch):
+        jobs = [batch, worker.follow_up]
+        if self.now_us >= self._deadline_us.get(owned, 0):
+            self._deadline_us[owned] = self.now_us + DEADLINE_SECONDS * SECOND_US
+            jobs.insert(1, worker.check_deadlines)
+        if self.erratic_timers:
+            jobs = [job for job in jobs if job is batch or self.rng.random() < 0.7]
+            self.rng.shuffle(jobs)
+        for job in jobs:
+            if owned.work(job):
+                yield
+                if self.erratic_timers and job is jobs[-1] is not batch:  # nobody waits for it
+                    self._straggling.setdefault(worker, []).append(owned.commit)
+                else:
+                    owned.commit()
+            yield
 
     def send(self, topic, message, partition=None):
         if partition is None:
@@ -227,7 +257,7 @@ class World:
         """Read what was sent, in far less than the grace period."""
         for _ in range(100_000):
             self.step(0.0001)
-            engines = [p.engine for w in self.workers.values() for p in w.settler.partitions]
+            engines = [x.partition.engine for w in self.workers.values() for x in w.owned]
             if self.is_read() and not any(each.busy or each.needs_follow_up for each in engines):
                 return
         raise AssertionError("the workers are wedged")

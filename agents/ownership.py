@@ -1,0 +1,189 @@
+"""Taking partitions and committing them: the order of the steps is the whole guarantee.
+
+docs/operations.md says what happens if a worker stops between any two.
+"""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+from ..schemas.errors import Fenced, StateLost, Unavailable
+from ..schemas.settings import Settings
+from ..schemas.stored import UNREADABLE, Changes, Position
+from ..schemas.times import DAWN_US, SECOND_US
+from ..streams.broker import Broker, Layout, Log
+from ..streams.redis.store import State, Store
+from .metrics import Metrics
+from .partition import Partition
+
+LEASE_CHECK_US = SECOND_US
+
+logger = logging.getLogger("gridsettle.worker")
+Job = Callable[[Partition], None]
+
+
+@dataclass
+class Ownership:
+    """One taking of partitions. After a `failure` memory may be ahead of Redis, so it is over."""
+
+    settings: Settings
+    broker: Broker
+    store: Store
+    metrics: Metrics
+    clock_us: Callable[[], int]
+    failure: str | None = None
+    layout: Layout | None = None
+    fetched_us: int = DAWN_US  # when input last came
+
+    @contextmanager
+    def noting_failure(self) -> Iterator[None]:
+        """Refused or unsure, the cure is the same: forget everything and take it again."""
+        try:
+            yield
+        except Exception as error:
+            # Even one that stops the worker, or a job that waits would commit what it left.
+            self.failure = self.failure or str(error) or repr(error)
+            if isinstance(error, UNREADABLE):
+                raise StateLost(None, f"a value in Redis cannot be read ({error})") from None
+            if not isinstance(error, Fenced | Unavailable):
+                raise
+
+    def take(self, assignment: tuple[int, frozenset[int]], now_us: int) -> list["OwnedPartition"]:
+        broker, store, numbers = self.broker, self.store, sorted(assignment[1])
+        if not numbers:
+            broker.read_from({})
+            self.metrics.owed.clear()
+            return []
+        layout = self.layout = broker.layout()
+        store.check_partition_count(layout.partition_count)
+        for topic in sorted(layout.absent):
+            logger.warning("there is no %s topic. Run `gridsettle topics` to add it", topic)
+
+        # 1. See what Kafka knows of past commits. Done first, it cannot be ahead of a sound Redis.
+        newest = broker.newest_commits(numbers)
+        # 2. Draw tickets. Whoever is given these partitions after us draws higher ones.
+        tickets = {number: store.draw_ticket(number) for number in numbers}
+        # 3. Prove that they were still ours after the draw.
+        broker.prove_membership(numbers)
+        if broker.assignment() != assignment:
+            raise Fenced("the group rebalanced")
+        # 4. Install the tickets, which shuts out earlier owners, and read the state.
+        states = [store.take(number, tickets[number]) for number in numbers]
+        # 5. Refuse to go on from a state that has lost anything.
+        logs = {log for number in numbers for _, log in layout.inputs(number)}
+        firsts, ends = broker.first_offsets(logs), broker.end_offsets(logs)
+        for state in states:
+            _check_state(state, newest[state.lease.partition], firsts, ends)
+        # 6. Publish what the last owner still owed.
+        self.metrics.owed = {state.lease.partition: len(state.outbox) for state in states}
+        if owing := [state for state in states if state.outbox]:
+            broker.publish([(state.lease.commit, state.outbox) for state in owing])
+            for state in owing:
+                store.clear_outbox(state.lease)
+        self.metrics.owed.clear()
+        # 7. Read on from the stored offsets.
+        owned = [self._open(state, layout, firsts, now_us) for state in states]
+        offsets: dict[Log, int] = {}
+        for each in owned:
+            for log, input_ in each.partition.inputs.items():
+                offsets[log] = min(input_.offset, offsets.get(log, input_.offset))
+        broker.read_from(offsets)
+        logger.info("took partitions %s", ", ".join(map(str, numbers)))
+        return owned
+
+    def _open(
+        self, state: State, layout: Layout, firsts: Mapping[Log, int], now_us: int
+    ) -> "OwnedPartition":
+        number, stored = state.lease.partition, state.position or Position()
+        position = Position(forwarded=stored.forwarded)
+        for _, (topic, part) in layout.inputs(number):
+            known, first = stored.offsets.get(topic, {}), firsts[Log(topic, part)]
+            if first and part not in known:
+                logger.warning(
+                    "%s/%d: %d messages expired before the first read", topic, part, first
+                )
+            position.offsets.setdefault(topic, {})[part] = known.get(part, first)
+        load = partial(self.store.load, state.lease)
+        partition = Partition(number, load, state.heads, position, layout, self.settings, now_us)
+        return OwnedPartition(self, partition, state)
+
+
+class OwnedPartition:
+    """Its windows, and the lease under which they are stored. `work` and `commit` take turns."""
+
+    def __init__(self, ownership: Ownership, partition: Partition, state: State) -> None:
+        self.partition = partition
+        self._ownership = ownership
+        self._lease, self._committed = state.lease, state.position
+        self._checked_us = partition.now_us
+        self._staged: tuple[Changes, Position] | None = None
+
+    def work(self, job: Job) -> bool:
+        """Returns whether `commit` must follow."""
+        partition = self.partition
+        if self._ownership.failure:
+            return False
+        with self._ownership.noting_failure():
+            # 1. Do the job, in memory.
+            job(partition)
+            changes, position = partition.engine.take_changes(), partition.position()
+            if changes or partition.outbox or position != self._committed:
+                self._staged = changes, position
+            return bool(self._staged) or partition.now_us - self._checked_us >= LEASE_CHECK_US
+        return False
+
+    def commit(self) -> None:
+        """It touches no engine, so it may run while another partition works."""
+        ownership, partition, lease = self._ownership, self.partition, self._lease
+        store, metrics, self._checked_us = ownership.store, ownership.metrics, partition.now_us
+        with ownership.noting_failure():
+            if not self._staged:  # an idle worker must notice a new owner, too
+                store.check(lease)
+                return
+            # 2. Commit the state, offsets and outbox in one fenced write.
+            with metrics.commit_seconds.time():
+                store.commit(lease, *self._staged, partition.outbox)
+            self._committed, self._staged = self._staged[1], None
+            closed = partition.closed_intervals
+            metrics.count(partition.tally)
+            partition.tally.clear()
+            if partition.outbox:
+                # 3. Publish the outbox, and wait for Kafka to acknowledge it.
+                metrics.owed[partition.number] = len(partition.outbox)
+                ownership.broker.publish([(lease.commit, partition.outbox)])
+                metrics.note_closed(closed, ownership.clock_us() - ownership.fetched_us)
+                # 4. Clear it.
+                store.clear_outbox(lease)
+                partition.outbox, metrics.owed[partition.number] = [], 0
+            # 5. Let the group's offsets trail, for lag monitors and as a trace of the commit.
+            ownership.broker.trail(partition.trail_marks(lease.commit))
+
+
+def _check_state(
+    state: State, newest_commit: int, firsts: Mapping[Log, int], ends: Mapping[Log, int]
+) -> None:
+    number, commit = state.lease.partition, state.lease.commit
+    if state.damage:
+        raise StateLost(number, state.damage)
+    if newest_commit > commit:
+        has = f"stops at commit {commit}" if commit else "is empty"
+        raise StateLost(
+            number, f"Redis has lost data: it {has}, but Kafka has seen commit {newest_commit}"
+        )
+    for topic, offsets in state.position.offsets.items() if state.position else ():
+        for part, offset in offsets.items():
+            first, end = firsts.get(Log(topic, part), 0), ends.get(Log(topic, part), 0)
+            if offset < first:
+                raise StateLost(
+                    number,
+                    f"Kafka's retention dropped offsets {offset} to {first - 1} of {topic}/{part} "
+                    "before they were read",
+                )
+            if offset > end:
+                raise StateLost(
+                    number,
+                    f"Kafka has lost messages: {topic}/{part} ends at offset {end}, but "
+                    f"{offset} were read from it",
+                )
