@@ -68,7 +68,8 @@ class Metrics:
             self._close_seconds.observe(max(after_us, 0) / SECOND_US)
 
     def survey(self, engines: Sequence[Engine]) -> None:
-        self._pending_lines.set(sum(engine.pending_lines for engine in engines))
+        cursors = (each.cursor for engine in engines for each in engine.fleet.resources.values())
+        self._pending_lines.set(sum(sum(cursor.pending_lines.values()) for cursor in cursors))
         counts = collections.Counter[str]()
         for engine in engines:
             counts.update(engine.watch.count_open() if engine.watch else ())

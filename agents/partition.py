@@ -78,7 +78,7 @@ class Partition:
         for log, each in self.inputs.items():
             offsets.setdefault(log.topic, {})[log.partition] = each.offset
         forwarded = {topic: dict(last) for topic, last in self._forwarded.items()}
-        return Position(offsets, forwarded, self.engine.unsettled)
+        return Position(offsets, forwarded, self.engine.scheduler.unsettled)
 
     def trail_marks(self, commit: int) -> dict[Log, tuple[int, int]]:
         inputs = self.inputs.items()
@@ -99,14 +99,11 @@ class Partition:
             each.note_end(ends[log], now_us)
         self._progress, self.now_us = backlog.progress(self.inputs), now_us
 
-    def advance(self) -> None:
+    def step(self, *, follow_up: bool) -> None:
         if self._progress:
-            self.owe(self.engine.advance(self._progress, self.now_us))
-
-    def follow_up(self) -> None:
-        self.followed_up_us = self.now_us
-        if self._progress:
-            self.owe(self.engine.follow_up(self._progress, self.now_us))
+            self.owe(self.engine.step(self._progress, self.now_us, follow_up=follow_up))
+        if follow_up:
+            self.followed_up_us = self.now_us
 
     def owe(self, outputs: Iterable[Output]) -> None:
         for output in outputs:

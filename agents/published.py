@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..schemas.numbers import MICRO, Exact, parse_cents, rounded
-from ..schemas.outputs import Alert, ChargeLine, IntervalResult, Output, Period
+from ..schemas.outputs import Alert, ChargeLine, IntervalResult, Output, Period, outranks
 from ..schemas.records import DAY_AHEAD, RTD
 from ..schemas.stored import StoredInterval, StoredLine, StoredPeriod
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, hour_of, parse_time
@@ -49,11 +49,11 @@ class History:
     _ticks: dict[int, tuple[int, int]] = field(default_factory=dict)  # of the latest hours
 
     def __post_init__(self) -> None:
-        self._input_hours_us = frozenset(self.resource.hours_us)
+        self._input_hours_us = frozenset(self.resource.hours.starts_us)
 
     @property
     def resource(self) -> Resource:
-        return self.engine.resource(self.name)
+        return self.engine.fleet.wake(self.name)
 
     def note(self, output: Output) -> None:
         if isinstance(output, Alert):
@@ -69,18 +69,18 @@ class History:
             later_us = range(hour_us, hour_us + reach_us + 1, HOUR_US)
             if not isinstance(output, IntervalResult) or self._input_hours_us.isdisjoint(later_us):
                 return
-        held = resource.hour(hour_us)
+        held = resource.hours[hour_us]
         if isinstance(output, ChargeLine):
             key = (start_us, output.charge, output.participant)
-            if key not in held.lines or output.revision > held.lines[key].revision:
+            if outranks(output, held.lines.get(key)):
                 cents, flags = parse_cents(output.amount), tuple(output.flags)
                 held.note_line(StoredLine(*key, end_us, output.revision, cents, flags))
         elif isinstance(output, Period):
-            if not held.period or output.revision > held.period.revision:
+            if outranks(output, held.period):
                 held.note_period(StoredPeriod(output.revision, digest(output), output.inputs))
-        elif start_us not in held.intervals or output.revision > held.intervals[start_us].revision:
+        elif outranks(output, held.intervals.get(start_us)):
             held.note_interval(_stored_interval(output, start_us, end_us))
-            resource.cursor.crosses_hours |= end_us > hour_us + HOUR_US
+            resource.cursor.note_interval(start_us, end_us, sent=False)
             self._ticks[start_us] = output.meter_ticks, output.agc_ticks
             if len(self._ticks) > 200:
                 del self._ticks[min(self._ticks)]
@@ -89,11 +89,11 @@ class History:
         """Whatever was published stays closed, so that it is compared rather than issued anew."""
         cursor, charge = self.resource.cursor, getattr(output, "charge", None)
         if isinstance(output, Period) or charge in _HOUR_ENDS:
-            cursor.closed_hour_us = max(cursor.closed_hour_us, start_us)
+            cursor.close_hour(start_us)
         elif charge in _AWARDS:
             self._last_award_us = max(self._last_award_us, start_us)
         elif start_us > cursor.closed_start_us:
-            cursor.closed_start_us, cursor.closed_end_us = start_us, end_us
+            cursor.close_interval(start_us, end_us)
 
     def _leave(self, hour_us: int, *, expired: bool) -> None:
         self._left_alone.add(hour_us)
@@ -105,31 +105,27 @@ class History:
         resource = self.resource
         cursor, horizons = resource.cursor, self.engine.horizons
         resource.spans_changed()
-        if self._last_award_us > resource.last_started_hour_us:
-            cursor.closed_hour_us = self._last_award_us
+        if self._last_award_us > cursor.last_started_hour_us:
+            cursor.close_hour(self._last_award_us)
         # Hours that a worker could still change are always settled: it must carry on from them.
         live_from_us = cursor.closed_end_us - horizons.records_us if horizons else DAWN_US
         frozen = set()
-        for hour_us in resource.hours_between(DAWN_US, resource.last_started_hour_us):
+        for hour_us in resource.hours.between(DAWN_US, cursor.last_started_hour_us):
             if hour_us not in self._input_hours_us:
                 frozen.add(hour_us)
-            elif self._has_lost_inputs(resource.hour(hour_us), retention_has_cut):
+            elif self._has_lost_inputs(resource.hours[hour_us], retention_has_cut):
                 frozen.add(hour_us)
                 self._leave(hour_us, expired=True)
             elif hour_us not in self.window_us and hour_us + HOUR_US <= live_from_us:
                 frozen.add(hour_us)
                 self._leave(hour_us, expired=False)
-        cursor.closed_hour_us = max(
-            cursor.closed_hour_us,
-            hour_of(cursor.closed_start_us) - HOUR_US,
-            self._left_alone.last_us,
-        )
+        cursor.close_hour(max(hour_of(cursor.closed_start_us) - HOUR_US, self._left_alone.last_us))
         resource.frozen_hours_us = frozenset(frozen)
         resource.mark_dirty(DAWN_US, NEVER_US, CAUSE)
 
     def _has_lost_inputs(self, held: HeldHour, retention_has_cut: bool) -> bool:
         resource, rulebook = self.resource, self.engine.rulebook
-        if held.lines and not resource.registrations:
+        if held.lines and not resource.registrations.by_effective:
             return True
         unsent_us = {at_us for at_us in held.intervals if (RTD, at_us) not in held.records}
         if resource.cursor.needs_placing:  # so an interval need not start where a record does
@@ -166,9 +162,8 @@ class History:
         """Once settled: an hour that was left alone must never be worked out by a worker."""
         if self._left_alone:
             cursor, floor_us = self.resource.cursor, self._left_alone.last_us + HOUR_US
-            cursor.first_hour_us = min(cursor.first_hour_us, self._left_alone.first_us)
-            cursor.record_floor_us = max(cursor.record_floor_us, floor_us)
-            cursor.sample_floor_us = max(cursor.sample_floor_us, floor_us)
+            cursor.note_hour(self._left_alone.first_us)
+            cursor.raise_floors(floor_us, floor_us)
 
 
 def _stored_interval(result: IntervalResult, start_us: int, end_us: int) -> StoredInterval:

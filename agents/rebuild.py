@@ -24,6 +24,7 @@ from ..streams.broker import Broker, Log, owner_of
 from ..streams.redis.store import Lease, Store
 from ..streams.scratch import ScratchStore
 from . import backlog, intake
+from .engine.placing import fill_outages_to
 from .partition import Partition, reports
 from .published import History, Stretch
 
@@ -154,12 +155,13 @@ class Rebuild:
         return self._broker.end_offsets(self._logs)
 
     def _place_intervals(self) -> None:
+        """They must be known before any is compared with what was published."""
         for partition in self._partitions:
             engine = partition.engine
-            for resource in [
-                each for each in engine.resources.values() if each.cursor.needs_placing
-            ]:
-                engine.place_all(engine.resource(resource.name), self._clock_us())
+            for resource in engine.fleet.placed:
+                fill_outages_to(engine.fleet.wake(resource.name), self._clock_us())
+                while resource.cursor.unplaced:
+                    engine.placing.place_next(resource)
                 self._save(partition.number)
 
     def _read_published(self, window_us: range) -> dict[str, History]:
@@ -189,10 +191,7 @@ class Rebuild:
         for partition in self._partitions:
             for log, each in partition.inputs.items():
                 each.note_end(ends[log], now_us)
-            progress, busy = backlog.progress(partition.inputs), True
-            while busy:
-                outputs = partition.engine.advance(progress, now_us)
-                outputs += partition.engine.follow_up(progress, now_us)
+            for outputs in partition.engine.steps(backlog.progress(partition.inputs), now_us):
                 for output in outputs:
                     if isinstance(output, ChargeLine):
                         self._report.delta_cents += parse_cents(output.delta)
@@ -202,7 +201,6 @@ class Rebuild:
                             self._report.pending[output.id] = output
                 partition.owe(outputs)
                 self._save(partition.number)
-                busy = partition.engine.busy
 
     def _save(self, number: int) -> None:
         partition = self._partitions[number]

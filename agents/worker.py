@@ -84,7 +84,7 @@ class Worker:
             self._layout_checked_us = self._now_us
             if self._broker.layout() != self._ownership.layout:
                 raise Fenced("the topics' partitions have changed")
-        busy = any(each.partition.engine.busy for each in self.owned)
+        busy = any(each.partition.engine.scheduler.busy for each in self.owned)
         fetched = [] if busy else self._broker.fetch(FETCH_WAIT_SECONDS)
         now_us = self._tick()
         if not busy:
@@ -100,22 +100,22 @@ class Worker:
         self, batch: Sequence[Decoded], ends: Mapping[Log, int], now_us: int, partition: Partition
     ) -> None:
         partition.read(batch, ends, now_us)
-        self._advance(partition)
+        self._step(partition)
 
     def check_deadlines(self, partition: Partition) -> None:
         """Close what has waited long enough for input that is not coming."""
-        partition.engine.look_at_all()
-        self._advance(partition)
+        partition.engine.scheduler.look_at_all()
+        self._step(partition)
         self.follow_up(partition)
 
     def follow_up(self, partition: Partition) -> None:
         """Alert rules, periods and compression, unless a charge would wait for them."""
         since_us = self._hurried_since_us and max(self._hurried_since_us, partition.followed_up_us)
         if since_us is None or partition.now_us - since_us >= LONGEST_HURRY_US:
-            partition.follow_up()
+            self._step(partition, follow_up=True)
 
-    def _advance(self, partition: Partition) -> None:
-        partition.advance()
+    def _step(self, partition: Partition, *, follow_up: bool = False) -> None:
+        partition.step(follow_up=follow_up)
         if partition.closed_intervals:
             self._closed_this_round = True
             self._hurried_since_us = self._hurried_since_us or partition.now_us

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from ..schemas.numbers import parse_cents
-from ..schemas.outputs import ChargeLine, IntervalResult, Output, Period
+from ..schemas.outputs import ChargeLine, IntervalResult, Output, Period, highest_revisions
 
 OUTPUTS_PER_WRITE = 20_000
 ROWS_PER_PART = 50
@@ -99,9 +99,7 @@ class Bill:
         query = f"SELECT {place}, packed FROM outputs WHERE {where} ORDER BY {place}"
         found = self._db.execute(query, {"topic": topic, "resource": resource})
         for _, rows in groupby(found, itemgetter(0, 1, 2)):
-            outputs = [output for row in rows for output in decode(row[3])]
-            outputs.sort(key=attrgetter("revision"))
-            highest = dict(zip(map(key_of, outputs), outputs, strict=True))
+            highest = highest_revisions((each for row in rows for each in decode(row[3])), key_of)
             yield from map(highest.__getitem__, sorted(highest))
 
     def _not_zero(self, wanted: type, resource: str | None = None) -> Iterator[Any]:

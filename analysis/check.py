@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..agents.engine.registrations import Registrations
 from ..schemas.numbers import MICRO, Exact, decimal_text
 from ..schemas.records import (
     AGC,
@@ -31,7 +32,6 @@ from ..streams.files.inputs import Hourly
 from ..streams.files.reading import Report, quietly
 from ..tariff import caps, demand_curve, regulation, telemetry
 from ..tariff.parameters import Rulebook
-from .known import registration_at
 from .spans import Spans
 
 TICK_US = 6 * SECOND_US
@@ -42,15 +42,12 @@ OUTPUT_MARGIN = Exact(11, 10)  # a unit can run a little over its limit. kW read
 class Survey:
     """Of one resource."""
 
-    registrations: list[Registration] = field(default_factory=list)
+    registrations: Registrations = field(default_factory=Registrations)
     days: set[date] = field(default_factory=set)
     counts: Counter[str] = field(default_factory=Counter)  # by kind
     spans: dict[str, Spans] = field(default_factory=lambda: defaultdict(Spans))
     beyond: dict[str, tuple[int, int, Exact]] = field(default_factory=dict)  # count, first, value
     last: dict[Kind, tuple[int, int]] = field(default_factory=dict)  # each series' last sample
-
-    def at(self, time_us: int) -> Registration | None:
-        return registration_at(self.registrations, time_us)
 
     def note_beyond(self, what: str, count: int, time_us: int, value: Exact) -> None:
         before, first_us, first = self.beyond.get(what, (0, time_us, value))
@@ -66,7 +63,7 @@ class Check:
         outages = []
         for _, record in standing(self._relevant(source)):
             if isinstance(record, Registration):
-                self.resources[record.resource].registrations.append(record)
+                self.resources[record.resource].registrations.put(record)
             elif isinstance(record, Outage):
                 outages.append(record)
             elif isinstance(record, Lbmp | RegulationPrice):
@@ -79,7 +76,11 @@ class Check:
         for done, (hour_us, inputs) in enumerate(source.by_hour()):
             report(f"checking {eastern_text(hour_us)}", done, total)
             if market_day(hour_us) != market_day(hour_us - HOUR_US) or not done:
-                fleet = [each for survey in self.resources.values() if (each := survey.at(hour_us))]
+                fleet = [
+                    each
+                    for survey in self.resources.values()
+                    if (each := survey.registrations.at(hour_us))
+                ]
                 self._doubts |= dict.fromkeys(caps.breaches(fleet, rulebook.nearest(hour_us)))
             for outage in outages:
                 self._add_outage(outage, hour_us)
@@ -140,7 +141,7 @@ class Check:
                     self.resources[name].spans["regulating"].add(dispatch.start, end_us)
 
     def _need(self, survey: Survey, use: str, market: str, start_us: int, end_us: int) -> None:
-        registration = survey.at(start_us)
+        registration = survey.registrations.at(start_us)
         kind = registration.kind if registration else "generator"
         if kind not in UNDISPATCHED:
             survey.spans[use].add(start_us, end_us)
@@ -152,7 +153,7 @@ class Check:
         )
 
     def _check_range(self, survey: Survey, what: str, time_us: int, mw: Exact) -> None:
-        limits = survey.at(time_us)
+        limits = survey.registrations.at(time_us)
         if (
             limits
             and limits.kind in SUPPLIERS
@@ -172,7 +173,7 @@ class Check:
             times_us, micro_mw = rows.time_us[start:stop], rows.micro_mw[start:stop]
             survey.days.add(market_day(hour_us))
             survey.counts[kind.name] += stop - start
-            if (limits := survey.at(hour_us)) and limits.kind in SUPPLIERS:
+            if (limits := survey.registrations.at(hour_us)) and limits.kind in SUPPLIERS:
                 size_mw = max(limits.upper_limit_mw, limits.max_withdrawal_mw)
                 slack_mw = (OUTPUT_MARGIN - 1) * size_mw
                 low, high = -limits.max_withdrawal_mw - slack_mw, limits.upper_limit_mw + slack_mw
@@ -189,7 +190,7 @@ class Check:
     @staticmethod
     def _cover(survey: Survey, kind: Kind, times_us: np.ndarray, micro_mw: np.ndarray) -> None:
         """The ticks to which each sample but the last gives a value, each with the 6 s after it."""
-        registration = survey.at(int(times_us[-1]))
+        registration = survey.registrations.at(int(times_us[-1]))
         hold_us = (registration.hold_seconds if registration else 60) * SECOND_US
         known = micro_mw[:-1] != NULL_MW
         starts_us, ends_us = times_us[:-1][known], times_us[1:][known]
@@ -203,7 +204,7 @@ class Check:
         unpriced: dict[str, Spans] = defaultdict(Spans)
         for name, survey in sorted(self.resources.items()):
             spans = survey.spans
-            if not survey.registrations:
+            if not survey.registrations.live:
                 yield f"{name} is not registered"
                 continue
             for what, gaps in (
@@ -227,7 +228,7 @@ class Check:
             for market in ("real_time", "day_ahead"):
                 for span in spans["supplying"].without(self._priced[market, None]):
                     unpriced[f"no {market} regulation price"].add(*span)
-                for ptid in sorted({each.ptid for each in survey.registrations}):
+                for ptid in sorted(survey.registrations.lbmp_ptids):
                     priced = self._priced[market, ptid]
                     what = f"no {market} lbmp for ptid {ptid}" + ("" if any(priced) else " at all")
                     for span in spans[f"{market} {ptid}"].without(priced):

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from ..agents.engine.hour import HeldHour, records_key
+from ..agents.engine.hours import HourCache
 from ..agents.engine.prices import PriceBook, series_name
-from ..agents.engine.resource import CURSOR_HEAD, PROFILE_HEAD, HourCache, Resource
+from ..agents.engine.resource import CURSOR_HEAD, PROFILE_HEAD, Resource
 from ..agents.engine.series import AGC_SERIES, METER_SERIES
 from ..schemas.records import Registration
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, hour_of
@@ -34,12 +35,10 @@ def read_feeds(store: Store, now_us: int) -> Iterator[Feeds]:
     for partition, heads in store.peek_heads():
         load = partial(_load, store, partition)
         prices, cache = PriceBook(heads, load), HourCache(load)
-        for head, cursor in heads.items():
+        for head in heads:
             name = head.removeprefix(CURSOR_HEAD)
-            if name != head and (profile := heads.get(PROFILE_HEAD + name)):
-                resource = Resource(name, cache, now_us)
-                resource.restore(cursor, profile)
-                yield _feeds(resource, prices, cache, now_us)
+            if name != head and PROFILE_HEAD + name in heads:
+                yield _feeds(Resource(name, cache, now_us, heads), prices, cache, now_us)
 
 
 def _load(store: Store, partition: int, names: Sequence[str]) -> list[bytes]:
@@ -48,9 +47,9 @@ def _load(store: Store, partition: int, names: Sequence[str]) -> list[bytes]:
 
 
 def _feeds(resource: Resource, prices: PriceBook, cache: HourCache, now_us: int) -> Feeds:
-    cursor, registration = resource.cursor, resource.measured_as(now_us)
+    cursor, registration = resource.cursor, resource.registrations.measured_as(now_us)
     newest_us = min(max(cursor.newest_rtd_us, *cursor.newest_sample_us), now_us)
-    hours_us = resource.hours_between(hour_of(newest_us), NEVER_US)[:HOURS_AHEAD]
+    hours_us = resource.hours.between(hour_of(newest_us), NEVER_US)[:HOURS_AHEAD]
     awarded_to_us = bid_to_us = DAWN_US
     keys = [records_key(resource.name, hour_us) for hour_us in hours_us]
     for hour_us, block in zip(hours_us, cache.load(keys) if keys else (), strict=True):
@@ -70,5 +69,5 @@ def _feeds(resource: Resource, prices: PriceBook, cache: HourCache, now_us: int)
         else DAWN_US,
         awarded_to_us,
         bid_to_us,
-        bool(resource.hours_us),
+        bool(resource.hours.starts_us),
     )

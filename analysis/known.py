@@ -1,12 +1,14 @@
 """What stands among a run's registrations, prices and tables, for work outside the engine."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
+from ..agents.engine.outages import Outages
 from ..agents.engine.prices import PriceBook, series_name
+from ..agents.engine.registrations import Registrations
 from ..schemas.numbers import ZERO, Exact
 from ..schemas.records import (
     Bid,
@@ -19,16 +21,11 @@ from ..schemas.records import (
     standing,
 )
 from ..schemas.tables.capacity import UnitHour
-from ..schemas.times import DAWN_US, HOUR_US, month_start_us
+from ..schemas.times import HOUR_US, month_start_us
 from ..streams.files.collection import Collection
 from ..tariff.parameters import Rulebook
 
 Row = TypeVar("Row", bound=Record)
-
-
-def registration_at(registrations: Iterable[Registration], time_us: int) -> Registration | None:
-    earlier = (each for each in registrations if (each.effective or DAWN_US) <= time_us)
-    return max(earlier, key=lambda each: each.effective or DAWN_US, default=None)
 
 
 @dataclass
@@ -45,20 +42,21 @@ class Known:
         self.rulebook = rulebook
         self.registrations: dict[str, list[Registration]] = defaultdict(list)
         self._source = source
-        self._outages = defaultdict(list)
+        self._outages = defaultdict[str, Outages](Outages)
         # By type, resource and time.
         self._rows: dict[type, dict[str, dict[int, list[Any]]]] = defaultdict(dict)
         for _, record in standing(source.registrations()):
             assert isinstance(record, Registration)
             self.registrations[record.resource].append(record)
+        self._dated = {name: Registrations(its) for name, its in self.registrations.items()}
         for outage in source.outages():
-            self._outages[outage.resource].append(outage)
+            self._outages[outage.resource].put(outage)
         for kind, record in standing(source.tables()):
             own = self._rows[type(record)].setdefault(getattr(record, "resource", ""), {})
             own.setdefault(getattr(record, kind.time_field), []).append(record)
 
     def registration(self, resource: str, time_us: int) -> Registration | None:
-        return registration_at(self.registrations.get(resource, ()), time_us)
+        return self._dated[resource].at(time_us) if resource in self._dated else None
 
     def rows(self, table: type[Row], resource: str | None = None) -> list[Row]:
         """By resource and time."""
@@ -79,8 +77,7 @@ class Known:
 
     def is_out(self, resource: str, hour_us: int) -> bool:
         """For any of the hour."""
-        outages = self._outages.get(resource, ())
-        return any(each.start < hour_us + HOUR_US and hour_us < each.end for each in outages)
+        return bool(self._outages[resource].between(hour_us, hour_us + HOUR_US))
 
     def unit_hour(self, resource: str, hour_us: int) -> UnitHour:
         blank: Any = {"resource": resource, "hour": hour_us}

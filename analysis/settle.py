@@ -44,12 +44,9 @@ def settle_outputs(
         engine, ptids = Engine(rulebook, store.load, alerts=alerts), set[int]()
 
         def advance(progress: Progress) -> Iterator[Output]:
-            busy = True
-            while busy:
-                yield from engine.advance(progress, NOW_US)
-                yield from engine.follow_up(progress, NOW_US)
+            for outputs in engine.steps(progress, NOW_US):
+                yield from outputs
                 store.apply(engine.take_changes())
-                busy = engine.busy
 
         for count, (kind, record) in enumerate(source.general(), 1):
             if isinstance(record, Registration):
@@ -77,6 +74,6 @@ def settle_outputs(
             waiting.append((hour_us, inputs))
             yield from settle_waiting(hour_us - ahead_us)
         yield from settle_waiting(NEVER_US)
-        engine.look_at_all()
+        engine.scheduler.look_at_all()
         yield from advance(Progress.finished())
         when_done(engine)

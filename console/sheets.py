@@ -56,7 +56,7 @@ def check_sheets(check: Check, findings: Findings) -> list[Sheet]:
     resources = [
         (
             name,
-            " ".join(sorted({each.kind for each in survey.registrations})) or "not registered",
+            " ".join(sorted(survey.registrations.kinds)) or "not registered",
             *((str(min(survey.days)), str(max(survey.days))) if survey.days else (None, None)),
             len(survey.days),
             *(survey.counts[kind] for kind in ("rtd", "meter", "agc")),

@@ -1,6 +1,7 @@
 """The records that go out. Numbers are decimal strings, so that no reader rounds them."""
 
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any, ClassVar, Literal
 
 import msgspec
 
@@ -162,3 +163,16 @@ def decode_output(topic: str, message: bytes) -> Output:
     for text in times:
         parse_time(text)
     return output
+
+
+def outranks(output: Output, kept: Any) -> bool:
+    """The highest revision wins, in whatever order they come."""
+    return kept is None or bool(output.revision > kept.revision)
+
+
+def highest_revisions(outputs: Iterable[Any], key: Callable[[Any], object]) -> dict[Any, Any]:
+    highest: dict[Any, Any] = {}
+    for output in outputs:
+        if outranks(output, highest.get(identity := key(output))):
+            highest[identity] = output
+    return highest

@@ -131,7 +131,7 @@ class AlertMark(msgspec.Struct, array_like=True, gc=False):
     open: bool = True
 
 
-class Cursor(msgspec.Struct, array_like=True, gc=False):
+class StoredCursor(msgspec.Struct, array_like=True, gc=False):
     """How far a resource has come."""
 
     newest_sample_us: list[int] = msgspec.field(default_factory=lambda: [DAWN_US, DAWN_US])

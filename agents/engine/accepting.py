@@ -15,7 +15,6 @@ from ...schemas.records import (
     IntervalKey,
     Kind,
     Record,
-    Registration,
     RegistrationKey,
     Rtd,
     RtdKey,
@@ -48,27 +47,25 @@ def describe(kind: Kind, record: Record) -> str:
 
 def accept_registration(resource: Resource, record: RegistrationKey, rulebook: Rulebook) -> None:
     effective_us = record.effective or DAWN_US
-    if not supersedes(record, resource.registrations.get(effective_us)):
+    if not supersedes(record, resource.registrations.by_effective.get(effective_us)):
         return
     cursor = resource.cursor
     first_us = max(effective_us, cursor.first_hour_us)
 
     def measured_by(time_us: int) -> tuple[int, int]:
-        registration, rules = resource.measured_as(time_us), rulebook.nearest(time_us)
+        registration, rules = resource.registrations.measured_as(time_us), rulebook.nearest(time_us)
         limit = telemetry.sample_limit_micro_mw(registration, rules)
         moot = cursor.most_taken_micro_mw <= limit < cursor.least_refused_micro_mw
-        return resource.hold_us_at(time_us), telemetry.NO_LIMIT if moot else limit
+        return resource.registrations.hold_us_at(time_us), telemetry.NO_LIMIT if moot else limit
 
     def placed_by() -> object:
-        return [
-            (at_us, each.ptid, each.kind, each.upper_limit_mw, each.max_withdrawal_mw)
-            for at_us, each in (resource.registrations.items() if cursor.needs_placing else ())
-            if isinstance(each, Registration)
-        ]
+        live = resource.registrations.live.items() if cursor.needs_placing else ()
+        return [(at_us, x.ptid, x.kind, x.upper_limit_mw, x.max_withdrawal_mw) for at_us, x in live]
 
     was_placed_by = placed_by()
     at_dawn, at_first = measured_by(DAWN_US), measured_by(first_us)
-    resource.register(record)
+    resource.registrations.put(record)
+    resource.profile_changed, resource.daily_spread = True, {}
     from_us = effective_us if measured_by(DAWN_US) == at_dawn else DAWN_US
     resource.mark_dirty(from_us, NEVER_US, describe(RESOURCES, record))
     if placed_by() != was_placed_by:
@@ -76,25 +73,26 @@ def accept_registration(resource: Resource, record: RegistrationKey, rulebook: R
 
     # A new hold or limit changes what the samples add up to, so it reaches only as far as they do.
     same_sums = measured_by(first_us) == at_first
-    floor_us = max(cursor.record_floor_us, DAWN_US if same_sums else resource.sums_before_us)
+    floor_us = max(cursor.record_floor_us, DAWN_US if same_sums else resource.cursor.sums_before_us)
     if first_us < floor_us:
         # Refusing it whole would leave every later hour wrong as well.
         raise applied_in_part(resource.name, floor_us)
 
 
 def accept_outage(resource: Resource, record: IntervalKey) -> None:
-    cursor, old = resource.cursor, resource.outages.get(record.start)
+    cursor, old = resource.cursor, resource.outages.by_start.get(record.start)
     if not supersedes(record, old):
         return
-    resource.declare(record)
-    cursor.needs_placing = True
+    resource.outages.put(record)
+    resource.profile_changed = True
+    cursor.start_placing()
     from_us, to_us = sorted(getattr(each, "end", record.start) for each in (old, record))
-    floor_us = max(cursor.record_floor_us, resource.sums_before_us)
+    floor_us = max(cursor.record_floor_us, cursor.sums_before_us)
     if to_us > (first_us := max(from_us, floor_us)):
         cause = describe(OUTAGES, record)
-        resource.mark_unplaced(first_us, min(to_us, cursor.filled_to_us), cause)
-        until_us = to_us + resource.longest_hold_us + LOOK_BACK_US
-        resource.mark_dirty(resource.reach_back_us(first_us), until_us, cause)
+        cursor.mark_unplaced(first_us, min(to_us, cursor.filled_to_us), cause)
+        until_us = to_us + resource.registrations.longest_hold_us + LOOK_BACK_US
+        resource.mark_dirty(cursor.reach_back_us(first_us), until_us, cause)
     if from_us < min(to_us, floor_us):
         raise applied_in_part(resource.name, floor_us)
 
@@ -102,8 +100,8 @@ def accept_outage(resource: Resource, record: IntervalKey) -> None:
 def accept_hourly(resource: Resource, kind: Kind, record: Record, rulebook: Rulebook) -> None:
     cursor, hour_us = resource.cursor, hour_of(getattr(record, kind.time_field))
     late = hour_us < cursor.record_floor_us
-    if not late or resource.holds(hour_us):
-        held = resource.hour(hour_us)
+    if not late or hour_us in resource.hours:
+        held = resource.hours[hour_us]
         if not supersedes(record, held.standing(kind, record)):
             return
     if late:
@@ -111,15 +109,15 @@ def accept_hourly(resource: Resource, kind: Kind, record: Record, rulebook: Rule
 
     if kind is RTD:
         assert isinstance(record, RtdKey)
-        from_tags = record.tag_time or record.bad_tag or record.snap_seconds is not None
-        cursor.needs_placing |= bool(from_tags)
+        if record.tag_time or record.bad_tag or record.snap_seconds is not None:
+            cursor.start_placing()
         (_accept_for_placing if cursor.needs_placing else _accept_dispatch)(resource, record)
     else:
         held.put(kind, record)
         if kind is DAY_AHEAD or getattr(record, "market", None) == "day_ahead":
             resource.daily_spread.clear()
         open_interval = isinstance(record, IntervalKey) and record.start > cursor.closed_start_us
-        last_us = cursor.closed_hour_us if open_interval else resource.last_started_hour_us
+        last_us = cursor.closed_hour_us if open_interval else cursor.last_started_hour_us
         if hour_us <= last_us:
             resource.mark_dirty(hour_us, hour_us, describe(kind, record))
         if kind in (BIDS, DAY_AHEAD) and "margin_assurance" in rulebook.families:
@@ -130,55 +128,55 @@ def _mark_neighbours(resource: Resource, hour_us: int, cause: str) -> None:
     """A raised bid costs the hours either side their margin assurance."""
     cursor, first_us = resource.cursor, hour_us - NEIGHBOURS_US
     resource.mark_dirty(first_us, min(hour_us + NEIGHBOURS_US, cursor.closed_hour_us), cause)
-    if resource.hours_between(first_us, cursor.record_floor_us - 1):
+    if resource.hours.between(first_us, cursor.record_floor_us - 1):
         raise applied_in_part(resource.name, cursor.record_floor_us)
 
 
 def _accept_dispatch(resource: Resource, record: RtdKey) -> None:
     start_us = int(record.start)
-    if hour_of(resource.reach_back_us(start_us)) < resource.sums_before_us:
+    if hour_of(resource.cursor.reach_back_us(start_us)) < resource.cursor.sums_before_us:
         _check_sums_suffice(resource, record)
-    resource.hour(hour_of(start_us)).put(RTD, record)
+    resource.hours[hour_of(start_us)].put(RTD, record)
     dispatch = record if isinstance(record, Rtd) else None
     resource.note_dispatch(start_us, dispatch, describe(RTD, record))
 
 
 def _accept_for_placing(resource: Resource, record: RtdKey) -> None:
-    start_us, held = int(record.start), resource.hour(hour_of(record.start))
-    if held.start_us < resource.sums_before_us:
+    start_us, held = int(record.start), resource.hours[hour_of(record.start)]
+    if held.start_us < resource.cursor.sums_before_us:
         # The record that it corrects may have been moved to where this one starts.
         olds = (held.standing(RTD, record), *(x for x in held.dispatches if x.start == start_us))
         if not any(isinstance(old, Rtd) and old.end == getattr(record, "end", 0) for old in olds):
-            raise too_late(_MOVED_BOUNDS, resource.name, resource.sums_before_us)
+            raise too_late(_MOVED_BOUNDS, resource.name, resource.cursor.sums_before_us)
     if held.placed is None:  # so that its intervals stay as they are until it is placed
         held.place(held.as_sent())
     held.put(RTD, record)
-    resource.note_reach_of(record)
+    resource.cursor.note_interval(start_us, getattr(record, "planned_end_us", start_us))
     reach_us = HOUR_US if resource.cursor.crosses_hours else PLACING_REACH_US
-    resource.mark_unplaced(start_us - reach_us, start_us + reach_us, describe(RTD, record))
+    resource.cursor.mark_unplaced(start_us - reach_us, start_us + reach_us, describe(RTD, record))
 
 
 def _check_sums_suffice(resource: Resource, record: IntervalKey) -> None:
     """Once samples have expired, an interval can be corrected but its bounds cannot move."""
     hour_us = hour_of(record.start)
-    held = resource.hour(hour_us)
+    held = resource.hours[hour_us]
     dispatches = [dispatch for dispatch in held.dispatches if dispatch.start != record.start]
     if isinstance(record, Rtd):
         dispatches = sorted([*dispatches, record], key=lambda dispatch: dispatch.start)
     bounds = []
-    if hour_us < resource.sums_before_us:
+    if hour_us < resource.cursor.sums_before_us:
         bounds = [
             (held, span.start_us, span.end_us) for span in resource.spans(hour_us, dispatches)
         ]
-    if resource.cursor.crosses_hours and resource.holds(hour_us - HOUR_US):
-        earlier = resource.hour(hour_us - HOUR_US)
+    if resource.cursor.crosses_hours and hour_us - HOUR_US in resource.hours:
+        earlier = resource.hours[hour_us - HOUR_US]
         for last in earlier.dispatches[-1:]:
             end_us = min([last.planned_end_us, *(dispatch.start for dispatch in dispatches[:1])])
             bounds.append((earlier, last.start, end_us))
     for hour, start_us, end_us in bounds:
         kept = hour.intervals.get(start_us)
         if not (kept and kept.sums and kept.end_us == end_us):
-            raise too_late(_MOVED_BOUNDS, resource.name, resource.sums_before_us)
+            raise too_late(_MOVED_BOUNDS, resource.name, resource.cursor.sums_before_us)
 
 
 class Run(NamedTuple):
@@ -230,7 +228,7 @@ def accept_run(
 
     if first_us < resource.bare_hours_us[series].stop:
         resource.bare_hours_us[series] = range(0)
-    held = resource.hour(hour_of(first_us))
+    held = resource.hours[hour_of(first_us)]
     columns = samples.time_us[rows], samples.micro_mw[rows]
     if run.plain and held.series[series].can_extend(first_us):
         versions = samples.version[rows].tobytes() if versioned else b""
@@ -244,8 +242,7 @@ def accept_run(
             if changes_value:
                 changed_us.append(sample[0])
         newest_us = max(held.series[series].times_us[-1:], default=DAWN_US)
-    if newest_us > cursor.newest_sample_us[series]:
-        cursor.newest_sample_us[series] = newest_us
+    cursor.note_sample(series, newest_us)
     if changed_us and changed_us[0] < cursor.closed_end_us:
         _mark_late_samples(resource, series, changed_us[0], changed_us[-1], rulebook)
     return late
@@ -261,5 +258,5 @@ def _mark_late_samples(
     cause = f"{SAMPLE_KINDS[series].name} time {time_text(first_us)}"
     if last_us != first_us:
         cause += f" to {time_text(last_us)}"
-    until_us = last_us + resource.longest_hold_us + LOOK_BACK_US
-    resource.mark_dirty(resource.reach_back_us(first_us), until_us, cause)
+    until_us = last_us + resource.registrations.longest_hold_us + LOOK_BACK_US
+    resource.mark_dirty(cursor.reach_back_us(first_us), until_us, cause)

@@ -55,7 +55,7 @@ class Closing:
 
     def of_interval(self, resource: Resource, span: Span, rules: Parameters) -> Verdict:
         last_tick_us = telemetry.last_tick_us(span.end_us, rules)
-        complete, metered = [], resource.is_metered_at(span.start_us)
+        complete, metered = [], resource.registrations.is_metered_at(span.start_us)
         # With no telemetry to mark the time, the next schedule says that this one is over.
         followed = metered or resource.cursor.newest_rtd_us >= span.end_us
         if not (followed or self._silent(RTD, resource.heard_rtd_us, span.end_us)):
@@ -107,5 +107,5 @@ class Closing:
 def _awaits(resource: Resource, span: Span, series: int) -> bool:
     if series != AGC_SERIES or regulation.scheduled_mw(span.dispatch):
         return True
-    lately_us = span.start_us - max(resource.longest_hold_us, 60 * SECOND_US)
+    lately_us = span.start_us - max(resource.registrations.longest_hold_us, 60 * SECOND_US)
     return resource.cursor.newest_sample_us[AGC_SERIES] >= lately_us

@@ -27,7 +27,7 @@ def interval_facts(
     rules: Parameters,
 ) -> Interval:
     start_us, end_us, dispatch = span
-    held = resource.hour(hour_of(start_us))
+    held = resource.hours[hour_of(start_us)]
     regulation_prices: tuple[Exact | None, ...] = (ZERO, ZERO)
     if not regulation.suspended(dispatch):
         regulation_prices = prices.means(REAL_TIME_REGULATION, start_us, end_us) or (None, None)
@@ -109,5 +109,5 @@ def iso_figures(values: IsoValues | None) -> dict[str, Exact]:
 
 
 def neighbours(resource: Resource, hour_us: int) -> list[HeldHour]:
-    near_us = resource.hours_between(hour_us - NEIGHBOURS_US, hour_us + NEIGHBOURS_US)
-    return [resource.hour(other_us) for other_us in near_us if other_us != hour_us]
+    near_us = resource.hours.between(hour_us - NEIGHBOURS_US, hour_us + NEIGHBOURS_US)
+    return [resource.hours[other_us] for other_us in near_us if other_us != hour_us]

@@ -51,15 +51,17 @@ def expire(resource: Resource, horizons: Horizons, limit_reset_us: int) -> None:
     cursor, clock_us = resource.cursor, _clock_us(resource, horizons)
     if clock_us <= DAWN_US:
         return
-    cursor.sample_floor_us = max(cursor.sample_floor_us, clock_us - horizons.samples_us)
-    cursor.record_floor_us = max(cursor.record_floor_us, hour_of(clock_us - horizons.records_us))
-    samples_us = hour_of(resource.sums_before_us - resource.longest_hold_us - LOOK_BACK_US)
+    cursor.raise_floors(clock_us - horizons.samples_us, hour_of(clock_us - horizons.records_us))
+    samples_us = hour_of(
+        cursor.sums_before_us - resource.registrations.longest_hold_us - LOOK_BACK_US
+    )
     if samples_us > cursor.samples_from_us:
-        resource.drop_samples_before(samples_us)
+        resource.hours.drop_samples_before(samples_us)
     # The oldest hour that can change still needs the penalty limit of the interval before it.
     hours_us = min(hour_of(cursor.record_floor_us - limit_reset_us) - 2 * HOUR_US, samples_us)
-    if resource.hours_us and resource.hours_us[0] < hours_us:
-        resource.drop_hours_before(hours_us)
+    if resource.hours.starts_us and resource.hours.starts_us[0] < hours_us:
+        resource.hours.drop_before(hours_us)
+        resource.outages.drop_before(hours_us)
 
 
 def _clock_us(resource: Resource, horizons: Horizons) -> int:
@@ -70,7 +72,7 @@ def _clock_us(resource: Resource, horizons: Horizons) -> int:
         furthest_us = cursor.closed_hour_us
     if furthest_us - clock_us > horizons.records_us:
         # One feed has stopped. Hours are counted, so that a single stray stamp moves nothing.
-        closed = resource.hours_between(clock_us, min(furthest_us, cursor.closed_hour_us))
+        closed = resource.hours.between(clock_us, min(furthest_us, cursor.closed_hour_us))
         most_hours = horizons.records_us // HOUR_US
         if len(closed) > most_hours:
             clock_us = closed[-most_hours]

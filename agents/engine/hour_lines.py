@@ -49,7 +49,7 @@ class HourLines:
         self._rulebook = rulebook
         self._rules = rulebook.nearest(held.start_us)
         self._has_rules = rulebook.at(held.start_us) is not None
-        self._registration = resource.registration_at(held.start_us)
+        self._registration = resource.registrations.at(held.start_us)
         self._kind = self._registration.kind if self._registration else "generator"
 
     def settle(self, *, whole: bool) -> None:
@@ -66,9 +66,8 @@ class HourLines:
         if ended:
             lacking |= self._settle_limited_storage(intervals, covered)
             lacking |= self._settle_hour_end(intervals) if in_market else {}
-        resource.cursor.pending_lines.pop(held.start_us, None)
-        if count := sum(len(interval.pending) for interval in intervals) + len(lacking):
-            resource.cursor.pending_lines[held.start_us] = count
+        pending_lines = sum(len(interval.pending) for interval in intervals) + len(lacking)
+        resource.cursor.note_pending(held.start_us, pending_lines)
         if whole:
             self._issuer.retract_the_rest()
         if ended and (in_market or held.period):
@@ -114,7 +113,7 @@ class HourLines:
         dispatches = {int(dispatch.start): dispatch for dispatch in self._held.dispatches}
         previous = settled_before(resource, start_us, self._rulebook)
         for kept in intervals:
-            registration = resource.registration_at(kept.start_us)
+            registration = resource.registrations.at(kept.start_us)
             if registration is None or kept.sums is None:
                 return NO_SAMPLES if registration else NO_REGISTRATION
             span = Span(kept.start_us, kept.end_us, dispatches[kept.start_us])
@@ -260,5 +259,5 @@ def metered(interval: Span | StoredInterval, sums: Sums | None) -> Metered:
 
 
 def _limited_storage(resource: Resource, time_us: int) -> Registration | None:
-    registration = resource.registration_at(time_us)
+    registration = resource.registrations.at(time_us)
     return registration if registration and registration.kind == "limited_storage" else None

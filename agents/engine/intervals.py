@@ -20,8 +20,8 @@ OUT_OF_RANGE = "sample_out_of_range"
 def settled_before(resource: Resource, time_us: int, rulebook: Rulebook) -> StoredInterval | None:
     """The last interval to start before `time_us`, as far back as its penalty limit matters."""
     first_us = time_us - rulebook.longest_reset_seconds * SECOND_US - 2 * HOUR_US
-    for hour_us in reversed(resource.hours_between(first_us, time_us - 1)):
-        intervals = resource.hour(hour_us).intervals
+    for hour_us in reversed(resource.hours.between(first_us, time_us - 1)):
+        intervals = resource.hours[hour_us].intervals
         for start_us in sorted(intervals, reverse=True):
             if start_us < time_us and not intervals[start_us].withdrawn:
                 return intervals[start_us]
@@ -39,7 +39,7 @@ def settle_interval(
     issuer: Issuer,
 ) -> StoredInterval:
     start_us, end_us, dispatch = span
-    registration, rules = resource.registration_at(start_us), rulebook.at(hour_of(start_us))
+    registration, rules = resource.registrations.at(start_us), rulebook.at(hour_of(start_us))
     kind = registration.kind if registration else "generator"
     charges = charges_for("interval", kind, rules or rulebook.nearest(start_us))
     result = blank_result(resource.name, start_us, end_us)
@@ -58,7 +58,7 @@ def settle_interval(
         interval = interval_facts(resource, registration, span, sums, previous, prices, rules)
         interval.revenue_mw = revenue_mw
         result.previous_limit_mw = decimal_text(previous_limit_mw(previous, start_us, rules))
-        values = resource.hour(hour_of(start_us)).iso_values(start_us)
+        values = resource.hours[hour_of(start_us)].iso_values(start_us)
         if interval.regulating:
             if interval.errors_mw is not None:
                 result.errors_mw = decimal_text(interval.errors_mw)

@@ -38,7 +38,7 @@ def count_inputs(
         counts["held_over"] += its.held_over
         counts["ticks"] += its.meter_ticks + its.agc_ticks
 
-    registration = resource.registration_at(held.start_us)
+    registration = resource.registrations.at(held.start_us)
     for market in _MARKETS:
         names = [series_name(market, None)]
         if registration:

@@ -1,11 +1,17 @@
 """From a resource's samples to the sums that an interval keeps of them."""
 
-from ...schemas.stored import Cursor, Sums
-from ...schemas.times import SECOND_US, hour_of
+from array import array
+from bisect import bisect_left, bisect_right
+from functools import lru_cache
+from itertools import pairwise
+
+from ...schemas.samples import NULL_MW
+from ...schemas.stored import Sums
+from ...schemas.times import DAWN_US, HOUR_US, MARK_US, MINUTE_US, SECOND_US, hour_of, mark_of
 from ...tariff import telemetry
 from ...tariff.parameters import Rulebook
 from ...tariff.telemetry import Values
-from .outages import with_idle_output
+from .cursor import Cursor
 from .resource import Resource, Span
 from .series import AGC_SERIES, METER_SERIES
 
@@ -13,25 +19,25 @@ from .series import AGC_SERIES, METER_SERIES
 def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
     """From the samples, or once they have expired from the sums that the interval kept."""
     hour_us = hour_of(span.start_us)
-    if hour_us < resource.sums_before_us:
-        kept = resource.hour(hour_us).intervals.get(span.start_us)
+    if hour_us < resource.cursor.sums_before_us:
+        kept = resource.hours[hour_us].intervals.get(span.start_us)
         return kept.sums if kept and kept.end_us == span.end_us else None
-    rules, hold_us = rulebook.nearest(hour_us), resource.hold_us_at(span.start_us)
-    registration = resource.measured_as(span.start_us)
+    rules, hold_us = rulebook.nearest(hour_us), resource.registrations.hold_us_at(span.start_us)
+    registration = resource.registrations.measured_as(span.start_us)
     limit = telemetry.sample_limit_micro_mw(registration, rules)
     ticks = telemetry.ticks_us(span.start_us, span.end_us, rules)
     with_lead = telemetry.agc_ticks_us(ticks, rules)
     meter_ticks = with_lead if rules.performance_charge_reinstated else ticks
-    raw_meter, meter_from_us = resource.values_at(METER_SERIES, meter_ticks, hold_us)
-    raw_agc, agc_from_us = resource.values_at(AGC_SERIES, with_lead, hold_us)
+    raw_meter, meter_from_us = values_at(resource, METER_SERIES, meter_ticks, hold_us)
+    raw_agc, agc_from_us = values_at(resource, AGC_SERIES, with_lead, hold_us)
     meter, agc = (_within(limit, values, resource.cursor) for values in (raw_meter, raw_agc))
 
     own = slice(-len(ticks), None)
     refused = meter is not raw_meter or agc is not raw_agc
     out_of_range = refused and (meter[own], agc[own]) != (raw_meter[own], raw_agc[own])
     metered = meter
-    if resource.outages:
-        meter = with_idle_output(resource, meter_ticks, meter, hold_us, limit)
+    if resource.outages.by_start:
+        meter = _with_idle_output(resource, meter_ticks, meter, hold_us, limit)
 
     aggregation = registration is not None and registration.kind == "der_aggregation"
     sums = telemetry.measure(span.start_us, ticks, meter[own], agc, rules, aggregation=aggregation)
@@ -46,8 +52,112 @@ def _within(limit_micro_mw: int, values: Values, cursor: Cursor) -> Values:
     """The same list if none is beyond the limit; else a new one, with those null."""
     most = max(map(abs, filter(None, values)), default=0)
     if most <= limit_micro_mw:
-        cursor.most_taken_micro_mw = max(cursor.most_taken_micro_mw, most)
+        cursor.note_taken(most)
         return values
     refused = {value for value in values if value and abs(value) > limit_micro_mw}
-    cursor.least_refused_micro_mw = min(cursor.least_refused_micro_mw, *map(abs, refused))
+    cursor.note_refused(min(map(abs, refused)))
     return _within(limit_micro_mw, [None if x in refused else x for x in values], cursor)
+
+
+def _with_idle_output(
+    resource: Resource, ticks: range, meter: Values, hold_us: int, limit_micro_mw: int
+) -> Values:
+    """The same list, or a new one with 0 for each five minutes of outage that has no sample.
+
+    Such a 0 then holds as a sample would, so no value from before an outage comes back after it.
+    """
+
+    def is_idle(from_us: int, last_us: int) -> bool:
+        samples = _samples_between(resource, METER_SERIES, from_us, last_us)[1]
+        return all(abs(micro_mw) > limit_micro_mw for micro_mw in samples)  # as a null is
+
+    idle_us: set[int] = set()
+    for start_us, end_us in resource.outages.between(ticks[0], ticks[-1] + 1):
+        marks_us = range(mark_of(start_us) + MARK_US, end_us, MARK_US)
+        for from_us, to_us in pairwise([start_us, *marks_us, end_us]):
+            part = slice(*(-((ticks.start - at_us) // ticks.step) for at_us in (from_us, to_us)))
+            # A moment between two ordinary samples is no gap.
+            brief = to_us - from_us < MINUTE_US and None not in meter[part]
+            if ticks[part] and not brief and is_idle(from_us, ticks[part][-1]):
+                idle_us.update(ticks[part])
+    zero_us = DAWN_US  # the last tick that an outage made 0
+    for start_us, end_us in resource.outages.between(ticks[0] - hold_us, ticks[0])[-1:]:
+        last_us = end_us - 1 - (end_us - 1) % ticks.step
+        from_us = resource.outages.between(mark_of(last_us), end_us)[-1][0]
+        zero_us = last_us if start_us <= last_us and is_idle(from_us, last_us) else DAWN_US
+    if not idle_us and zero_us == DAWN_US:
+        return meter
+    filled = list(meter)
+    for at, tick_us in enumerate(ticks):
+        if tick_us in idle_us:
+            filled[at], zero_us = 0, tick_us
+        elif (
+            zero_us > DAWN_US and _samples_between(resource, METER_SERIES, zero_us + 1, tick_us)[0]
+        ):
+            zero_us = DAWN_US
+        elif zero_us > DAWN_US:
+            filled[at] = 0 if tick_us - zero_us <= hold_us else None
+    return meter if filled == meter and not idle_us else filled
+
+
+def values_at(resource: Resource, series: int, ticks: range, hold_us: int) -> tuple[Values, int]:
+    """The series' value at each tick, and the time of the earliest sample that was read."""
+    times_us, micro_mw = _samples_for(resource, series, ticks[0], ticks[-1], hold_us)
+    if not times_us:
+        return [None] * len(ticks), ticks[-1]
+    if times_us == _as_column(ticks) and NULL_MW not in (on_ticks := micro_mw.tolist()):
+        return on_ticks, times_us[0]
+    values: list[int | None] = []
+    for tick_us in ticks:
+        at = bisect_right(times_us, tick_us) - 1
+        held = at >= 0 and tick_us - times_us[at] <= hold_us and micro_mw[at] != NULL_MW
+        values.append(micro_mw[at] if held else None)
+    return values, times_us[0]
+
+
+def _samples_between(
+    resource: Resource, series: int, first_us: int, last_us: int
+) -> tuple["array[int]", "array[int]"]:
+    times_us, micro_mw = _samples_for(resource, series, first_us, last_us, 0)
+    first = bisect_left(times_us, first_us)
+    return times_us[first:], micro_mw[first:]
+
+
+def _samples_for(
+    resource: Resource, series: int, first_us: int, last_us: int, hold_us: int
+) -> tuple["array[int]", "array[int]"]:
+    """The samples up to `last_us`, from the one that may hold at `first_us`."""
+    oldest_us = first_us - hold_us
+    if resource.cursor.newest_sample_us[series] < oldest_us:
+        return array("q"), array("q")
+    # Nearly always they are all in one hour, which is in hand.
+    if in_hand := resource.hours.in_hand.get(hour_of(last_us)):
+        own = in_hand.series[series]
+        at = bisect_right(own.times_us, first_us) - 1
+        if at >= 0 and in_hand.start_us >= resource.cursor.samples_from_us:
+            part = slice(at, bisect_right(own.times_us, last_us, at))
+            return own.times_us[part], own.micro_mw[part]
+    times_us, micro_mw = array("q"), array("q")
+    from_hour_us = max(hour_of(oldest_us), resource.cursor.samples_from_us)
+    bare_us, to_hour_us = resource.bare_hours_us[series], hour_of(first_us)
+    hours_us = resource.hours.between(from_hour_us, last_us)
+    if bare_us and bare_us.stop <= to_hour_us:
+        hours_us = resource.hours.between(from_hour_us, bare_us.start - 1) + resource.hours.between(
+            max(bare_us.stop, from_hour_us), last_us
+        )
+    for hour_us in reversed(hours_us):
+        held = resource.hours[hour_us].series[series]
+        after_first = bisect_right(held.times_us, first_us)
+        part = slice(max(after_first - 1, 0), bisect_right(held.times_us, last_us))
+        times_us, micro_mw = held.times_us[part] + times_us, held.micro_mw[part] + micro_mw
+        if after_first:
+            from_hour_us = hour_us + HOUR_US
+            break
+    if from_hour_us < to_hour_us:
+        resource.bare_hours_us[series] = range(from_hour_us, to_hour_us)
+    return times_us, micro_mw
+
+
+@lru_cache(maxsize=256)
+def _as_column(ticks: range) -> "array[int]":
+    return array("q", ticks)

@@ -3,13 +3,22 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import date, datetime
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
 from ...schemas.errors import CannotRun
 from ...schemas.numbers import money_text
-from ...schemas.outputs import Alert, ChargeLine, IntervalResult, Output, Period
+from ...schemas.outputs import (
+    Alert,
+    ChargeLine,
+    IntervalResult,
+    Output,
+    Period,
+    highest_revisions,
+    outranks,
+)
 from . import rows, tables
 from .rows import Row, rows_where, upsert
 
@@ -40,13 +49,14 @@ def _keep_highest(
     compared: str,
 ) -> list[tuple[Revised, Row, Any]]:
     """Returns each output that now stands, its row, and the `compared` value that it replaced."""
-    highest = {each.id: each for each in sorted(outputs, key=lambda each: each.revision)}
+    highest = highest_revisions(outputs, lambda each: each.id)
     query = sa.select(table.c.id, table.c.revision, table.c[compared])
-    known = {row["id"]: row for row in rows_where(connection, query, table.c.id, list(highest))}
+    found = rows_where(connection, query, table.c.id, list(highest))
+    booked = {row["id"]: SimpleNamespace(**row) for row in found}
     changes = [
-        (output, to_row(output), old[compared] if old else None)
+        (output, to_row(output), getattr(booked.get(id_), compared, None))
         for id_, output in highest.items()
-        if (old := known.get(id_)) is None or output.revision > old["revision"]
+        if outranks(output, booked.get(id_))
     ]
     upsert(connection, table, [row for _, row, _ in changes])
     return changes

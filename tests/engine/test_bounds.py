@@ -3,14 +3,14 @@
 import pytest
 
 from gridsettle.agents import backlog
-from gridsettle.agents.engine import core
+from gridsettle.agents.engine import fleet
 
 DAY = 86_400
 
 
 @pytest.mark.parametrize("ahead", [None, "meter", "agc", "rtd"])
 def test_the_cache_and_redis_level_off_over_nine_days(make_stream, monkeypatch, ahead):
-    monkeypatch.setattr(core, "SPARE_CACHED_HOURS", 10)
+    monkeypatch.setattr(fleet, "SPARE_CACHED_HOURS", 10)
     stream = make_stream(record_horizon_days=2)
     unit, sizes = stream.story().register(hold_seconds=600), []
     for day in range(9):
@@ -21,7 +21,7 @@ def test_the_cache_and_redis_level_off_over_nine_days(make_stream, monkeypatch, 
             unit.rtd(10, second, 900, regulation_mw=1)
         stream.catch_up()
         (worker,) = stream.workers.values()
-        assert len(worker.owned[0].partition.engine._cache.hours) <= 12
+        assert len(worker.owned[0].partition.engine.fleet._cache.hours) <= 12
         sizes.append(stream.store.client.dbsize())
     assert sizes[0] < sizes[-3] == sizes[-2] == sizes[-1]
     assert stream.messages("rejected") == []

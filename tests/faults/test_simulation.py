@@ -11,7 +11,7 @@ from itertools import product
 import msgspec
 import pytest
 
-from gridsettle.agents.engine import core
+from gridsettle.agents.engine import fleet, scheduler
 from gridsettle.analysis.settle import settle_outputs
 from gridsettle.schemas import wire
 from gridsettle.schemas.records import KINDS, PRICE_KINDS, SAMPLE_KINDS
@@ -39,9 +39,9 @@ def test_random_faults_leave_the_bill_as_settle_gives_it(store_client, monkeypat
         return world.rng.choice(FAULTS) if world.rng.random() < 0.02 else None
 
     if seed % 2:  # so that work is left over at a commit, and hours are read back from Redis
-        monkeypatch.setattr(core, "WORK_PER_STEP", 5)
-        monkeypatch.setattr(core, "SPARE_CACHED_HOURS", 0)
-        monkeypatch.setattr(core, "CACHED_HOURS_PER_RESOURCE", 0)
+        monkeypatch.setattr(scheduler, "WORK_PER_STEP", 5)
+        monkeypatch.setattr(fleet, "SPARE_CACHED_HOURS", 0)
+        monkeypatch.setattr(fleet, "CACHED_HOURS_PER_RESOURCE", 0)
     plant = seed % 3 == 1
     run(store_client, seed, choose, short_horizon=seed % 3 == 0, families=seed % 5 < 2, plant=plant)
 

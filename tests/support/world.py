@@ -257,8 +257,8 @@ class World:
         """Read what was sent, in far less than the grace period."""
         for _ in range(100_000):
             self.step(0.0001)
-            engines = [x.partition.engine for w in self.workers.values() for x in w.owned]
-            if self.is_read() and not any(each.busy or each.needs_follow_up for each in engines):
+            engines = [x.partition.engine.scheduler for w in self.workers.values() for x in w.owned]
+            if self.is_read() and not any(each.busy or each.to_follow_up for each in engines):
                 return
         raise AssertionError("the workers are wedged")
 

@@ -19,7 +19,7 @@ Found = tuple[str, Exact | None]  # in words, and its MW
 
 
 def _supplier(view: View, closed: Closed) -> Registration | None:
-    registration = view.resource.registration_at(closed.kept.start_us)
+    registration = view.resource.registrations.at(closed.kept.start_us)
     return registration if registration and registration.kind in SUPPLIERS else None
 
 
@@ -48,10 +48,10 @@ def _daily_spread(view: View, resource: Registration, hour_us: int) -> Breach | 
     """It is remembered, since it loads every hour of the day."""
     state, day = view.resource, market_day(hour_us)
     if day not in state.daily_spread:
-        hours_us = state.hours_between(day_start_us(day), day_end_us(hour_us) - 1)
+        hours_us = state.hours.between(day_start_us(day), day_end_us(hour_us) - 1)
         hours = [
             each
-            for held in map(state.hour, hours_us)
+            for held in (state.hours[at_us] for at_us in hours_us)
             for each in _testable(resource, held, held.offers.day_ahead_bid)
         ]
         state.daily_spread = {day: energy_bids.spread("daily_spread", hours) if hours else None}

@@ -16,7 +16,7 @@ def _latest_span(view: View) -> Span | None:
     if span := resource.first_open_span():
         return span
     hour_us = hour_of(resource.cursor.closed_start_us)
-    spans = resource.spans(hour_us) if resource.holds(hour_us) else []
+    spans = resource.spans(hour_us) if hour_us in resource.hours else []
     return spans[-1] if spans else None
 
 
@@ -27,16 +27,22 @@ def _awaited(span: Span | None) -> tuple[int, ...]:
 
 def _stale_after_us(view: View) -> int:
     """A source that writes only on change is not stale while its last sample holds."""
-    return max(view.thresholds.stale_seconds * SECOND_US, view.resource.longest_hold_us)
+    return max(
+        view.thresholds.stale_seconds * SECOND_US, view.resource.registrations.longest_hold_us
+    )
 
 
 def _is_out(view: View, span: Span | None) -> bool:
-    return span is not None and view.resource.is_out(span.end_us - 1)
+    return span is not None and view.resource.outages.cover(span.end_us - 1)
 
 
 def _find_stale(view: View) -> Trouble | None:
     resource, span, after_us = view.resource, _latest_span(view), _stale_after_us(view)
-    if span is None or not resource.is_metered_at(span.start_us) or _is_out(view, span):
+    if (
+        span is None
+        or not resource.registrations.is_metered_at(span.start_us)
+        or _is_out(view, span)
+    ):
         return None
     for series in _awaited(span):
         name, read_us = SAMPLE_KINDS[series].name, view.progress.caught_up_us[SAMPLE_KINDS[series]]
@@ -72,14 +78,16 @@ def _relief_stale(view: View, mark: AlertMark) -> Relief | None:
 def _expected(view: View) -> tuple[int, str, Exact] | None:
     """Why the resource should have a dispatch: the time at which it should, the reason, the MW."""
     resource, read_us = view.resource, view.progress.caught_up_us[RTD]
-    if resource.out_between(read_us - MARK_US, read_us):  # which is filled as each interval ends
+    if resource.outages.between(
+        read_us - MARK_US, read_us
+    ):  # which is filled as each interval ends
         return None
-    if resource.holds(hour_of(read_us)) and resource.kinds.isdisjoint(UNDISPATCHED):
-        award = resource.hour(hour_of(read_us)).offers.award
+    if hour_of(read_us) in resource.hours and resource.registrations.kinds.isdisjoint(UNDISPATCHED):
+        award = resource.hours[hour_of(read_us)].offers.award
         if award and (award_mw := award.energy_mw or award.regulation_mw):
             return read_us, f"it has a day-ahead award of {tenths(award_mw)} MW", award_mw
     newest_us = resource.cursor.newest_sample_us[METER_SERIES]
-    registration = resource.registration_at(newest_us)
+    registration = resource.registrations.at(newest_us)
     if not registration or registration.kind == "demand_side":
         return None
     if newest_us >= read_us - view.thresholds.max_age_seconds * SECOND_US:

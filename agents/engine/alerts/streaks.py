@@ -116,7 +116,7 @@ def _low_index(view: View, closed: Closed) -> tuple[str, Exact | None]:
 def _lacks(names: set[str], view: View, closed: Closed) -> list[str]:
     """Of the interval, and of its hour's awards."""
     missing, held = set(closed.kept.missing), closed.held
-    registration = view.resource.registration_at(held.start_us)
+    registration = view.resource.registrations.at(held.start_us)
     rules = view.rulebook.at(held.start_us)
     if registration and rules and held.offers.award:
         facts = hour_facts(registration, held, view.prices, rules)

@@ -13,6 +13,7 @@ from ....tariff.parameters import Rulebook
 from ....tariff.telemetry import sample_limit_micro_mw
 from ..closing import Progress
 from ..hour import HeldHour
+from ..measuring import values_at
 from ..prices import PriceBook
 from ..resource import Resource
 
@@ -33,8 +34,8 @@ class View:
     def closed_backwards(self) -> Iterator[Closed]:
         """The latest closed interval, then those before it, for as long as they touch."""
         resource, next_start_us = self.resource, None
-        for hour_us in reversed(resource.hours_between(DAWN_US, resource.cursor.closed_start_us)):
-            held = resource.hour(hour_us)
+        for hour_us in reversed(resource.hours.between(DAWN_US, resource.cursor.closed_start_us)):
+            held = resource.hours[hour_us]
             for start_us in sorted(held.intervals, reverse=True):
                 kept = held.intervals[start_us]
                 if kept.withdrawn:
@@ -47,7 +48,7 @@ class View:
     def charged_cents(self, closed: Closed, charge: str) -> int | None:
         """None while the charge is pending."""
         start_us = closed.kept.start_us
-        registration = self.resource.registration_at(start_us)
+        registration = self.resource.registrations.at(start_us)
         if registration is None or closed.kept.sums is None or charge in closed.kept.pending:
             return None
         line = closed.held.lines.get((start_us, charge, registration.owner))
@@ -57,8 +58,10 @@ class View:
         resource = self.resource
         return sum(
             line.cents
-            for hour_us in resource.hours_between(hour_of(since_us), resource.last_started_hour_us)
-            for line in resource.hour(hour_us).lines.values()
+            for hour_us in resource.hours.between(
+                hour_of(since_us), resource.cursor.last_started_hour_us
+            )
+            for line in resource.hours[hour_us].lines.values()
             if line.charge in charges and line.start_us >= since_us
         )
 
@@ -71,9 +74,12 @@ class View:
 
     def known_micro_mw(self, series: int, ticks: range, hold_us: int) -> list[int]:
         """The values at those of the ticks that have one."""
-        registration, rules = self.resource.measured_as(ticks[0]), self.rulebook.nearest(ticks[0])
+        registration, rules = (
+            self.resource.registrations.measured_as(ticks[0]),
+            self.rulebook.nearest(ticks[0]),
+        )
         limit = sample_limit_micro_mw(registration, rules)
-        values = self.resource.values_at(series, ticks, hold_us)[0]
+        values = values_at(self.resource, series, ticks, hold_us)[0]
         return [value for value in values if value is not None and -limit <= value <= limit]
 
 

@@ -32,7 +32,7 @@ def _forecast(view: View, span: Span) -> Forecast | None:
     newest_us = resource.cursor.newest_sample_us[METER_SERIES]
     if newest_us < start_us + view.thresholds.warning_seconds * SECOND_US:
         return None
-    registration, rules = resource.registration_at(start_us), view.rulebook.at(hour_of(start_us))
+    registration, rules = resource.registrations.at(start_us), view.rulebook.at(hour_of(start_us))
     if registration is None or rules is None or registration.kind not in SUPPLIERS:
         return None
     ticks = telemetry.ticks_us(start_us, span.end_us, rules)
@@ -40,7 +40,7 @@ def _forecast(view: View, span: Span) -> Forecast | None:
     ticks_left, latest = len(ticks) - len(seen), view.latest_micro_mw(METER_SERIES)
     if not ticks_left or latest is None:
         return None
-    hold_us = resource.hold_us_at(start_us)
+    hold_us = resource.registrations.hold_us_at(start_us)
     known = view.known_micro_mw(METER_SERIES, seen, hold_us) if seen else []
     sums = Sums(len(ticks), len(known) + ticks_left, sum(known) + latest * ticks_left)
     previous = settled_before(resource, start_us, view.rulebook)

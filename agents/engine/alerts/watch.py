@@ -123,7 +123,7 @@ class Watch:
 
 def _alert(view: View, rule: Rule, mark: AlertMark, time_us: int, message: str) -> Alert:
     resource, raised = view.resource, time_text(mark.raised_us)
-    registration = resource.registration_at(mark.raised_us)
+    registration = resource.registrations.at(mark.raised_us)
     return Alert(
         id=make_id(resource.name, rule.kind, raised),
         revision=0 if mark.open else 1,

@@ -19,7 +19,7 @@ from .prices import PriceBook
 from .resource import Resource, Span
 
 
-class Settling:
+class Calculator:
     def __init__(self, rulebook: Rulebook, prices: PriceBook) -> None:
         self._rulebook = rulebook
         self._prices = prices
@@ -30,13 +30,13 @@ class Settling:
 
     def close_interval(self, resource: Resource, span: Span) -> None:
         cursor, hour_us = resource.cursor, hour_of(span.start_us)
-        starts_hour = hour_us > resource.last_started_hour_us
-        cursor.closed_start_us, cursor.closed_end_us = span.start_us, span.end_us
+        starts_hour = hour_us > cursor.last_started_hour_us
+        cursor.close_interval(span.start_us, span.end_us)
         resource.spans_changed()
         if hour_us <= cursor.closed_hour_us:
             resource.mark_dirty(hour_us, hour_us, f"rtd start {time_text(span.start_us)}")
             return
-        held = resource.hour(hour_us)
+        held = resource.hours[hour_us]
         issuer = Issuer(held, self.outputs)
         sums = measure(resource, span, self._rulebook)
         previous = settled_before(resource, span.start_us, self._rulebook)
@@ -45,10 +45,10 @@ class Settling:
         )
         lacking = self._hour_lines(resource, held, issuer).settle_awards() if starts_hour else {}
         if count := len(kept.pending) + len(lacking):
-            cursor.pending_lines[hour_us] = cursor.pending_lines.get(hour_us, 0) + count
+            cursor.note_pending(hour_us, cursor.pending_lines.get(hour_us, 0) + count)
 
     def close_hour(self, resource: Resource, hour_us: int) -> None:
-        held = resource.end_hour(hour_us)
+        held = resource.hours.end(hour_us)
         if held.reading:
             resource.mark_dirty(hour_us, hour_us, f"revenue-meter hour {time_text(hour_us)}")
         else:
@@ -58,21 +58,22 @@ class Settling:
         self, resource: Resource, hour_us: int, causes: list[str], trace: list[Asked] | None = None
     ) -> int:
         """Work a started hour out afresh. Returns the number of its intervals."""
-        cursor, held = resource.cursor, resource.hour(hour_us)
+        cursor, held = resource.cursor, resource.hours[hour_us]
         issuer = Issuer(held, self.outputs, "; ".join(causes) or None)
         issuer.trace, handed_on = trace, _handed_on(held)
         previous = settled_before(resource, hour_us, self._rulebook)
-        if hour_us == hour_of(cursor.closed_start_us):  # its last interval may have been cut short
-            cursor.closed_end_us = max(cursor.closed_start_us, previous.end_us if previous else 0)
+        closed_us, end_us = cursor.closed_start_us, cursor.closed_end_us
+        spans = [span for span in resource.spans(hour_us) if span.start_us <= closed_us]
+        if hour_us == hour_of(closed_us):  # its last interval may have been cut short
+            end_us = max(closed_us, previous.end_us if previous else 0)
+        cursor.close_interval(closed_us, max([end_us, *(span.end_us for span in spans)]))
 
-        spans = [s for s in resource.spans(hour_us) if s.start_us <= cursor.closed_start_us]
         sums = [measure(resource, span, self._rulebook) for span in spans]
         revenues_mw = self._revenue_mw(resource, held, spans, sums) or [None] * len(spans)
         for span, its_sums, revenue_mw in zip(spans, sums, revenues_mw, strict=True):
             previous = settle_interval(
                 resource, span, its_sums, previous, revenue_mw, self._prices, self._rulebook, issuer
             )
-            cursor.closed_end_us = max(cursor.closed_end_us, span.end_us)
         _withdraw_intervals(held, {span.start_us for span in spans}, issuer)
         self._hour_lines(resource, held, issuer).settle(whole=True)
 
@@ -83,10 +84,10 @@ class Settling:
     def _pass_on(self, resource: Resource, hour_us: int, causes: list[str]) -> None:
         """The next interval starts from this hour's penalty limit, in whichever hour that is."""
         reach_us = hour_us + self._rulebook.longest_reset_seconds * SECOND_US + 2 * HOUR_US
-        last_us = min(reach_us, resource.last_started_hour_us)
-        for later_us in resource.hours_between(hour_us + 1, last_us):
+        last_us = min(reach_us, resource.cursor.last_started_hour_us)
+        for later_us in resource.hours.between(hour_us + 1, last_us):
             resource.mark_dirty(later_us, later_us, *causes)
-            if resource.hour(later_us).dispatches:
+            if resource.hours[later_us].dispatches:
                 break
 
     def _revenue_mw(

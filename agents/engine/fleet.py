@@ -1,0 +1,78 @@
+"""A partition's resources: which are let in, which have news, and which are yet to be saved."""
+
+from ...schemas import limits
+from ...schemas.stored import Changes, LoadBlocks
+from ...schemas.times import DAWN_US, hour_of
+from .horizons import REBUILD, Refused
+from .hours import HourCache
+from .resource import CURSOR_HEAD, Resource
+
+CACHED_HOURS_PER_RESOURCE, SPARE_CACHED_HOURS = 2, 256
+
+
+class Fleet:
+    def __init__(self, heads: dict[str, bytes], load: LoadBlocks, now_us: int, snaps: bool) -> None:
+        self.now_us = now_us
+        self.resources: dict[str, Resource] = {}
+        self.ready: dict[Resource, None] = {}  # to look at in the next step, in order
+        self.placed: dict[Resource, None] = {}  # those whose intervals follow the price stamps
+        self.unsaved: set[Resource] = set()
+        # The furthest that any resource has settled, and the highest floor: most prices are
+        # beyond both, and need no look at the resources.
+        self.settled_us = self.floor_us = DAWN_US
+        self._cache, self._snaps = HourCache(load), snaps
+        self._unregistered: set[Resource] = set()
+        for name in (x.removeprefix(CURSOR_HEAD) for x in heads if x.startswith(CURSOR_HEAD)):
+            self._add(name, heads)
+            self.wake(name)
+
+    def _add(self, name: str, heads: dict[str, bytes]) -> Resource:
+        resource = self.resources[name] = Resource(name, self._cache, self.now_us, heads)
+        self.note(resource)
+        return resource
+
+    def wake(self, name: str) -> Resource:
+        """The resource, which will be looked at in the next step and saved after it."""
+        resource = self.resources.get(name) or self._add(name, {})
+        self.ready[resource] = None
+        self.unsaved.add(resource)
+        return resource
+
+    def admit(self, name: str, time_us: int, registry_read: bool) -> Resource:
+        """For a record. `registry_read` says that no registration is waiting to be read."""
+        known = self.resources.get(name)
+        if registry_read and not (known and known.registrations.live):
+            if known:
+                full = len(known.hours.starts_us) >= limits.UNREGISTERED_HOURS
+                full = full and hour_of(time_us) not in known.hours
+                held = f"{limits.UNREGISTERED_HOURS} hours of its data"
+            else:
+                full = len(self._unregistered) >= limits.UNREGISTERED_RESOURCES
+                held = f"{limits.UNREGISTERED_RESOURCES:,} other unregistered resources"
+            if full:
+                reason = (
+                    f"{name} is not registered, and {held} already wait. Register it. {REBUILD}"
+                )
+                raise Refused("unregistered", reason)
+        resource = self.wake(name)
+        resource.heard_us = self.now_us
+        return resource
+
+    def note(self, resource: Resource) -> None:
+        """After its cursor or its registrations have changed."""
+        cursor = resource.cursor
+        self.settled_us = max(self.settled_us, cursor.settled_us)
+        self.floor_us = max(self.floor_us, cursor.record_floor_us)
+        if resource.registrations.live:
+            self._unregistered.discard(resource)
+        else:
+            self._unregistered.add(resource)
+        if self._snaps or cursor.needs_placing:
+            cursor.start_placing()
+            self.placed[resource] = None
+
+    def save(self, changes: Changes) -> None:
+        for resource in self.unsaved:
+            resource.save(changes)
+        self.unsaved = set()
+        self._cache.trim(CACHED_HOURS_PER_RESOURCE * len(self.resources) + SPARE_CACHED_HOURS)

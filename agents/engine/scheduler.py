@@ -1,0 +1,160 @@
+"""Which resource is worked on next, how far, and what is left for a quieter moment."""
+
+from dataclasses import dataclass, field
+
+from ...schemas.outputs import Output
+from ...schemas.times import HOUR_US, NEVER_US, SECOND_US, mark_of
+from ...tariff.parameters import Rulebook
+from .alerts.watch import Watch
+from .calculator import Calculator
+from .closing import Closing, Progress, Verdict
+from .fleet import Fleet
+from .horizons import Horizons, expire
+from .placing import Placing, fill_outages_to
+from .resource import Resource
+
+WORK_PER_STEP = 8000  # intervals and hours. It bounds one commit's size, memory and time.
+PLACED_PER_WORK = 4  # intervals that are placed in the time that one is settled
+
+
+@dataclass
+class Scheduler:
+    _fleet: Fleet
+    _rulebook: Rulebook
+    _placing: Placing
+    _calculator: Calculator
+    _watch: Watch | None
+    _horizons: Horizons | None
+    _grace_us: int
+    busy: bool = False  # `advance` has more to do without further input
+    # To look at when a deadline may have passed, and when an outage is yet to be filled.
+    _waiting: dict[Resource, None] = field(default_factory=dict)
+    _out: dict[Resource, None] = field(default_factory=dict)
+    _hours_put_off: dict[Resource, None] = field(default_factory=dict)
+    to_follow_up: dict[Resource, bool] = field(default_factory=dict)  # and if any was settled
+
+    @property
+    def unsettled(self) -> bool:
+        return bool(self._fleet.ready or self._waiting or self.to_follow_up)
+
+    def look_at_all(self) -> None:
+        """Have the next step look at every resource that waits, not only those with news."""
+        self._fleet.ready |= self._waiting | self._out
+        if self._watch:
+            self._fleet.ready |= self._watch.alerting
+
+    def advance(self, progress: Progress) -> list[Output]:
+        """Work out again what is dirty and close what is due, up to a bound: see `busy`."""
+        closing = Closing(progress, self._grace_us, self._fleet.now_us)
+        return self._work_on(list(self._fleet.ready), closing)
+
+    def _work_on(self, resources: list[Resource], closing: Closing) -> list[Output]:
+        work_left = WORK_PER_STEP
+        for resource in resources:
+            if work_left <= 0:
+                break
+            verdict, work = self._advance(resource, closing, work_left)
+            work_left -= work
+            if work or resource not in self.to_follow_up:
+                self.to_follow_up[resource] = bool(work)
+            del self._fleet.ready[resource]
+            self._waiting.pop(resource, None)
+            if resource.outages.by_start or resource in self._out:
+                verdict = self._await_outage(resource, verdict)
+            if verdict is Verdict.WAIT:
+                self._waiting[resource] = None
+            elif verdict is not None:
+                self._fleet.ready[resource] = None
+            if work or resource.hours.in_hand:
+                self._fleet.unsaved.add(resource)
+        self.busy = work_left <= 0
+        outputs, self._calculator.outputs = self._calculator.outputs, []
+        return outputs
+
+    def _await_outage(self, resource: Resource, verdict: Verdict | None) -> Verdict | None:
+        """One that is still to come leaves nothing open."""
+        self._out.pop(resource, None)
+        if ahead := resource.outages.between(resource.cursor.filled_to_us, NEVER_US):
+            self._out[resource] = None
+            if ahead[0][0] < mark_of(self._fleet.now_us):
+                return verdict or Verdict.WAIT
+        return verdict
+
+    def follow_up(self, progress: Progress) -> list[Output]:
+        """What no charge waits for: most periods, the alert rules, and packing ended hours."""
+        outputs, now_us = list[Output](), self._fleet.now_us
+        if self._hours_put_off:
+            put_off, self._hours_put_off, was_busy = self._hours_put_off, {}, self.busy
+            self._fleet.ready |= put_off
+            outputs = self._work_on(
+                list(put_off), Closing(progress, self._grace_us, now_us, ends_any_hour=True)
+            )
+            self.busy |= was_busy
+        due, self.to_follow_up = self.to_follow_up, {}
+        for resource, changed in due.items():
+            resource.hours.pack_ended()
+            before = len(outputs)
+            if (
+                self.busy and resource in self._fleet.ready
+            ):  # half settled, it would mislead the rules
+                self.to_follow_up[resource] = changed
+            elif self._watch:
+                outputs += self._watch.look(resource, progress, now_us, changed=changed)
+            if len(outputs) > before or resource.hours.in_hand:
+                self._fleet.unsaved.add(resource)
+        return outputs
+
+    def _advance(
+        self, resource: Resource, closing: Closing, most_work: int
+    ) -> tuple[Verdict | None, int]:
+        """What holds the resource up, or None if it has nothing open; and the work done."""
+        dirty, work = resource.cursor.dirty, 0
+        verdict: Verdict | None = Verdict.CLOSE
+        if resource.outages.by_start:
+            fill_outages_to(resource, closing.dispatched_to_us(resource))
+            self._fleet.unsaved.add(resource)
+        while verdict is Verdict.CLOSE and work < most_work:
+            if resource.cursor.unplaced:
+                work += 1 + self._placing.place_next(resource) // PLACED_PER_WORK
+            elif dirty:
+                work += 1 + self._calculator.settle_again(resource, *resource.cursor.take_dirty())
+            else:
+                verdict = self._close_next(resource, closing)
+                work += verdict is Verdict.CLOSE
+        if work:
+            if (
+                self._horizons
+                and resource.registrations.live
+                and not (dirty or resource.cursor.unplaced)
+            ):
+                expire(resource, self._horizons, self._rulebook.longest_reset_seconds * SECOND_US)
+            self._fleet.note(resource)
+        return verdict, work
+
+    def _close_next(self, resource: Resource, closing: Closing) -> Verdict | None:
+        span, hour_us = resource.first_open_span(), resource.hours.first_open_us()
+        hour_is_next = hour_us is not None and (not span or hour_us + HOUR_US <= span.start_us)
+        verdict = None
+        if hour_us is not None and hour_is_next:
+            if (
+                closing.ends_any_hour
+                or self._rulebook.families
+                or "limited_storage" in resource.registrations.kinds
+            ):
+                verdict = closing.of_hour(resource, hour_us)
+            else:  # its end brings a period, but no new charge
+                self._hours_put_off[resource] = None
+        if span and verdict is not Verdict.CLOSE:
+            verdict = closing.of_interval(resource, span, self._rulebook.nearest(span.start_us))
+        if verdict is Verdict.CLOSE:
+            # An interval that is ready to close also ends the hours before it.
+            if hour_us is not None and hour_is_next:
+                self._calculator.close_hour(resource, hour_us)
+            elif span:
+                if self._watch:
+                    alerts = self._watch.before_close(
+                        resource, closing.progress, self._fleet.now_us
+                    )
+                    self._calculator.outputs += alerts
+                self._calculator.close_interval(resource, span)
+        return verdict
