@@ -10,8 +10,8 @@ from typing import Any
 import polars as pl
 
 from ..schemas.errors import CannotRun
-from ..streams.files.inputs import note_tables_left_out
-from ..streams.files.lines import in_eastern, lines_frame
+from ..streams.files.collecting.inputs import note_tables_left_out
+from ..streams.files.output.lines import in_eastern, lines_frame
 from ..streams.files.reading import find_mapping, read_files
 from ..tariff.parameters import Rulebook
 from . import settle as engine

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from ..schemas.settings import AlertSettings
-from ..streams.files.inputs import Hourly
+from ..streams.files.collecting.inputs import Hourly
 from ..streams.files.reading import Report, quietly
 from ..streams.ledger.database import FILES, Ledger
 from ..streams.ledger.restating import Restated, Restating

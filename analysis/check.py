@@ -28,7 +28,7 @@ from ..schemas.records import (
 )
 from ..schemas.samples import NULL_MW, VOID_MW, Samples
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, eastern_text, market_day
-from ..streams.files.inputs import Hourly
+from ..streams.files.collecting.inputs import Hourly
 from ..streams.files.reading import Report, quietly
 from ..tariff import caps, demand_curve, regulation, telemetry
 from ..tariff.parameters import Rulebook

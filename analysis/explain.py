@@ -24,8 +24,8 @@ from ..schemas.times import (
     market_day,
     parse_time,
 )
-from ..streams.files.collection import Collection
-from ..streams.files.inputs import Hourly, Inputs, Names
+from ..streams.files.collecting.collection import Collection
+from ..streams.files.collecting.inputs import Hourly, Inputs, Names
 from ..streams.files.reading import Report, quietly
 from ..tariff import deviation, regulation
 from ..tariff.definitions import Charge

@@ -22,7 +22,7 @@ from ..schemas.records import (
 )
 from ..schemas.tables.capacity import UnitHour
 from ..schemas.times import HOUR_US, month_start_us
-from ..streams.files.collection import Collection
+from ..streams.files.collecting.collection import Collection
 from ..tariff.parameters import Rulebook
 
 Row = TypeVar("Row", bound=Record)

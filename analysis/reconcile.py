@@ -19,9 +19,9 @@ from ..schemas.times import (
     month_start_us,
     parse_time,
 )
-from ..streams.files.iso_statement import Billed
+from ..streams.files.layouts.iso_statement import Billed
 from ..streams.files.mapping import StatementMap
-from ..streams.files.table import squashed
+from ..streams.files.tables.table import squashed
 from ..tariff.monthly.charges import MONTHLY
 from ..tariff.working import FORMULAS, OtherFormula, Reworking
 from .bill import Bill

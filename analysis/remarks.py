@@ -7,7 +7,7 @@ from ..agents.engine.hour_lines import FAMILY_OFF, RTD_OFF_MARKS, UNMATCHED_ISO_
 from ..agents.engine.intervals import OUT_OF_RANGE
 from ..schemas.outputs import Period
 from ..schemas.times import eastern_text, parse_time
-from ..streams.files.inputs import Hourly
+from ..streams.files.collecting.inputs import Hourly
 from .bill import Bill
 
 

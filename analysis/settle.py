@@ -11,7 +11,7 @@ from ..schemas.outputs import Output
 from ..schemas.records import LbmpKey, Registration, ReserveKey
 from ..schemas.settings import AlertSettings
 from ..schemas.times import HOUR_US, NEVER_US, eastern_text
-from ..streams.files.inputs import Inputs, Settleable
+from ..streams.files.collecting.inputs import Inputs, Settleable
 from ..streams.files.reading import Report, quietly
 from ..streams.scratch import ScratchStore
 from ..tariff.parameters import Rulebook

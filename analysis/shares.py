@@ -20,7 +20,7 @@ from ..schemas.errors import CannotRun
 from ..schemas.records import KINDS, Kind, Record, ResourceRecord
 from ..schemas.times import eastern_text
 from ..streams.broker import owner_of
-from ..streams.files.inputs import Inputs, Settleable
+from ..streams.files.collecting.inputs import Inputs, Settleable
 from ..streams.files.reading import Report, quietly
 from ..tariff.parameters import Rulebook
 from .bill import Bill

@@ -12,7 +12,7 @@ import psutil
 from gridsettle.console.simulator.run import Simulation
 from gridsettle.schemas.records import METER, SAMPLE_KINDS
 from gridsettle.schemas.samples import join_samples
-from gridsettle.streams.files.inputs import Inputs
+from gridsettle.streams.files.collecting.inputs import Inputs
 from gridsettle.streams.kafka.client import Cluster
 from gridsettle.streams.kafka.feed import feed
 from support.pipeline import Pipeline, latest, until

@@ -7,7 +7,7 @@ from ..analysis.rejected import Group, Reason
 from ..schemas.errors import quoted
 from ..schemas.numbers import decimal_text
 from ..schemas.times import DAWN_US, SECOND_US, eastern_text
-from ..streams.files.sheets import Cell, Sheet
+from ..streams.files.output.sheets import Cell, Sheet
 from ..streams.redis.gateways import SourceStatus
 
 MOST_NAMES = 10

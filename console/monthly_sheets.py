@@ -7,7 +7,7 @@ from ..analysis.monthly.items import Item
 from ..analysis.screen.findings import Screen
 from ..schemas.numbers import money_text
 from ..schemas.times import eastern_text
-from ..streams.files.sheets import Cell, Sheet
+from ..streams.files.output.sheets import Cell, Sheet
 from ..tariff.conduct.breach import brief
 from ..tariff.working import exact_steps
 

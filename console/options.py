@@ -9,7 +9,7 @@ from typer import Argument, Option
 from ..schemas.errors import CannotRun
 from ..schemas.settings import Settings, load_settings
 from ..schemas.times import DAWN_US, EASTERN, NEVER_US, day_start_us, market_day
-from ..streams.files.stamps import read_stamp, readings_us
+from ..streams.files.cells.stamps import read_stamp, readings_us
 
 if TYPE_CHECKING:
     from ..streams.files.mapping import Mapping

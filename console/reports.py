@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..analysis.bill import Bill
-from ..streams.files.sheets import Cell, Sheet, heading_of
+from ..streams.files.output.sheets import Cell, Sheet, heading_of
 
 COULD_NOT_RUN, NEEDS_ATTENTION = 2, 3
 MOST_MESSAGES = 50

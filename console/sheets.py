@@ -13,7 +13,7 @@ from ..analysis.statement import Statement
 from ..schemas.numbers import money_text
 from ..schemas.times import eastern_text, from_datetime, parse_time
 from ..streams.files.findings import Findings
-from ..streams.files.sheets import Cell, Sheet
+from ..streams.files.output.sheets import Cell, Sheet
 from ..tariff.working import working
 from .reports import PRELIMINARY, dollars
 

@@ -40,7 +40,7 @@ def settle(
     config: Config = None,
 ) -> None:
     """Settle files with no servers. Without --out, print the totals."""
-    from ...streams.files.lines import line_writer
+    from ...streams.files.output.lines import line_writer
 
     settings = file_settings(
         config, overrides, mapping, time_zone, snap_seconds, alerts=alerts, ledger=ledger
@@ -139,7 +139,7 @@ def what_if(
     """Settle again under other parameters or another reading, and show the difference."""
     from ...analysis.remarks import pending_messages
     from ...schemas.settings import load_settings
-    from ...streams.files.sheets import sheet_writer
+    from ...streams.files.output.sheets import sheet_writer
     from ..options import pairs_from
     from ..sheets import notes_sheet, what_if_sheet
 
@@ -181,7 +181,7 @@ def losses(
 ) -> None:
     """By hour: what these resources were paid and charged for losses, and the residual."""
     from ...analysis.losses import residual_losses
-    from ...streams.files.sheets import sheet_writer
+    from ...streams.files.output.sheets import sheet_writer
     from ..sheets import losses_sheet, notes_sheet
 
     settings = file_settings(config, overrides, mapping, time_zone, snap_seconds)

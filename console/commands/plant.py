@@ -80,7 +80,7 @@ def inputs(
     """Each resource's registration and the age of its feeds; stray names; rejected records."""
     from ...analysis.feeds import read_feeds
     from ...analysis.rejected import Rejected
-    from ...streams.files.sheets import sheet_writer
+    from ...streams.files.output.sheets import sheet_writer
     from ...streams.kafka.broker import KafkaBroker
     from ...streams.redis.connection import connect
     from ...streams.redis.gateways import GatewayBoard
@@ -129,7 +129,7 @@ def _deal_with(
     save: Path | None,
     dismiss: RejectionCode | None,
 ) -> None:
-    from ...streams.files.writing import drafted, make_folder
+    from ...streams.files.output.writing import drafted, make_folder
 
     if resend:
         sent, replaced = rejected.resend(resend)

@@ -69,7 +69,7 @@ def _absent(names: list[str]) -> list[str]:
 
 
 def _download(site: "Site", wanted: list[tuple["Series", date]], folder: Path) -> None:
-    from ...streams.files.writing import drafted, make_folder
+    from ...streams.files.output.writing import drafted, make_folder
 
     make_folder(folder)
     absent = []

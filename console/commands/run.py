@@ -13,7 +13,7 @@ from ..progress import progress
 if TYPE_CHECKING:
     from ...analysis.bill import Bill
     from ...analysis.monthly.items import Months
-    from ...streams.files.collection import Collection
+    from ...streams.files.collecting.collection import Collection
 
 
 @dataclass
@@ -63,7 +63,7 @@ def remarks_on(
     """Notes, problems, and what is pending."""
     from ...analysis.monthly import items
     from ...analysis.remarks import pending_messages, report_unused
-    from ...streams.files.inputs import note_tables_left_out
+    from ...streams.files.collecting.inputs import note_tables_left_out
 
     report_unused(source, bill)
     findings, pending = source.findings, pending_messages(bill.pending)

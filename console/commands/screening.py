@@ -44,8 +44,8 @@ def screen(
     from ...analysis.known import Known
     from ...analysis.screen.run import run_screens
     from ...schemas import wire
-    from ...streams.files.sheets import sheet_writer
-    from ...streams.files.writing import checked_path, written_whole
+    from ...streams.files.output.sheets import sheet_writer
+    from ...streams.files.output.writing import checked_path, written_whole
     from ..monthly_sheets import findings_sheet, levels_sheet
     from ..sheets import notes_sheet
 

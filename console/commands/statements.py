@@ -55,7 +55,7 @@ def statement(
     from ...analysis.monthly.run import settle_months
     from ...analysis.monthly.settled import FromLedger
     from ...analysis.statement import Statement
-    from ...streams.files.sheets import sheet_writer
+    from ...streams.files.output.sheets import sheet_writer
     from ...streams.ledger.database import Ledger
     from ..monthly_sheets import monthly_sheets
     from ..sheets import notes_sheet, statement_sheet
@@ -125,9 +125,9 @@ def reconcile(
     """List where the ISO's statement differs from our lines, largest first, and why."""
     from ...analysis.reconcile import reconcile as compare
     from ...streams.files.findings import Findings
-    from ...streams.files.iso_statement import read_statement
-    from ...streams.files.sheets import sheet_writer
-    from ...streams.files.sources import find_files
+    from ...streams.files.formats.sources import find_files
+    from ...streams.files.layouts.iso_statement import read_statement
+    from ...streams.files.output.sheets import sheet_writer
     from ...tariff.working import determinant_names
     from ..sheets import differences_sheet, notes_sheet, summary_sheet, why, working_sheet
 

@@ -139,7 +139,7 @@ def rebuild(
 ) -> None:
     """With the workers stopped: settle again, replace the state and publish the differences."""
     from ...agents.rebuild import Rebuild
-    from ...streams.files.inputs import Inputs
+    from ...streams.files.collecting.inputs import Inputs
     from ...streams.files.reading import read_inputs
     from ...streams.kafka.broker import KafkaBroker
     from ...streams.kafka.client import Cluster

@@ -92,9 +92,9 @@ def simulate(
     ] = None,
 ) -> None:
     """Write a seeded fleet's input files."""
-    from ...streams.files.inputs import Inputs
+    from ...streams.files.collecting.inputs import Inputs
+    from ...streams.files.output.sheets import sheet_writer
     from ...streams.files.reading import read_inputs
-    from ...streams.files.sheets import sheet_writer
     from ..simulator.run import Simulation
     from ..simulator.statement import invent_statement
 

@@ -13,7 +13,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from ...schemas.settings import ANY_AGE_SECONDS, Settings
 from ...schemas.times import HOUR_US, SECOND_US, eastern_text
-from ...streams.files.inputs import Inputs
+from ...streams.files.collecting.inputs import Inputs
 from ...streams.kafka.client import Cluster
 from ...streams.kafka.feed import Slice, feed, operating_span_us
 from ...streams.ledger.database import Ledger

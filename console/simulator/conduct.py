@@ -13,7 +13,7 @@ from ...schemas.curves import Curve
 from ...schemas.records import Bid, DayAhead, Record, Registration, Rtd
 from ...schemas.tables import conduct
 from ...schemas.times import HOUR_US, day_start_us, market_day
-from ...streams.files.inputs import Inputs
+from ...streams.files.collecting.inputs import Inputs
 from ...tariff.seasons import hour_beginning
 from .fleet import Unit, exact
 from .tables import Rows, row

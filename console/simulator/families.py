@@ -11,7 +11,7 @@ from ...schemas import records as kinds
 from ...schemas.records import Bid, DayAhead, Kind, Record, Registration, RegulationPrice, Rtd
 from ...schemas.samples import Samples, join_samples
 from ...schemas.times import HOUR_US, SECOND_US, Instant, month_start_us
-from ...streams.files.inputs import Inputs
+from ...streams.files.collecting.inputs import Inputs
 from .fleet import PARTICIPANTS, exact
 from .market import Day
 

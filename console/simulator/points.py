@@ -11,9 +11,9 @@ import numpy as np
 
 from ...schemas.records import AGC, METER, RTD, Rtd
 from ...schemas.times import HOUR_US, SECOND_US, time_text
-from ...streams.files.inputs import Inputs
+from ...streams.files.collecting.inputs import Inputs
 from ...streams.files.mapping import MAPPING_NAME
-from ...streams.files.writing import written_whole
+from ...streams.files.output.writing import written_whole
 from .fleet import Unit
 
 SOURCE_NAME = "simulated plant"

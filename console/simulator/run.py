@@ -16,9 +16,9 @@ from ...schemas.records import RESOURCES, SAMPLE_KINDS, TAG_FIELDS, Kind, Record
 from ...schemas.samples import join_samples
 from ...schemas.tables import TABLE_KINDS
 from ...schemas.times import HOUR_US, day_start_us, hour_of, market_day, time_text
-from ...streams.files.inputs import Inputs
+from ...streams.files.collecting.inputs import Inputs
+from ...streams.files.output.writing import make_folder, written_whole
 from ...streams.files.reading import Report, quietly
-from ...streams.files.writing import make_folder, written_whole
 from .conduct import CONDUCT_FIELDS, add_conduct
 from .dispatch import hour_records, make_plan
 from .families import FAMILY_FIELDS, extend

@@ -8,7 +8,7 @@ from ...analysis.bill import Bill
 from ...schemas.numbers import Exact, money_text, parse_cents, rounded, short_text
 from ...schemas.outputs import ChargeLine
 from ...schemas.times import eastern_text, parse_time
-from ...streams.files.sheets import Cell, Sheet
+from ...streams.files.output.sheets import Cell, Sheet
 from ...tariff.working import Reworking
 
 DETERMINANTS = ("actual_mw", "lbmp", "performance_index")

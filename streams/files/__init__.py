@@ -1,1 +1,1 @@
-"""Records from files, and lines to files."""
+"""Files. `reading` takes each through formats, tables, layouts and collecting."""

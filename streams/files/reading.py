@@ -6,23 +6,24 @@ from typing import Any
 
 from ...schemas.errors import CannotRun
 from ...schemas.records import KINDS, SAMPLE_KINDS, Kind
-from . import formats, nyiso
-from .collection import Collection
-from .columns import FILE_KINDS, column_names, field_of, kind_by_name
+from .collecting.collection import Collection
+from .collecting.inputs import Inputs, in_memory
+from .collecting.ties import Origin
 from .findings import Taken
-from .grid import Grid, Known
-from .historian import read_tags
-from .inputs import Inputs, in_memory
+from .formats import readers
+from .formats.grid import Grid, Known
+from .formats.sources import Source, find_files, sources_in
+from .layouts import nyiso
+from .layouts.historian import read_tags
+from .layouts.records import Read, read_long
 from .mapping import MAPPING_NAME, FileMap, Mapping, load_mapping
-from .records import Read, read_long
-from .sources import Source, find_files, sources_in
-from .table import Table, squashed
-from .ties import Origin
+from .tables.columns import FILE_KINDS, column_names, field_of, kind_by_name
+from .tables.table import Table, squashed
 
 Report = Callable[[str, int, int], None]  # what is being done, and how many of how many are done
 
 # A file with one of these suffixes that cannot be read may be holding dollars.
-_DATA_SUFFIXES = {*formats.SUFFIXES, ".json", ".xls", ".xlsb", ".ods", ".tar", ".7z", ".bz2"} - {
+_DATA_SUFFIXES = {*readers.SUFFIXES, ".json", ".xls", ".xlsb", ".ods", ".tar", ".7z", ".bz2"} - {
     ".txt"
 }
 _HOW_TO_NAME = (
@@ -65,7 +66,7 @@ def read_files(
             for _ in _read_source(source, mapping, collection):
                 report(f"reading {file.name}", done, len(files))
     for number, (name, frame) in enumerate((frames or {}).items(), len(paths)):
-        kind, grid = kind_by_name(name), formats.data_frame_grid(name, frame)
+        kind, grid = kind_by_name(name), readers.data_frame_grid(name, frame)
         if kind is None and not mapping.names(name):
             raise CannotRun(f"the frame {name!r} is not one of {', '.join(FILE_KINDS)}")
         layout = mapping.filled(mapping.for_file(name) or FileMap())
@@ -99,7 +100,7 @@ def _read_source(source: Source, mapping: Mapping, collection: Collection) -> It
     if source.name.lower() == MAPPING_NAME or (entry and entry.ignore):
         return
     expected = kind or mapping.names(source.name)
-    if source.suffix not in formats.SUFFIXES or (source.suffix == ".txt" and not expected):
+    if source.suffix not in readers.SUFFIXES or (source.suffix == ".txt" and not expected):
         if expected or source.suffix in _DATA_SUFFIXES:
             findings.problems.append(f"{source.label}: not read. {_HOW_TO_NAME}")
         else:
@@ -108,7 +109,7 @@ def _read_source(source: Source, mapping: Mapping, collection: Collection) -> It
         return
     known = _known(list(FILE_KINDS.values()), mapping.file)
     samples = kind in SAMPLE_KINDS and not (entry and (entry.tags or "mw" in entry.columns))
-    for grid in formats.grids(source, known, findings, samples=samples):
+    for grid in readers.grids(source, known, findings, samples=samples):
         sheet = grid.name if grid.label != source.label else None
         layout = mapping.filled(mapping.for_file(source.name, sheet) or FileMap())
         its_kind = (sheet and kind_by_name(sheet)) or kind

@@ -19,7 +19,7 @@ from ...schemas.records import (
     Record,
 )
 from ...schemas.times import DAWN_US, HOUR_US, MINUTE_US, NEVER_US, SECOND_US
-from ..files.inputs import Inputs
+from ..files.collecting.inputs import Inputs
 from .client import Cluster
 from .topics import read_layout, require_topics
 from .writer import Writer

@@ -14,12 +14,12 @@ from ...schemas.errors import BadRecord
 from ...schemas.records import KINDS, PRICE_KINDS, Kind, PriceKey, supersedes
 from ...schemas.times import MINUTE_US, market_day
 from ..broker import Log
-from ..files import nyiso
-from ..files.delimited import read_delimited
 from ..files.findings import Findings
+from ..files.formats.delimited import read_delimited
+from ..files.formats.sources import Source
+from ..files.layouts import nyiso
 from ..files.mapping import FileMap
-from ..files.sources import Source
-from ..files.table import Table
+from ..files.tables.table import Table
 from ..kafka.client import Cluster
 from ..kafka.feed import message_key
 from ..kafka.reader import Reader

@@ -12,7 +12,7 @@ from typing import Any
 from ...schemas.errors import BadRecord
 from ...schemas.records import DEFAULT_HOLD_SECONDS, RTD, Rtd, RtdKey
 from ...schemas.times import DAWN_US, MARK_US, SECOND_US, Instant, mark_of
-from ..files.fields import field_types
+from ..files.cells.fields import field_types
 from .life import Life
 from .tags import NO_VALUE, field_value
 from .track import Track

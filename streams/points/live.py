@@ -15,8 +15,8 @@ from ...schemas import stored, wire
 from ...schemas.records import RTD, Kind, RtdKey
 from ...schemas.stored import Changes, LoadBlocks
 from ...schemas.times import DAWN_US, MARK_US, NEVER_US, SECOND_US, Instant
+from ..files.cells.numerals import Numerals
 from ..files.mapping import SourceMap
-from ..files.numerals import Numerals
 from .dispatch import DispatchTags
 from .history import History
 from .life import TICK_US, Life, Spell

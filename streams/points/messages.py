@@ -12,8 +12,8 @@ import msgspec
 from ...schemas import limits, wire
 from ...schemas.errors import BadRecord, CannotRun, quoted
 from ...schemas.times import DAWN_US, parse_epoch, parse_time
+from ..files.cells.stamps import read_stamp, readings_us
 from ..files.mapping import SourceMap
-from ..files.stamps import read_stamp, readings_us
 from .paths import ABSENT, Finder, finder
 
 UNSTAMPED_US = DAWN_US  # the time of a point of which only the tag could be read

@@ -13,10 +13,10 @@ from ...schemas.numbers import MICRO, Exact, rounded
 from ...schemas.quality import is_good
 from ...schemas.records import KINDS
 from ...schemas.samples import NULL_MW
-from ..files.fields import field_types, reader
+from ..files.cells.fields import field_types, reader
+from ..files.cells.numerals import Numerals
 from ..files.mapping import Tag, Tagged
-from ..files.numerals import Numerals
-from ..files.table import squashed
+from ..files.tables.table import squashed
 
 NO_VALUE = NULL_MW
 # What historians and spreadsheets write where there is no value.

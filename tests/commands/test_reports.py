@@ -13,7 +13,7 @@ import openpyxl
 import pytest
 
 from gridsettle.console.demo.servers import plain_environment
-from gridsettle.streams.files.sheets import Sheet, sheet_writer
+from gridsettle.streams.files.output.sheets import Sheet, sheet_writer
 from gridsettle.streams.ledger.booking import book
 from support.pipeline import gridsettle
 from support.story import Story, unit

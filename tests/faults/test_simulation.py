@@ -18,11 +18,11 @@ from gridsettle.schemas.records import KINDS, PRICE_KINDS, SAMPLE_KINDS
 from gridsettle.schemas.samples import decode_samples
 from gridsettle.schemas.settings import ANY_AGE_SECONDS, AlertSettings
 from gridsettle.streams.broker import owner_of
-from gridsettle.streams.files.collection import Collection
-from gridsettle.streams.files.inputs import Inputs
+from gridsettle.streams.files.collecting.collection import Collection
+from gridsettle.streams.files.collecting.inputs import Inputs
+from gridsettle.streams.files.collecting.ties import Origin
+from gridsettle.streams.files.layouts.records import Read
 from gridsettle.streams.files.mapping import FileMap
-from gridsettle.streams.files.records import Read
-from gridsettle.streams.files.ties import Origin
 from gridsettle.tariff.parameters import Rulebook
 from support.pipeline import latest
 from support.scenario import Scenario

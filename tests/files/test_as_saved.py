@@ -19,11 +19,12 @@ from gridsettle.console.simulator.run import Simulation
 from gridsettle.schemas.errors import CannotRun
 from gridsettle.schemas.records import METER
 from gridsettle.schemas.times import EASTERN, parse_time, time_text
-from gridsettle.streams.files import delimited, spool
+from gridsettle.streams.files.cells.numerals import Numerals
+from gridsettle.streams.files.cells.stamps import read_stamp, readings_us
+from gridsettle.streams.files.collecting import spool
+from gridsettle.streams.files.formats import delimited
 from gridsettle.streams.files.mapping import load_mapping
-from gridsettle.streams.files.numerals import Numerals
 from gridsettle.streams.files.reading import read_files, read_inputs
-from gridsettle.streams.files.stamps import read_stamp, readings_us
 from gridsettle.tariff.parameters import Rulebook
 from support.pipeline import billed
 

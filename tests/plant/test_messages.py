@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 from gridsettle.schemas.errors import CannotRun, Unavailable
 from gridsettle.schemas.numbers import parse_micro
+from gridsettle.streams.files.cells.numerals import Numerals
 from gridsettle.streams.files.mapping import load_mapping
-from gridsettle.streams.files.numerals import Numerals
 from gridsettle.streams.points.messages import Message, MessageReader
 from gridsettle.streams.points.tags import NO_VALUE, TagReader
 from gridsettle.streams.sources.registry import Registry

@@ -14,7 +14,7 @@ from gridsettle.schemas.outputs import IntervalResult
 from gridsettle.schemas.records import KINDS, SAMPLE_KINDS
 from gridsettle.schemas.samples import decode_samples
 from gridsettle.schemas.times import SECOND_US, parse_time, time_text
-from gridsettle.streams.files.inputs import Inputs
+from gridsettle.streams.files.collecting.inputs import Inputs
 from gridsettle.tariff.parameters import Rulebook
 
 

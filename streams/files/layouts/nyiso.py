@@ -6,8 +6,8 @@ from functools import cache
 from itertools import pairwise, product
 from typing import Any
 
-from ...schemas.errors import BadRecord, CannotRun
-from ...schemas.records import (
+from ....schemas.errors import BadRecord, CannotRun
+from ....schemas.records import (
     LBMP,
     REGULATION_PRICES,
     RESERVE_PRICES,
@@ -16,7 +16,7 @@ from ...schemas.records import (
     Market,
     Record,
 )
-from ...schemas.times import (
+from ....schemas.times import (
     DAWN_US,
     HOUR_US,
     MINUTE_US,
@@ -25,12 +25,12 @@ from ...schemas.times import (
     eastern_text,
     market_day,
 )
-from .clock import Clock
-from .fields import field_types, reader
-from .grid import LINE
-from .mapping import Layout
+from ..cells.fields import field_types, reader
+from ..formats.grid import LINE
+from ..mapping import Layout
+from ..tables.clock import Clock
+from ..tables.table import Table, squashed
 from .records import Read
-from .table import Table, squashed
 
 QUARTER_US = 15 * MINUTE_US
 

@@ -10,9 +10,9 @@ from itertools import chain, islice
 import numpy as np
 import polars as pl
 
-from ...schemas import limits
-from ...schemas.errors import CannotRun
-from .findings import Findings
+from ....schemas import limits
+from ....schemas.errors import CannotRun
+from ..findings import Findings
 from .grid import HEADER_WITHIN_ROWS, Grid, Known, Row, in_pieces, tidied
 from .sources import Source
 

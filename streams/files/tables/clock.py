@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from ...schemas.errors import CannotRun, quoted
-from ...schemas.times import DAY_US, EASTERN, MINUTE_US
-from .grid import LINE
-from .stamps import Stamp, is_day_first, offsets_us, read_offset, read_stamp, readings_us
+from ....schemas.errors import CannotRun, quoted
+from ....schemas.times import DAY_US, EASTERN, MINUTE_US
+from ..cells.stamps import Stamp, is_day_first, offsets_us, read_offset, read_stamp, readings_us
+from ..formats.grid import LINE
 from .table import Table, looked_up
 
 ZONE = "time_zone"

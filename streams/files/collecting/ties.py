@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...schemas.records import Kind
-from ...schemas.samples import Samples
-from ...schemas.times import time_text
+from ....schemas.records import Kind
+from ....schemas.samples import Samples
+from ....schemas.times import time_text
 from .spool import STANDING, Origined
 
 Identity = tuple[Kind, tuple[object, ...]]

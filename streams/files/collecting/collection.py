@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
-from ...schemas import limits
-from ...schemas.records import (
+from ....schemas import limits
+from ....schemas.records import (
     HOURLY_KINDS,
     OUTAGES,
     RESOURCES,
@@ -21,15 +21,15 @@ from ...schemas.records import (
     standing,
     supersedes,
 )
-from ...schemas.samples import Samples
-from ...schemas.snapping import Boundaries, snap
-from ...schemas.tables import TABLE_KINDS
-from ...schemas.times import DAWN_US, HOUR_US, eastern_text, hour_of
-from ..points.export import Export
-from .findings import Findings
+from ....schemas.samples import Samples
+from ....schemas.snapping import Boundaries, snap
+from ....schemas.tables import TABLE_KINDS
+from ....schemas.times import DAWN_US, HOUR_US, eastern_text, hour_of
+from ...points.export import Export
+from ..findings import Findings
+from ..layouts.records import Read
+from ..mapping import DEFAULT_SILENCE_SECONDS, FileMap
 from .inputs import Inputs, Names
-from .mapping import DEFAULT_SILENCE_SECONDS, FileMap
-from .records import Read
 from .spool import STANDING, Origined, Spool
 from .ties import Origin, Ties
 

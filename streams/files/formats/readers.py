@@ -10,14 +10,14 @@ from typing import Any
 import msgspec
 import polars as pl
 
-from ...schemas import wire
-from ...schemas.errors import BadRecord, CannotRun
-from ...schemas.samples import misnamed_value
+from ....schemas import wire
+from ....schemas.errors import BadRecord, CannotRun
+from ....schemas.samples import misnamed_value
+from ..findings import Findings
+from ..tables.table import squashed
 from .delimited import read_delimited, text_blocks
-from .findings import Findings
 from .grid import CELLS_PER_PIECE, Grid, Known, Row, cell_text, in_pieces, tidied
 from .sources import Source
-from .table import squashed
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
 JSON_SUFFIXES = (".jsonl", ".ndjson")

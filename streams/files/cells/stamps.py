@@ -8,9 +8,9 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from ...schemas import limits
-from ...schemas.errors import quoted
-from ...schemas.times import DAY_US, HOUR_US, MINUTE_US, SECOND_US, parse_epoch
+from ....schemas import limits
+from ....schemas.errors import quoted
+from ....schemas.times import DAY_US, HOUR_US, MINUTE_US, SECOND_US, parse_epoch
 
 _NAMED_OFFSETS_US = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5 * HOUR_US, "EDT": -4 * HOUR_US}
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
-from ...schemas.errors import CannotRun
+from ....schemas.errors import CannotRun
 
 DEEPEST_ARCHIVE = 3
 

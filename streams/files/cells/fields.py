@@ -9,15 +9,15 @@ from typing import Any, Literal, get_args, get_origin
 
 import msgspec
 
-from ...schemas import limits
-from ...schemas.curves import Curve, parse_curve
-from ...schemas.errors import BadRecord, quoted
-from ...schemas.numbers import MICRO, Exact, parse_exact, parse_micro
-from ...schemas.records import Kind, check_name
-from ...schemas.tables.common import Dollars, Words
-from ...schemas.times import Instant
+from ....schemas import limits
+from ....schemas.curves import Curve, parse_curve
+from ....schemas.errors import BadRecord, quoted
+from ....schemas.numbers import MICRO, Exact, parse_exact, parse_micro
+from ....schemas.records import Kind, check_name
+from ....schemas.tables.common import Dollars, Words
+from ....schemas.times import Instant
+from ..tables.table import squashed
 from .numerals import Numerals
-from .table import squashed
 
 _TRUE, _FALSE = {"true", "t", "yes", "y", "1"}, {"false", "f", "no", "n", "0"}
 _MARKETS = {"da": "day_ahead", "dam": "day_ahead", "rt": "real_time", "rtm": "real_time"}

@@ -9,11 +9,11 @@ from typing import Any
 
 import polars as pl
 
-from ...schemas.errors import CannotRun, quoted
-from .findings import Findings
-from .grid import HEADER_WITHIN_ROWS, LINE, Grid, Known
-from .mapping import Layout
-from .numerals import Numerals
+from ....schemas.errors import CannotRun, quoted
+from ..cells.numerals import Numerals
+from ..findings import Findings
+from ..formats.grid import HEADER_WITHIN_ROWS, LINE, Grid, Known
+from ..mapping import Layout
 
 NUMBERS_TO_OBSERVE = 2000
 _UNIT_ROW = re.compile(r"\D*")

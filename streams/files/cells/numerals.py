@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
-from ...schemas.errors import quoted
+from ....schemas.errors import quoted
 
 _SIGNED = re.compile(
     r"(?P<lead>[+-]?\$?[+-]?)(?P<open>\(?)\$?(?P<digits>[\d.,][\d.,' ]*)(?P<power>e[+-]?\d{1,4})?"

@@ -6,17 +6,17 @@ from decimal import Decimal
 from functools import cache
 from pathlib import Path
 
-from ...schemas.errors import CannotRun, quoted
-from ...schemas.numbers import Exact, rounded
-from . import formats
-from .clock import ZONE, in_us
-from .columns import DATE, field_of, match_columns
-from .findings import Findings
-from .grid import LINE
-from .mapping import StatementMap
+from ....schemas.errors import CannotRun, quoted
+from ....schemas.numbers import Exact, rounded
+from ..findings import Findings
+from ..formats import readers
+from ..formats.grid import LINE
+from ..formats.sources import find_files, sources_in
+from ..mapping import StatementMap
+from ..tables.clock import ZONE, in_us
+from ..tables.columns import DATE, field_of, match_columns
+from ..tables.table import Table, squashed
 from .records import placed
-from .sources import find_files, sources_in
-from .table import Table, squashed
 
 LARGEST_DOLLARS = 10**13
 _COLUMNS = ["resource", "time", "start", "charge", "amount", DATE, ZONE]
@@ -43,9 +43,9 @@ def read_statement(
 
     billed: list[Billed] = []
     for source in (source for _, file in find_files([path]) for source in sources_in(file)):
-        if source.suffix not in formats.SUFFIXES:
+        if source.suffix not in readers.SUFFIXES:
             raise CannotRun(f"{source.label}: save the statement as CSV, TSV, Parquet or xlsx")
-        for grid in formats.grids(source, known, findings):
+        for grid in readers.grids(source, known, findings):
             if (
                 grid.label == source.label
                 or (layout.sheet or grid.name).lower() == grid.name.lower()

@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 import msgspec
 import polars as pl
 
-from ...schemas.errors import BadRecord
-from ...schemas.records import SAMPLE_KINDS, Kind, Record
-from ...schemas.samples import Samples
-from ...schemas.tables import TABLE_KINDS
-from ...schemas.times import DAY_US, HOUR_US, Instant
-from ..points.export import Export
-from .clock import Clock, in_us
-from .columns import DATE, UNTIL, record_columns
-from .fields import field_types, number_fields, reader, time_fields
-from .grid import LINE
-from .mapping import FileMap
-from .table import Table
+from ....schemas.errors import BadRecord
+from ....schemas.records import SAMPLE_KINDS, Kind, Record
+from ....schemas.samples import Samples
+from ....schemas.tables import TABLE_KINDS
+from ....schemas.times import DAY_US, HOUR_US, Instant
+from ...points.export import Export
+from ..cells.fields import field_types, number_fields, reader, time_fields
+from ..formats.grid import LINE
+from ..mapping import FileMap
+from ..tables.clock import Clock, in_us
+from ..tables.columns import DATE, UNTIL, record_columns
+from ..tables.table import Table
 from .telemetry import describe_nulls, read_samples
 
 LONGEST_RANGE_DAYS = 400

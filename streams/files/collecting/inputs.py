@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...schemas.records import (
+from ....schemas.records import (
     HOURLY_KINDS,
     OUTAGES,
     PRICE_KINDS,
@@ -17,10 +17,10 @@ from ...schemas.records import (
     Registration,
     ResourceRecord,
 )
-from ...schemas.samples import Samples, join_samples
-from ...schemas.tables import TABLE_KINDS
-from ...schemas.times import HOUR_US, hour_of
-from .findings import Findings
+from ....schemas.samples import Samples, join_samples
+from ....schemas.tables import TABLE_KINDS
+from ....schemas.times import HOUR_US, hour_of
+from ..findings import Findings
 
 
 class Settleable(Protocol):

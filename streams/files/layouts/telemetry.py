@@ -6,16 +6,16 @@ from decimal import Decimal
 import numpy as np
 import polars as pl
 
-from ...schemas.numbers import parse_micro
-from ...schemas.quality import is_good
-from ...schemas.records import METER
-from ...schemas.samples import NULL_MW, VOID_MW, Samples, to_micro
-from ..points.tags import NO_VALUE_WORDS
-from .clock import in_us
-from .columns import QUALITY
-from .fields import field_types, reader, scaled
-from .grid import LINE
-from .table import Table, looked_up, squashed
+from ....schemas.numbers import parse_micro
+from ....schemas.quality import is_good
+from ....schemas.records import METER
+from ....schemas.samples import NULL_MW, VOID_MW, Samples, to_micro
+from ...points.tags import NO_VALUE_WORDS
+from ..cells.fields import field_types, reader, scaled
+from ..formats.grid import LINE
+from ..tables.clock import in_us
+from ..tables.columns import QUALITY
+from ..tables.table import Table, looked_up, squashed
 
 _MICRO, _SAID = "#micro", "#said"
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from ...schemas.errors import CannotRun
+from ....schemas.errors import CannotRun
 
 
 def checked_path(out: str, suffixes: Sequence[str]) -> Path:

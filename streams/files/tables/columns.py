@@ -5,11 +5,11 @@ from difflib import get_close_matches
 
 import msgspec
 
-from ...schemas.errors import CannotRun, quoted
-from ...schemas.records import KINDS, Kind
-from ...schemas.tables import TABLE_KINDS
+from ....schemas.errors import CannotRun, quoted
+from ....schemas.records import KINDS, Kind
+from ....schemas.tables import TABLE_KINDS
+from ..mapping import FileMap
 from .clock import ZONE
-from .mapping import FileMap
 from .table import Table, squashed
 
 UNTIL, DATE, QUALITY = "until", "date", "quality"

@@ -7,10 +7,10 @@ from collections import defaultdict
 import msgspec
 import numpy as np
 
-from ...schemas import stored
-from ...schemas.records import Kind, Record
-from ...schemas.samples import Samples, join_samples
-from ...schemas.times import HOUR_US, hour_of
+from ....schemas import stored
+from ....schemas.records import Kind, Record
+from ....schemas.samples import Samples, join_samples
+from ....schemas.times import HOUR_US, hour_of
 
 RECORDS_IN_MEMORY = 20_000
 STANDING = -1  # the origin of a record from a range of hours

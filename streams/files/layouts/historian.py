@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from ...schemas.errors import quoted
-from ...schemas.records import KINDS, RTD
-from ..points.export import Export
-from ..points.tags import NO_VALUE, TagReader
-from .clock import ZONE, in_us
-from .columns import DATE, QUALITY, match_columns, report_unused
-from .grid import LINE
-from .mapping import FileMap, Tag
+from ....schemas.errors import quoted
+from ....schemas.records import KINDS, RTD
+from ...points.export import Export
+from ...points.tags import NO_VALUE, TagReader
+from ..formats.grid import LINE
+from ..mapping import FileMap, Tag
+from ..tables.clock import ZONE, in_us
+from ..tables.columns import DATE, QUALITY, match_columns, report_unused
+from ..tables.table import Table, looked_up
 from .records import Read, placed
-from .table import Table, looked_up
 from .telemetry import describe_nulls, read_samples, without_doubted
 
 TAG, VALUE, TIME = "tag", "value", "time"

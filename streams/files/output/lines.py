@@ -11,8 +11,8 @@ from typing import TextIO
 import msgspec
 import polars as pl
 
-from ...schemas.outputs import ChargeLine
-from ...schemas.times import EASTERN
+from ....schemas.outputs import ChargeLine
+from ....schemas.times import EASTERN
 from .sheets import Cell, Sheet, as_text, sheet_writer
 from .writing import checked_path, drafted, written_whole
 

@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 import polars as pl
 
-from ...schemas.numbers import Exact, decimal_text
+from ....schemas.numbers import Exact, decimal_text
 
 LINE = "#line"
 CELLS_PER_PIECE = 1_000_000

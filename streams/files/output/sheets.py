@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
-from ...schemas.errors import CannotRun
+from ....schemas.errors import CannotRun
 from .writing import checked_path, drafted, written_whole
 
 Cell = str | int | Decimal | None  # a Decimal is money

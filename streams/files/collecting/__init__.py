@@ -1,0 +1,1 @@
+"""Last: the records of all files, sorted into hours."""

@@ -1,0 +1,1 @@
+"""First: a file's bytes become grids of text, whatever its format."""

@@ -1,0 +1,1 @@
+"""Third: a table becomes records, by how it is laid out."""
