@@ -50,7 +50,9 @@ class WorkerApp:
         store = Store(self._redis, settings.prefix)
         self._worker = worker = Worker(settings, self._broker, store, wall_clock_us)
         self._agents: dict[int, PartitionAgent] = {}
-        self.service = Service(settings, "http_port", worker.metrics.registry, worker.unready)
+        self.service = Service(
+            settings, "http_port", worker.metrics.registry, worker.readiness.why_not
+        )
         # Python settles one thing at a time, so one thread lets the first partition finish first.
         self.settling = self.service.on_threads(ThreadPoolExecutor(1, "settle"))
         self.committing = self.service.on_threads(ThreadPoolExecutor(COMMITS_AT_ONCE, "commit"))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..schemas.records import RESOURCES, RTD, SAMPLE_KINDS, Kind, PriceKey, Record
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US
-from ..streams.broker import Log
+from ..streams.broker import TopicPartition
 from .engine.closing import Progress
 
 # A pause throws away what was fetched ahead, so it is kept for real replays.
@@ -46,7 +46,7 @@ class Input:
             self.frontier_us = getattr(record, field, self.frontier_us)
 
 
-def progress(inputs: Mapping[Log, Input]) -> Progress:
+def progress(inputs: Mapping[TopicPartition, Input]) -> Progress:
     result = Progress({}, {})
     for each in inputs.values():
         kind, frontier_us = each.kind, each.frontier_us if each.unread else NEVER_US
@@ -55,7 +55,7 @@ def progress(inputs: Mapping[Log, Input]) -> Progress:
     return result
 
 
-def to_pause(inputs: Mapping[Log, Input]) -> set[Log]:
+def to_pause(inputs: Mapping[TopicPartition, Input]) -> set[TopicPartition]:
     """The bulky inputs that are far ahead. The one furthest behind is never among them."""
     slowest_us = min(
         (each.frontier_us for each in inputs.values() if each.unread), default=NEVER_US
@@ -66,4 +66,4 @@ def to_pause(inputs: Mapping[Log, Input]) -> set[Log]:
         )
         limit_us = RESUME_AHEAD_US if each.paused else PAUSE_AHEAD_US
         each.paused = bulky and slowest_us > DAWN_US and each.frontier_us - slowest_us > limit_us
-    return {log for log, each in inputs.items() if each.paused}
+    return {tp for tp, each in inputs.items() if each.paused}

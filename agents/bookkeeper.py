@@ -15,24 +15,25 @@ from prometheus_client import CollectorRegistry, Counter, Gauge
 from ..schemas.errors import CannotRun, Unavailable
 from ..schemas.outputs import RESULT_TOPICS, Output, decode_output
 from ..schemas.settings import Settings
-from ..streams.broker import Fetched, Log
+from ..streams.broker import Fetched, TopicPartition
+from ..streams.clock import wall_clock_us
 from ..streams.kafka.broker import KafkaBroker
 from ..streams.ledger import tables
 from ..streams.ledger.booking import book
 from ..streams.ledger.database import Ledger
 from ..streams.ledger.rows import Row, upsert
+from .health import Readiness
 
 FETCH_WAIT_SECONDS = 0.2
 RETRY_SECONDS = 1.0
 HEARTBEAT_SECONDS = 5.0
 LAYOUT_CHECK_SECONDS = 30.0
-STALLED_SECONDS = 60.0
 
 logger = logging.getLogger("gridsettle.ledger")
 
 
-def read_offsets(connection: sa.Connection) -> dict[Log, int]:
-    return {Log(*row[:2]): row[2] for row in connection.execute(tables.offsets.select())}
+def read_offsets(connection: sa.Connection) -> dict[TopicPartition, int]:
+    return {TopicPartition(*row[:2]): row[2] for row in connection.execute(tables.offsets.select())}
 
 
 class Bookkeeper:
@@ -40,8 +41,8 @@ class Bookkeeper:
         self._source = f"topics {settings.prefix}"
         self._ledger = ledger
         self._broker = broker
-        self._offsets: dict[Log, int] = {}
-        self._trouble: str | None = "starting"
+        self._offsets: dict[TopicPartition, int] = {}
+        self.readiness = Readiness("ledger", wall_clock_us, stall_seconds=60)
         self._opened_at = self._written_at = 0.0
 
         self.registry = CollectorRegistry()
@@ -56,54 +57,45 @@ class Bookkeeper:
         ready = Gauge(
             "gridsettle_ledger_ready", "1 while it makes progress", registry=self.registry
         )
-        ready.set_function(lambda: self.unready() is None)
-
-    def unready(self) -> str | None:
-        if not self._trouble and time.monotonic() - self._written_at > STALLED_SECONDS:
-            return f"nothing has been written for {STALLED_SECONDS:.0f} s"
-        return self._trouble
+        ready.set_function(lambda: self.readiness.why_not() is None)
 
     def run(self, stop: threading.Event, *, once: bool = False) -> None:
         """With `once` it ends when it has read all that there is, or at the first outage."""
         while not stop.is_set():
             try:
-                if self._trouble:
+                if self.readiness.trouble:
                     self._open()
                 lag = self._round()
             except Unavailable as error:
                 if once:
                     raise
-                if str(error) != self._trouble:
-                    logger.warning("waiting: %s", error)
-                self._trouble = str(error)
+                self.readiness.note(str(error))
                 stop.wait(RETRY_SECONDS)
                 continue
-            if self._trouble:
-                logger.info("ready")
-            self._trouble = None
+            self.readiness.note()
             if once and not lag:
                 return
 
-    def _logs(self) -> list[Log]:
+    def _tps(self) -> list[TopicPartition]:
         count = self._broker.layout().partition_count
-        return [Log(topic, number) for topic in RESULT_TOPICS for number in range(count)]
+        return [TopicPartition(topic, number) for topic in RESULT_TOPICS for number in range(count)]
 
     def _open(self) -> None:
         self._ledger.migrate()
-        logs = self._logs()
+        tps = self._tps()
         with self._ledger.writing(self._source) as connection:
             stored = read_offsets(connection)
-        firsts, ends = self._broker.first_offsets(logs), self._broker.end_offsets(logs)
-        for log, offset in stored.items():
-            if not firsts.get(log, 0) <= offset <= ends.get(log, 0):
+        firsts, ends = self._broker.first_offsets(tps), self._broker.end_offsets(tps)
+        for tp, offset in stored.items():
+            if not firsts.get(tp, 0) <= offset <= ends.get(tp, 0):
                 raise CannotRun(
-                    f"the ledger has read {log.topic}/{log.partition} to offset {offset}, but it "
+                    f"the ledger has read {tp.topic}/{tp.partition} to offset {offset}, but it "
                     f"now holds offsets {firsts.get(log, 0)} to {ends.get(log, 0)}. Kafka has "
                     "lost or expired messages. Keep this ledger, and fill a new one"
                 )
         self._offsets = firsts | stored
-        for log in (log for log in logs if firsts[log] and log not in stored):
-            logger.warning("%s/%d: %d messages expired before the first read", *log, firsts[log])
+        for tp in (tp for tp in tps if firsts[tp] and tp not in stored):
+            logger.warning("%s/%d: %d messages expired before the first read", *tp, firsts[tp])
         self._broker.read_from(self._offsets)
         self._opened_at = time.monotonic()
 
@@ -111,12 +103,12 @@ class Bookkeeper:
         """Returns how many messages are left."""
         if time.monotonic() - self._opened_at > LAYOUT_CHECK_SECONDS:
             self._opened_at = time.monotonic()
-            if set(self._logs()) != set(self._offsets):
+            if set(self._tps()) != set(self._offsets):
                 raise Unavailable("the topics' partitions have changed")
         batch, now = self._broker.fetch(FETCH_WAIT_SECONDS), datetime.now(UTC)
-        offsets = self._offsets | {fetched.log: fetched.next_offset for fetched in batch}
+        offsets = self._offsets | {fetched.tp: fetched.next_offset for fetched in batch}
         ends = self._broker.end_offsets(offsets)
-        lag = sum(max(end - offsets[log], 0) for log, end in ends.items())
+        lag = sum(max(end - offsets[tp], 0) for tp, end in ends.items())
         if batch or time.monotonic() - self._written_at > HEARTBEAT_SECONDS:
             self._write(batch, offsets, now, caught_up=not lag)
         self._offsets = offsets
@@ -124,27 +116,32 @@ class Bookkeeper:
         return lag
 
     def _write(
-        self, batch: list[Fetched], offsets: dict[Log, int], now: datetime, *, caught_up: bool
+        self,
+        batch: list[Fetched],
+        offsets: dict[TopicPartition, int],
+        now: datetime,
+        *,
+        caught_up: bool,
     ) -> None:
         outputs, unread = _decode(batch)
         with self._ledger.writing(self._source) as connection:
             book(connection, outputs, now)
             upsert(connection, tables.unread_messages, unread)
-            moved = [_place(log) | {"next_offset": offset} for log, offset in offsets.items()]
+            moved = [_place(tp) | {"next_offset": offset} for tp, offset in offsets.items()]
             upsert(connection, tables.offsets, moved)
             if caught_up:
                 connection.execute(tables.ledger_state.update().values(caught_up_time=now))
         self._written_at = time.monotonic()
         for fetched in batch:
-            self._booked.labels(fetched.log.topic).inc(len(fetched.values))
+            self._booked.labels(fetched.tp.topic).inc(len(fetched.values))
         for row in unread:
             self._unread.labels(row["topic"]).inc()
         if unread:
             logger.warning("%d messages were not understood: see unread_messages", len(unread))
 
 
-def _place(log: Log) -> Row:
-    return {"topic": log.topic, "partition_number": log.partition}
+def _place(tp: TopicPartition) -> Row:
+    return {"topic": tp.topic, "partition_number": tp.partition}
 
 
 def _decode(batch: list[Fetched]) -> tuple[list[Output], list[Row]]:
@@ -152,8 +149,8 @@ def _decode(batch: list[Fetched]) -> tuple[list[Output], list[Row]]:
     for fetched in batch:
         for offset, value in zip(fetched.offsets, fetched.values, strict=True):
             try:
-                outputs.append(decode_output(fetched.log.topic, value))
+                outputs.append(decode_output(fetched.tp.topic, value))
             except ValueError as error:
                 reason = ascii(str(error))[1:-1][:500]
-                unread.append(_place(fetched.log) | {"message_offset": offset, "reason": reason})
+                unread.append(_place(fetched.tp) | {"message_offset": offset, "reason": reason})
     return outputs, unread

@@ -1,67 +1,44 @@
-"""Who may be served, and the three pages by which a process is watched."""
+"""Whether a process is ready, and the three pages by which it is watched."""
 
-import hmac
-import ipaddress
+import logging
 import socket
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from typing import Any, NamedTuple
-from urllib.parse import urlsplit
+from typing import Any
 
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
-from ..schemas.errors import CannotRun
 from ..schemas.settings import Settings
+from ..schemas.times import DAWN_US, SECOND_US
+from ..streams.http_access import Page, refusal
 
 PATHS = ("/metrics", "/healthz", "/readyz")
 
 
-class Page(NamedTuple):
-    status: int
-    body: bytes
-    content_type: str = "text/plain; charset=utf-8"
+class Readiness:
+    """Why a process is not making progress, if it is not. Each change is logged once."""
 
+    def __init__(
+        self, name: str, clock_us: Callable[[], int], label: str = "", stall_seconds: int = 30
+    ) -> None:
+        self.trouble: str | None = "starting"
+        self.noted_us = DAWN_US
+        self._logger, self._clock_us = logging.getLogger(f"gridsettle.{name}"), clock_us
+        self._label, self._stall_seconds = label and f"{label}: ", stall_seconds
 
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
+    def note(self, trouble: str | None = None) -> None:
+        if trouble and trouble != self.trouble:
+            self._logger.warning("%swaiting: %s", self._label, trouble)
+        elif self.trouble and not trouble:
+            self._logger.info("%sready", self._label)
+        self.trouble, self.noted_us = trouble, self._clock_us()
 
-
-def listen(settings: Settings, port: int, setting: str) -> socket.socket:
-    host = settings.http_host
-    if not (is_loopback(host) or settings.token):
-        raise CannotRun(
-            f"{host!r} is not a loopback address, so serving on it needs a token. "
-            "Set GRIDSETTLE_TOKEN, or GRIDSETTLE_TOKEN_FILE"
-        )
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family)
-    except OSError as error:
-        raise CannotRun(
-            f"cannot serve on {host}:{port} ({error.strerror}). "
-            f"Give each process on a machine its own GRIDSETTLE_{setting.upper()}"
-        ) from None
-
-
-def refusal(settings: Settings, headers: Mapping[str, str]) -> Page | None:
-    """Why a request may not see data, if it may not."""
-    if settings.token:
-        scheme, _, given = headers.get("Authorization", "").partition(" ")
-        same = hmac.compare_digest(given.strip().encode(errors="replace"), settings.token.encode())
-        if not (same and scheme.lower() == "bearer"):
-            return Page(401, b"send the token as Authorization: Bearer <token>\n")
-        return None
-    # Otherwise a web page could point a name of its own at this machine, and read it.
-    try:
-        host = urlsplit("//" + headers.get("Host", "localhost")).hostname or ""
-    except ValueError:
-        host = ""
-    return None if is_loopback(host) else Page(403, b"without a token, ask for 127.0.0.1\n")
+    def why_not(self) -> str | None:
+        if not self.trouble and self._clock_us() - self.noted_us > self._stall_seconds * SECOND_US:
+            return f"{self._label}no round has finished in {self._stall_seconds} s"
+        return self.trouble and self._label + self.trouble
 
 
 class Health:

@@ -26,7 +26,7 @@ class Decoded:
 
 
 def decode(fetched: Fetched, settings: Settings) -> Decoded:
-    decoded = Decoded(fetched, KINDS[fetched.log.topic])
+    decoded = Decoded(fetched, KINDS[fetched.tp.topic])
     if decoded.kind in SAMPLE_KINDS and fetched.values:
         others = also_good(settings.good_quality or ())
         decoded.samples, decoded.malformed = decode_samples(fetched.values, others)

@@ -13,7 +13,7 @@ from ..schemas.errors import Fenced, StateLost, Unavailable
 from ..schemas.settings import Settings
 from ..schemas.stored import UNREADABLE, Changes, Position
 from ..schemas.times import DAWN_US, SECOND_US
-from ..streams.broker import Broker, Layout, Log
+from ..streams.broker import Broker, Layout, TopicPartition
 from ..streams.redis.store import State, Store
 from .metrics import Metrics
 from .partition import Partition
@@ -72,8 +72,8 @@ class Ownership:
         # 4. Install the tickets, which shuts out earlier owners, and read the state.
         states = [store.take(number, tickets[number]) for number in numbers]
         # 5. Refuse to go on from a state that has lost anything.
-        logs = {log for number in numbers for _, log in layout.inputs(number)}
-        firsts, ends = broker.first_offsets(logs), broker.end_offsets(logs)
+        tps = {tp for number in numbers for _, tp in layout.inputs(number)}
+        firsts, ends = broker.first_offsets(tps), broker.end_offsets(tps)
         for state in states:
             _check_state(state, newest[state.lease.partition], firsts, ends)
         # 6. Publish what the last owner still owed.
@@ -85,21 +85,21 @@ class Ownership:
         self.metrics.owed.clear()
         # 7. Read on from the stored offsets.
         owned = [self._open(state, layout, firsts, now_us) for state in states]
-        offsets: dict[Log, int] = {}
+        offsets: dict[TopicPartition, int] = {}
         for each in owned:
-            for log, input_ in each.partition.inputs.items():
-                offsets[log] = min(input_.offset, offsets.get(log, input_.offset))
+            for tp, input_ in each.partition.inputs.items():
+                offsets[tp] = min(input_.offset, offsets.get(tp, input_.offset))
         broker.read_from(offsets)
         logger.info("took partitions %s", ", ".join(map(str, numbers)))
         return owned
 
     def _open(
-        self, state: State, layout: Layout, firsts: Mapping[Log, int], now_us: int
+        self, state: State, layout: Layout, firsts: Mapping[TopicPartition, int], now_us: int
     ) -> "OwnedPartition":
         number, stored = state.lease.partition, state.position or Position()
         position = Position(forwarded=stored.forwarded)
         for _, (topic, part) in layout.inputs(number):
-            known, first = stored.offsets.get(topic, {}), firsts[Log(topic, part)]
+            known, first = stored.offsets.get(topic, {}), firsts[TopicPartition(topic, part)]
             if first and part not in known:
                 logger.warning(
                     "%s/%d: %d messages expired before the first read", topic, part, first
@@ -162,7 +162,10 @@ class OwnedPartition:
 
 
 def _check_state(
-    state: State, newest_commit: int, firsts: Mapping[Log, int], ends: Mapping[Log, int]
+    state: State,
+    newest_commit: int,
+    firsts: Mapping[TopicPartition, int],
+    ends: Mapping[TopicPartition, int],
 ) -> None:
     number, commit = state.lease.partition, state.lease.commit
     if state.damage:
@@ -174,7 +177,10 @@ def _check_state(
         )
     for topic, offsets in state.position.offsets.items() if state.position else ():
         for part, offset in offsets.items():
-            first, end = firsts.get(Log(topic, part), 0), ends.get(Log(topic, part), 0)
+            first, end = (
+                firsts.get(TopicPartition(topic, part), 0),
+                ends.get(TopicPartition(topic, part), 0),
+            )
             if offset < first:
                 raise StateLost(
                     number,

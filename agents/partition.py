@@ -15,7 +15,7 @@ from ..schemas.samples import Samples
 from ..schemas.settings import Settings
 from ..schemas.stored import LoadBlocks, Outgoing, Position
 from ..schemas.times import SECOND_US, time_text
-from ..streams.broker import Fetched, Layout, Log, owner_of
+from ..streams.broker import Fetched, Layout, TopicPartition, owner_of
 from ..tariff.parameters import Rulebook
 from . import backlog
 from .backlog import Input
@@ -63,40 +63,44 @@ class Partition:
         self.now_us = self.followed_up_us = now_us
         self._progress: Progress | None = None
         self.inputs = {
-            log: Input(kind, position.offsets[log.topic][log.partition])
-            for kind, log in layout.inputs(number)
+            tp: Input(kind, position.offsets[tp.topic][tp.partition])
+            for kind, tp in layout.inputs(number)
         }
         self.outbox: list[Outgoing] = []
         self.tally: Counter[tuple[str, str]] = Counter()  # for metrics, once it is committed
-        self.reported_before: dict[Log, int] = {}  # a rebuild does not reject a message again
+        self.reported_before: dict[
+            TopicPartition, int
+        ] = {}  # a rebuild does not reject a message again
         self._forwarded = {topic: dict(last) for topic, last in position.forwarded.items()}
         self._partition_count = layout.partition_count
         self._settings = settings
 
     def position(self) -> Position:
         offsets: dict[str, dict[int, int]] = {}
-        for log, each in self.inputs.items():
-            offsets.setdefault(log.topic, {})[log.partition] = each.offset
+        for tp, each in self.inputs.items():
+            offsets.setdefault(tp.topic, {})[tp.partition] = each.offset
         forwarded = {topic: dict(last) for topic, last in self._forwarded.items()}
         return Position(offsets, forwarded, self.engine.scheduler.unsettled)
 
-    def trail_marks(self, commit: int) -> dict[Log, tuple[int, int]]:
+    def trail_marks(self, commit: int) -> dict[TopicPartition, tuple[int, int]]:
         inputs = self.inputs.items()
-        return {log: (x.offset, commit) for log, x in inputs if reports(self.number, x.kind)}
+        return {tp: (x.offset, commit) for tp, x in inputs if reports(self.number, x.kind)}
 
     @property
     def closed_intervals(self) -> int:
         """Since the last commit."""
         return self.tally["issued", IntervalResult.topic]
 
-    def read(self, batch: Iterable[Decoded], ends: Mapping[Log, int], now_us: int) -> None:
+    def read(
+        self, batch: Iterable[Decoded], ends: Mapping[TopicPartition, int], now_us: int
+    ) -> None:
         """Take in this partition's share of a batch."""
-        mine = [decoded for decoded in batch if decoded.fetched.log in self.inputs]
-        registry = Log(RESOURCES.name, self.number)
+        mine = [decoded for decoded in batch if decoded.fetched.tp in self.inputs]
+        registry = TopicPartition(RESOURCES.name, self.number)
         for decoded in sorted(mine, key=lambda decoded: decoded.kind is not RESOURCES):
             self.take_in(decoded, now_us, self.inputs[registry].offset >= ends[registry])
-        for log, each in self.inputs.items():
-            each.note_end(ends[log], now_us)
+        for tp, each in self.inputs.items():
+            each.note_end(ends[tp], now_us)
         self._progress, self.now_us = backlog.progress(self.inputs), now_us
 
     def step(self, *, follow_up: bool) -> None:
@@ -116,7 +120,7 @@ class Partition:
 
     def take_in(self, decoded: Decoded, now_us: int, registry_read: bool) -> None:
         fetched, kind = decoded.fetched, decoded.kind
-        each = self.inputs[fetched.log]
+        each = self.inputs[fetched.tp]
         # Prices are read from wherever the partition furthest behind stands.
         first = bisect_left(fetched.offsets, each.offset)
         each.offset = max(each.offset, fetched.next_offset)
@@ -161,7 +165,7 @@ class Partition:
             samples = samples.take(~future)
         if not len(samples):
             return
-        self.inputs[fetched.log].frontier_us = int(samples.time_us[-1])
+        self.inputs[fetched.tp].frontier_us = int(samples.time_us[-1])
 
         owned = np.array([self._owns(name) for name in samples.names])[samples.name_index]
         if not owned.all():
@@ -178,7 +182,7 @@ class Partition:
         return owner_of(resource, self._partition_count) == self.number
 
     def _forward(self, fetched: Fetched, position: int, resource: str) -> None:
-        owner, topic = owner_of(resource, self._partition_count), fetched.log.topic
+        owner, topic = owner_of(resource, self._partition_count), fetched.tp.topic
         origin = b"%d:%d:%d" % (self._partition_count, self.number, fetched.offsets[position])
         self.outbox.append(
             Outgoing(topic, owner, resource.encode(), fetched.values[position], origin)
@@ -191,7 +195,7 @@ class Partition:
         for position, header in fetched.forwarded_from.items():
             if position >= first and (origin := _ORIGIN.fullmatch(header)):
                 count, source, offset = map(int, origin.groups())
-                last = self._forwarded.setdefault(f"{fetched.log.topic}:{count}", {})
+                last = self._forwarded.setdefault(f"{fetched.tp.topic}:{count}", {})
                 if offset <= last.get(source, -1):
                     repeats.add(position)
                 else:
@@ -206,9 +210,9 @@ class Partition:
         reason: str,
         field: str | None = None,
     ) -> None:
-        if fetched.offsets[position] < self.reported_before.get(fetched.log, 0):
+        if fetched.offsets[position] < self.reported_before.get(fetched.tp, 0):
             return
-        topic, number = f"{self._settings.prefix}.{fetched.log.topic}", fetched.log.partition
+        topic, number = f"{self._settings.prefix}.{fetched.tp.topic}", fetched.tp.partition
         offset, message = fetched.offsets[position], fetched.values[position]
         value = rejection(topic, number, offset, message, code, reason, field)
         self.outbox.append(Outgoing(REJECTED, self.number, None, value))

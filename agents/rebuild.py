@@ -20,13 +20,13 @@ from ..schemas.records import KINDS
 from ..schemas.settings import Settings
 from ..schemas.stored import Changes, Position
 from ..schemas.times import DAWN_US, NEVER_US
-from ..streams.broker import Broker, Log, owner_of
+from ..streams.broker import Broker, TopicPartition, owner_of
 from ..streams.redis.store import Lease, Store
 from ..streams.scratch import ScratchStore
 from . import backlog, intake
 from .engine.placing import fill_outages_to
+from .output_history import History, Stretch
 from .partition import Partition, reports
-from .published import History, Stretch
 
 ALWAYS_US = range(DAWN_US, NEVER_US)
 BLOCKS_PER_COMMIT = 2000
@@ -35,7 +35,7 @@ logger = logging.getLogger("gridsettle.rebuild")
 
 
 @dataclass
-class Report:
+class RebuildSummary:
     messages_read: int = 0
     published: Counter[str] = field(default_factory=Counter)  # by topic
     delta_cents: int = 0
@@ -59,11 +59,11 @@ class Rebuild:
         self._clock_us = clock_us
         self._layout = broker.layout()
         self._numbers = list(range(self._layout.partition_count))
-        self._logs = sorted({log for n in self._numbers for _, log in self._layout.inputs(n)})
+        self._tps = sorted({tp for n in self._numbers for _, tp in self._layout.inputs(n)})
         self._leases: list[Lease] = []
         self._scratch = [ScratchStore() for _ in self._numbers]
         self._partitions: list[Partition] = []
-        self._report = Report()
+        self._summary = RebuildSummary()
 
     def require_workers_stopped(self) -> None:
         """A worker that was killed stays in the group until its session runs out."""
@@ -79,10 +79,10 @@ class Rebuild:
             f"the consumer group {self._settings.prefix} has members. Stop every worker first"
         )
 
-    def run(self, window_us: range = ALWAYS_US) -> Report:
+    def run(self, window_us: range = ALWAYS_US) -> RebuildSummary:
         self.require_workers_stopped()
         try:
-            firsts = self._broker.first_offsets(self._logs)
+            firsts = self._broker.first_offsets(self._tps)
             self._shut_out_workers(firsts)
             ends = self._read_inputs(firsts)
             self._place_intervals()
@@ -93,7 +93,9 @@ class Rebuild:
             self._settle(ends)
             for history in histories.values():
                 history.close_off()
-            self._report.expired = {n: h.expired for n, h in sorted(histories.items()) if h.expired}
+            self._summary.expired = {
+                n: h.expired for n, h in sorted(histories.items()) if h.expired
+            }
             self._replace_state()
         except Fenced as error:
             raise CannotRun(
@@ -102,11 +104,11 @@ class Rebuild:
         finally:
             for scratch in self._scratch:
                 scratch.close()
-        return self._report
+        return self._summary
 
-    def _shut_out_workers(self, firsts: dict[Log, int]) -> None:
+    def _shut_out_workers(self, firsts: dict[TopicPartition, int]) -> None:
         newest = self._broker.newest_commits(self._numbers)
-        read_to = {log: offset for log, (offset, _) in self._broker.committed(self._logs).items()}
+        read_to = {tp: offset for tp, (offset, _) in self._broker.committed(self._tps).items()}
         for number in self._numbers:
             state = self._store.take(number, self._store.draw_ticket(number))
             lease = state.lease
@@ -119,40 +121,42 @@ class Rebuild:
             for topic, offsets in state.position.offsets.items() if state.position else ():
                 # Another partition may be further on in the prices, but it reports no bad ones.
                 for part, offset in offsets.items() if reports(number, KINDS[topic]) else ():
-                    read_to[Log(topic, part)] = max(offset, read_to.get(Log(topic, part), 0))
+                    read_to[TopicPartition(topic, part)] = max(
+                        offset, read_to.get(TopicPartition(topic, part), 0)
+                    )
             self._partitions.append(self._fresh_partition(number, firsts))
         for partition in self._partitions:
             partition.reported_before = read_to
-        self._report.never_read = [
-            f"offsets {read_to[log]} to {first - 1} of {log.topic}/{log.partition}"
-            for log, first in firsts.items()
-            if read_to[log] < first
+        self._summary.never_read = [
+            f"offsets {read_to[tp]} to {first - 1} of {tp.topic}/{tp.partition}"
+            for tp, first in firsts.items()
+            if read_to[tp] < first
         ]
 
-    def _fresh_partition(self, number: int, firsts: dict[Log, int]) -> Partition:
+    def _fresh_partition(self, number: int, firsts: dict[TopicPartition, int]) -> Partition:
         position = Position()
-        for log, first in firsts.items():
-            position.offsets.setdefault(log.topic, {})[log.partition] = first
+        for tp, first in firsts.items():
+            position.offsets.setdefault(tp.topic, {})[tp.partition] = first
         load, now_us = self._scratch[number].load, self._clock_us()
         return Partition(
             number, load, {}, position, self._layout, self._settings, now_us, alerts=False
         )
 
-    def _read_inputs(self, firsts: dict[Log, int]) -> dict[Log, int]:
+    def _read_inputs(self, firsts: dict[TopicPartition, int]) -> dict[TopicPartition, int]:
         """Twice over, for the second pass reads what the first passed on to its owner."""
         offsets = dict(firsts)
         for _ in range(2):
-            for fetched in self._broker.scan(dict(offsets), self._broker.end_offsets(self._logs)):
-                decoded, offsets[fetched.log] = (
+            for fetched in self._broker.scan(dict(offsets), self._broker.end_offsets(self._tps)):
+                decoded, offsets[fetched.tp] = (
                     intake.decode(fetched, self._settings),
                     fetched.next_offset,
                 )
-                self._report.messages_read += len(fetched.values)
+                self._summary.messages_read += len(fetched.values)
                 for partition in self._partitions:
-                    if fetched.log in partition.inputs:
+                    if fetched.tp in partition.inputs:
                         partition.take_in(decoded, self._clock_us(), registry_read=False)
                         self._save(partition.number)
-        return self._broker.end_offsets(self._logs)
+        return self._broker.end_offsets(self._tps)
 
     def _place_intervals(self) -> None:
         """They must be known before any is compared with what was published."""
@@ -166,15 +170,15 @@ class Rebuild:
 
     def _read_published(self, window_us: range) -> dict[str, History]:
         histories: dict[str, History] = {}
-        logs = [Log(topic, number) for topic in RESULT_TOPICS for number in self._numbers]
+        tps = [TopicPartition(topic, number) for topic in RESULT_TOPICS for number in self._numbers]
         broker = self._broker
-        for fetched in broker.scan(broker.first_offsets(logs), broker.end_offsets(logs)):
+        for fetched in broker.scan(broker.first_offsets(tps), broker.end_offsets(tps)):
             for offset, value in zip(fetched.offsets, fetched.values, strict=True):
                 try:
-                    output = decode_output(fetched.log.topic, value)
+                    output = decode_output(fetched.tp.topic, value)
                 except ValueError as error:
-                    topic, part = fetched.log
-                    self._report.foreign.append(f"{topic}/{part} offset {offset}: {error}")
+                    topic, part = fetched.tp
+                    self._summary.foreign.append(f"{topic}/{part} offset {offset}: {error}")
                     continue
                 name = output.resource
                 if name not in histories:
@@ -185,20 +189,20 @@ class Rebuild:
                 self._save(number)
         return histories
 
-    def _settle(self, ends: dict[Log, int]) -> None:
+    def _settle(self, ends: dict[TopicPartition, int]) -> None:
         """What waits for its deadline is left open, for the worker to close."""
         now_us = self._clock_us()
         for partition in self._partitions:
-            for log, each in partition.inputs.items():
-                each.note_end(ends[log], now_us)
+            for tp, each in partition.inputs.items():
+                each.note_end(ends[tp], now_us)
             for outputs in partition.engine.steps(backlog.progress(partition.inputs), now_us):
                 for output in outputs:
                     if isinstance(output, ChargeLine):
-                        self._report.delta_cents += parse_cents(output.delta)
+                        self._summary.delta_cents += parse_cents(output.delta)
                     elif isinstance(output, Period):
-                        self._report.pending.pop(output.id, None)
+                        self._summary.pending.pop(output.id, None)
                         if output.state == "pending":
-                            self._report.pending[output.id] = output
+                            self._summary.pending[output.id] = output
                 partition.owe(outputs)
                 self._save(partition.number)
 
@@ -207,7 +211,9 @@ class Rebuild:
         self._scratch[number].apply(partition.engine.take_changes())
         if partition.outbox:
             self._broker.publish([(self._leases[number].commit, partition.outbox)])
-            self._report.published.update(m.topic for m in partition.outbox if m.topic not in KINDS)
+            self._summary.published.update(
+                m.topic for m in partition.outbox if m.topic not in KINDS
+            )
             partition.outbox = []
 
     def _replace_state(self) -> None:
@@ -222,4 +228,4 @@ class Rebuild:
             heads = Changes(heads=self._scratch[number].heads)
             self._store.commit(lease, heads, self._partitions[number].position(), [])
         marks = (p.trail_marks(self._leases[p.number].commit) for p in self._partitions)
-        self._broker.commit_now({log: mark for each in marks for log, mark in each.items()})
+        self._broker.commit_now({tp: mark for each in marks for tp, mark in each.items()})

@@ -18,9 +18,10 @@ import mode
 from faust.app.base import BootStrategy
 from prometheus_client import CollectorRegistry
 
-from ..schemas.collecting import collect_seldom
 from ..schemas.settings import Settings
-from .health import PATHS, Health, listen
+from ..streams.http_access import listen
+from .garbage_collection import collect_seldom
+from .health import PATHS, Health
 
 IDLE_SECONDS = 0.1
 STOP_SECONDS = 7.0

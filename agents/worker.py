@@ -1,15 +1,15 @@
 """A worker: it keeps its partitions, fetches for them, and sits out any outage."""
 
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from ..schemas.errors import Fenced
 from ..schemas.settings import Settings
 from ..schemas.times import DAWN_US, SECOND_US
-from ..streams.broker import Broker, Log
+from ..streams.broker import Broker, TopicPartition
 from ..streams.redis.store import Store
 from . import backlog, intake
+from .health import Readiness
 from .intake import Decoded
 from .metrics import Metrics
 from .ownership import Job, OwnedPartition, Ownership
@@ -18,11 +18,8 @@ from .partition import Partition
 FETCH_WAIT_SECONDS = 0.05
 DEADLINE_SECONDS, FOLLOW_UP_SECONDS = 0.5, 0.25
 LONGEST_HURRY_US = 5 * SECOND_US
-STALLED_US = 30 * SECOND_US
 STANDBY_CHECK_US = SURVEY_US = SECOND_US
 LAYOUT_CHECK_US = 30 * SECOND_US
-
-logger = logging.getLogger("gridsettle.worker")
 
 
 class Worker:
@@ -42,20 +39,14 @@ class Worker:
         self._new_ownership = partial(Ownership, settings, broker, store, self.metrics, clock_us)
         self._ownership = self._new_ownership()
         self._taken: tuple[int, frozenset[int]] | None = None
-        self._trouble: str | None = "starting"
-        self._now_us = self._progress_us = self._layout_checked_us = DAWN_US
+        self.readiness = Readiness("worker", clock_us)
+        self._now_us = self._layout_checked_us = DAWN_US
         self._taken_us = self._surveyed_us = DAWN_US
         # From the close of an interval until the input is read, charges go first.
         self._hurried_since_us: int | None = None
         self._closed_this_round = False
-        self.metrics.ready.set_function(lambda: self.unready() is None)
+        self.metrics.ready.set_function(lambda: self.readiness.why_not() is None)
         self.metrics.partitions.set_function(lambda: len(self.owned))
-
-    def unready(self) -> str | None:
-        """Why the worker is not making progress, if it is not."""
-        if not self._trouble and self._clock_us() - self._progress_us > STALLED_US:
-            return f"no round has finished in {STALLED_US // SECOND_US} s"
-        return self._trouble
 
     def poll(self) -> Job | None:
         """Fetch a batch. None if there is nothing to do but wait a moment."""
@@ -64,7 +55,7 @@ class Worker:
             if self._taken is None:
                 self._take(assignment)
             elif assignment != self._taken:
-                self._trouble = self._trouble or "rebalancing"
+                self.readiness.trouble = self.readiness.trouble or "rebalancing"
                 self._let_go()
                 return self.poll()
             if self.owned:
@@ -97,7 +88,11 @@ class Worker:
     # The jobs
 
     def _take_in(
-        self, batch: Sequence[Decoded], ends: Mapping[Log, int], now_us: int, partition: Partition
+        self,
+        batch: Sequence[Decoded],
+        ends: Mapping[TopicPartition, int],
+        now_us: int,
+        partition: Partition,
     ) -> None:
         partition.read(batch, ends, now_us)
         self._step(partition)
@@ -123,10 +118,10 @@ class Worker:
     def end_round(self) -> None:
         inputs = [each.partition.inputs for each in self.owned]
         with self._ownership.noting_failure():
-            self._broker.pause_only(set[Log]().union(*map(backlog.to_pause, inputs)))
+            self._broker.pause_only(set[TopicPartition]().union(*map(backlog.to_pause, inputs)))
         if self._let_go_if_failed():
             return
-        unread = sum({log: each.unread for its in inputs for log, each in its.items()}.values())
+        unread = sum({tp: each.unread for its in inputs for tp, each in its.items()}.values())
         if not (self._closed_this_round or unread):
             self._hurried_since_us = None
         self._closed_this_round = False
@@ -136,13 +131,11 @@ class Worker:
         if self._now_us - self._surveyed_us >= SURVEY_US:
             self._surveyed_us = self._now_us
             self.metrics.survey([each.partition.engine for each in self.owned])
-        self._made_progress()
+        self.readiness.note()
 
     def _let_go_if_failed(self) -> bool:
         if failure := self._ownership.failure:
-            if failure != self._trouble:
-                logger.warning("waiting: %s", failure)
-            self._trouble = failure
+            self.readiness.note(failure)
             self._let_go()
         return bool(failure)
 
@@ -154,14 +147,9 @@ class Worker:
 
     def _stand_by(self, joined: bool) -> None:
         """With more workers than partitions, some wait their turn. They are ready if they could."""
-        if joined and self._clock_us() - self._progress_us >= STANDBY_CHECK_US:
+        if joined and self._clock_us() - self.readiness.noted_us >= STANDBY_CHECK_US:
             self._store.check_partition_count(self._broker.layout().partition_count)
-            self._made_progress()
-
-    def _made_progress(self) -> None:
-        if self._trouble:
-            logger.info("ready")
-        self._trouble, self._progress_us = None, self._clock_us()
+            self.readiness.note()
 
     def _tick(self) -> int:
         """Always later than the last, even if the clock is set back."""

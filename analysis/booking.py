@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from ..schemas.settings import AlertSettings
 from ..streams.files.collecting.inputs import Hourly
-from ..streams.files.reading import Report, quietly
+from ..streams.files.reading import ReportProgress, quietly
 from ..streams.ledger.database import FILES, Ledger
 from ..streams.ledger.restating import Restated, Restating
 from ..tariff.parameters import Rulebook
@@ -17,7 +17,7 @@ def settle_into(
     source: Hourly,
     rulebook: Rulebook,
     alerts: AlertSettings,
-    report: Report = quietly,
+    report: ReportProgress = quietly,
 ) -> tuple[Bill, Restated]:
     """In one transaction: the ledger gets all of the run or none of it."""
     bill = Bill()

@@ -29,7 +29,7 @@ from ..schemas.records import (
 from ..schemas.samples import NULL_MW, VOID_MW, Samples
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, eastern_text, market_day
 from ..streams.files.collecting.inputs import Hourly
-from ..streams.files.reading import Report, quietly
+from ..streams.files.reading import ReportProgress, quietly
 from ..tariff import caps, demand_curve, regulation, telemetry
 from ..tariff.parameters import Rulebook
 from .spans import Spans
@@ -55,7 +55,9 @@ class Survey:
 
 
 class Check:
-    def __init__(self, source: Hourly, rulebook: Rulebook, report: Report = quietly) -> None:
+    def __init__(
+        self, source: Hourly, rulebook: Rulebook, report: ReportProgress = quietly
+    ) -> None:
         self._rulebook = rulebook
         self._doubts: dict[str, None] = {}
         self.resources: dict[str, Survey] = defaultdict(Survey)

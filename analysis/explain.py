@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..agents.engine.core import Engine
-from ..agents.engine.issuing import Asked
+from ..agents.engine.issuing import FormulaInputs
 from ..schemas.curves import Curve
 from ..schemas.errors import CannotRun, quoted
 from ..schemas.numbers import Exact, decimal_text, money_text, rounded, short_text
@@ -26,7 +26,7 @@ from ..schemas.times import (
 )
 from ..streams.files.collecting.collection import Collection
 from ..streams.files.collecting.inputs import Hourly, Inputs, Names
-from ..streams.files.reading import Report, quietly
+from ..streams.files.reading import ReportProgress, quietly
 from ..tariff import deviation, regulation
 from ..tariff.definitions import Charge
 from ..tariff.facts import Interval
@@ -34,7 +34,7 @@ from ..tariff.outcomes import Due, Pending
 from ..tariff.parameters import FAMILIES, FIRST_DAY, Parameters, Rulebook
 from ..tariff.working import Step, exact_steps, steps_of
 from .bill import Bill
-from .known import Known
+from .input_index import InputIndex
 from .monthly.items import Item
 from .monthly.run import settle_months
 from .monthly.settled import FromBill
@@ -108,18 +108,22 @@ class _Noting:
 
 
 def explain(
-    source: Collection, rulebook: Rulebook, resource: str, time_us: int, report: Report = quietly
+    source: Collection,
+    rulebook: Rulebook,
+    resource: str,
+    time_us: int,
+    report: ReportProgress = quietly,
 ) -> Explanation:
     names = source.names()
     if resource not in (known := names.registered | names.named | names.metered):
         near = get_close_matches(resource.upper(), {name.upper(): name for name in known}, 1)
         hint = "".join(f". Is it {name}?" for name in sorted(known) if [name.upper()] == near)
         raise CannotRun(f"no record names the resource {quoted(resource)}{hint}")
-    found, asked, flags = Explanation(), list[Asked](), {}
+    found, traced, flags = Explanation(), list[FormulaInputs](), {}
 
     def trace(engine: Engine) -> None:
         for hour_us in (hour_of(time_us) - HOUR_US, hour_of(time_us)):  # an interval may cross
-            asked.extend(
+            traced.extend(
                 a for a in engine.trace(resource, hour_us) if a.start_us <= time_us < a.end_us
             )
 
@@ -138,7 +142,7 @@ def explain(
     day_us = range(day_start_us(market_day(time_us)), day_end_us(time_us))
     found.items = [
         item
-        for item in settle_months(Known(source, rulebook), FromBill(bill)).items
+        for item in settle_months(InputIndex(source, rulebook), FromBill(bill)).items
         if item.resource == resource
         and item.span.start < day_us.stop
         and day_us.start < item.span.stop
@@ -150,7 +154,7 @@ def explain(
         name for name in FAMILIES if name not in rulebook.nearest(time_us).families
     ]
     used: dict[str, tuple[Any, int]] = {}
-    for each in asked:
+    for each in traced:
         noting = _Noting(rulebook.nearest(hour_of(each.start_us)))
         rules = cast(Parameters, noting)
         if (
@@ -186,9 +190,9 @@ def _short(value: object) -> str:
     return short_text(value) if isinstance(value, Exact) else _text(value)
 
 
-def _account(charge: Charge, asked: Asked, rules: Parameters, flags: list[str]) -> Account:
-    account = Account(charge.name, charge.section, asked.start_us, asked.end_us)
-    outcome = charge.settle(asked.facts, rules)
+def _account(charge: Charge, traced: FormulaInputs, rules: Parameters, flags: list[str]) -> Account:
+    account = Account(charge.name, charge.section, traced.start_us, traced.end_us)
+    outcome = charge.settle(traced.facts, rules)
     if isinstance(outcome, Due):
         account.section = outcome.section or account.section
         account.amount = money_text(rounded(outcome.dollars, 100))
@@ -208,7 +212,7 @@ def _account(charge: Charge, asked: Asked, rules: Parameters, flags: list[str]) 
     else:
 
         def fact(name: re.Match[str]) -> str:
-            return _short(getattr(asked.facts, name[1]))
+            return _short(getattr(traced.facts, name[1]))
 
         account.why = re.sub(r"\{(\w+)\}", fact, outcome.reason)
     return account

@@ -25,7 +25,7 @@ from ..streams.files.tables.table import squashed
 from ..tariff.monthly.charges import MONTHLY
 from ..tariff.working import FORMULAS, OtherFormula, Reworking
 from .bill import Bill
-from .known import Known
+from .input_index import InputIndex
 from .monthly.items import Item, Months
 
 Level = Literal["interval", "hour", "day"]
@@ -188,7 +188,7 @@ def reconcile(
             )
             missing = {name for period in held_up for name in period.missing}
             pair.missing = sorted(missing | _monthly_missing(pair, months.items))
-            pair.causes = _causes(pair, months.known)
+            pair.causes = _causes(pair, months.inputs)
             result.differences.append(pair)
         elif pair.cents:
             result.small_count += 1
@@ -208,7 +208,7 @@ def _monthly_missing(pair: Difference, items: Sequence[Item]) -> set[str]:
     }
 
 
-def _causes(pair: Difference, known: Known) -> list[Cause]:
+def _causes(pair: Difference, known: InputIndex) -> list[Cause]:
     """The ISO's determinants go into our formula one by one, so what they explain adds up."""
     theirs = {name: value for each in pair.theirs for name, value in each.determinants.items()}
     if len(pair.ours) != 1 or not theirs:

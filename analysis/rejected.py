@@ -15,7 +15,7 @@ from ..schemas.errors import BadRecord
 from ..schemas.outputs import REJECTED, Rejection, RejectionCode
 from ..schemas.records import KINDS, Kind
 from ..schemas.stored import Outgoing
-from ..streams.broker import Broker, Log
+from ..streams.broker import Broker, TopicPartition
 from ..streams.redis.connection import errors
 
 Reason = tuple[RejectionCode, str, str | None]  # with the topic and the field
@@ -36,8 +36,10 @@ class Rejected:
         self._broker, self._prefix = broker, prefix
         self._client: Any = client
         self._key = f"{prefix}:dealt-with"
-        logs = [Log(REJECTED, number) for number in range(broker.layout().partition_count)]
-        self._firsts, self._ends = broker.first_offsets(logs), broker.end_offsets(logs)
+        tps = [
+            TopicPartition(REJECTED, number) for number in range(broker.layout().partition_count)
+        ]
+        self._firsts, self._ends = broker.first_offsets(tps), broker.end_offsets(tps)
         with errors():
             found: Any = self._client.hgetall(self._key).items()
         # By code, topic and partition of `rejected`: the offset before which all is dealt with.
@@ -45,11 +47,11 @@ class Rejected:
 
     def _each(self, code: RejectionCode | None = None) -> Iterator[Rejection]:
         for fetched in self._broker.scan(self._firsts, self._ends):
-            end = self._ends[fetched.log]
+            end = self._ends[fetched.tp]
             for offset, value in zip(fetched.offsets, fetched.values, strict=True):
                 with suppress(msgspec.DecodeError):  # someone else's message
                     each = msgspec.json.decode(value, type=Rejection)
-                    key = f"{each.code} {each.topic} {fetched.log.partition}"
+                    key = f"{each.code} {each.topic} {fetched.tp.partition}"
                     first = self._dealt_with.get(key, 0)
                     # Past the end, it is from before the topic was made again.
                     if (first <= offset < end or first > end) and code in (None, each.code):
@@ -68,28 +70,28 @@ class Rejected:
             group.places.add((each.partition, each.offset if each.offset >= 0 else -1 - number))
         return groups
 
-    def messages(self, code: RejectionCode) -> dict[Log, dict[int, bytes]]:
+    def messages(self, code: RejectionCode) -> dict[TopicPartition, dict[int, bytes]]:
         """Of our own topics, by offset. One that was cut short comes as far as it was kept."""
-        found: dict[Log, dict[int, bytes]] = defaultdict(dict)
+        found: dict[TopicPartition, dict[int, bytes]] = defaultdict(dict)
         for each in self._each(code):
             if kind := self.kind_of(each.topic):
                 body = base64.b64decode(each.payload_base64 or "") or each.payload.encode()
-                found[Log(kind.name, each.partition)][each.offset] = body
+                found[TopicPartition(kind.name, each.partition)][each.offset] = body
         return found
 
     def resend(self, code: RejectionCode) -> tuple[int, int]:
         """Returns how many were sent, and how many were left out for having been sent since."""
         messages, outbox = self.messages(code), []
-        for log, by_offset in messages.items():
-            bodies = self._not_since_replaced(log, by_offset)
-            outbox += [Outgoing(log.topic, log.partition, None, body) for body in bodies]
+        for tp, by_offset in messages.items():
+            bodies = self._not_since_replaced(tp, by_offset)
+            outbox += [Outgoing(tp.topic, tp.partition, None, body) for body in bodies]
         self._broker.publish([(0, outbox)])
-        self._note_dealt_with(code, {f"{self._prefix}.{log.topic}" for log in messages})
+        self._note_dealt_with(code, {f"{self._prefix}.{tp.topic}" for tp in messages})
         return len(outbox), sum(map(len, messages.values())) - len(outbox)
 
-    def _not_since_replaced(self, log: Log, by_offset: dict[int, bytes]) -> list[bytes]:
+    def _not_since_replaced(self, tp: TopicPartition, by_offset: dict[int, bytes]) -> list[bytes]:
         """At one version the later message stands, so an old one must not follow a correction."""
-        kind, newest = KINDS[log.topic], dict[object, tuple[int, int]]()
+        kind, newest = KINDS[tp.topic], dict[object, tuple[int, int]]()
 
         def rank(offset: int, body: bytes) -> tuple[object, tuple[int, int]]:
             try:
@@ -100,8 +102,8 @@ class Rejected:
 
         for identity, its in map(rank, by_offset, by_offset.values()):
             newest[identity] = max(its, newest.get(identity, its))
-        first = max(min(by_offset), self._broker.first_offsets([log])[log])
-        for fetched in self._broker.scan({log: first}, self._broker.end_offsets([log])):
+        first = max(min(by_offset), self._broker.first_offsets([tp])[tp])
+        for fetched in self._broker.scan({tp: first}, self._broker.end_offsets([tp])):
             for identity, its in map(rank, fetched.offsets, fetched.values):
                 if identity in newest:
                     newest[identity] = max(its, newest[identity])
@@ -113,7 +115,7 @@ class Rejected:
 
     def _note_dealt_with(self, code: RejectionCode, topics: set[str]) -> None:
         ends = self._ends.items()
-        marks = {f"{code} {topic} {log.partition}": end for topic in topics for log, end in ends}
+        marks = {f"{code} {topic} {tp.partition}": end for topic in topics for tp, end in ends}
         if marks:
             with errors():
                 self._client.hset(self._key, mapping=marks)

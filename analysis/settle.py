@@ -12,7 +12,7 @@ from ..schemas.records import LbmpKey, Registration, ReserveKey
 from ..schemas.settings import AlertSettings
 from ..schemas.times import HOUR_US, NEVER_US, eastern_text
 from ..streams.files.collecting.inputs import Inputs, Settleable
-from ..streams.files.reading import Report, quietly
+from ..streams.files.reading import ReportProgress, quietly
 from ..streams.scratch import ScratchStore
 from ..tariff.parameters import Rulebook
 from .bill import Bill
@@ -24,7 +24,7 @@ NOW_US = 0  # no rule here reads the wall clock
 def settle(
     source: Settleable,
     rulebook: Rulebook,
-    report: Report = quietly,
+    report: ReportProgress = quietly,
     intervals_of: frozenset[str] = frozenset(),
 ) -> Bill:
     bill = Bill(intervals_of)
@@ -36,7 +36,7 @@ def settle_outputs(
     source: Settleable,
     rulebook: Rulebook,
     alerts: AlertSettings | None = None,
-    report: Report = quietly,
+    report: ReportProgress = quietly,
     when_done: Callable[[Engine], None] = lambda _: None,
 ) -> Iterator[Output]:
     """Every line, interval and period; and with `alerts`, those that closed intervals raise."""

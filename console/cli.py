@@ -11,7 +11,7 @@ import typer
 from typer import Option
 
 from ..schemas.errors import CannotRun, Unavailable
-from .commands import downstream, files, plant, prices, screening, statements, stream, trying
+from .commands import downstream, files, plant, prices, screening, simulation, statements, stream
 from .reports import COULD_NOT_RUN, tell
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -34,7 +34,7 @@ def _root(
 
 
 for command in (
-    *(trying.demo, trying.simulate, trying.play),
+    *(simulation.demo, simulation.simulate, simulation.play),
     *(files.check, files.settle, statements.statement, files.explain, statements.reconcile),
     *(files.what_if, files.losses, screening.screen, prices.prices),
     *(stream.topics, stream.worker, stream.feed, stream.rebuild),

@@ -5,10 +5,9 @@ from decimal import Decimal
 
 from ..analysis.monthly.items import Item
 from ..analysis.screen.findings import Screen
-from ..schemas.numbers import money_text
+from ..schemas.numbers import money_text, short_text
 from ..schemas.times import eastern_text
 from ..streams.files.output.sheets import Cell, Sheet
-from ..tariff.conduct.breach import brief
 from ..tariff.working import exact_steps
 
 
@@ -42,7 +41,7 @@ def monthly_sheets(items: Sequence[Item]) -> list[Sheet]:
         ]
 
     figures = [
-        _row(item, brief(item.worked.value) if item.worked else None, item.formula.unit)
+        _row(item, short_text(item.worked.value, 3) if item.worked else None, item.formula.unit)
         for item in by_owner
         if item.formula.unit not in ("line", "exposure")
     ]
@@ -67,7 +66,11 @@ def findings_sheet(screen: Screen) -> Sheet:
             *(each.party, each.resource or "(all)", each.market),
             *(eastern_text(each.start_us), eastern_text(each.end_us)),
             *(each.breach.test, each.breach.section),
-            *(brief(each.breach.measured), brief(each.breach.threshold), each.breach.words),
+            *(
+                short_text(each.breach.measured, 3),
+                short_text(each.breach.threshold, 3),
+                each.breach.words,
+            ),
         )
         for each in screen.findings
     ]

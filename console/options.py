@@ -40,7 +40,9 @@ TimeZone = Annotated[str | None, Option(help="Of times with no offset. Default: 
 Snap = Annotated[int | None, Option(help="Move each rtd start to a price stamp this near.")]
 FirstDay = Annotated[str | None, Option("--from", metavar="DAY", help="The first market day.")]
 EndDay = Annotated[str | None, Option("--to", metavar="DAY", help="A market day, not included.")]
-Report = Annotated[str | None, Option(metavar="FILE", help="Write it: .xlsx, .csv, or - for CSV.")]
+ReportFile = Annotated[
+    str | None, Option(metavar="FILE", help="Write it: .xlsx, .csv, or - for CSV.")
+]
 Speed = Annotated[
     float | None, Option(min=0, help="Seconds of records in one second. 0 is as fast as it goes.")
 ]

@@ -11,8 +11,8 @@ from ..schemas.records import KEYED_KINDS, PRICE_KINDS, Kind
 from ..schemas.stored import Outgoing
 
 
-class Log(NamedTuple):
-    """One partition of a topic."""
+class TopicPartition(NamedTuple):
+    """One partition of a topic: a `tp`, as Kafka's clients call it."""
 
     topic: str  # without the prefix
     partition: int
@@ -24,15 +24,15 @@ class Layout:
     price_partition_counts: Mapping[str, int]
     absent: frozenset[str] = frozenset()  # topics that a cluster made for an earlier release lacks
 
-    def inputs(self, partition: int) -> list[tuple[Kind, Log]]:
+    def inputs(self, partition: int) -> list[tuple[Kind, TopicPartition]]:
         """What a partition reads: its own share of the keyed topics, and all of the prices."""
         keyed = [
-            (kind, Log(kind.name, partition))
+            (kind, TopicPartition(kind.name, partition))
             for kind in KEYED_KINDS
             if kind.name not in self.absent
         ]
         return keyed + [
-            (kind, Log(kind.name, number))
+            (kind, TopicPartition(kind.name, number))
             for kind in PRICE_KINDS
             for number in range(self.price_partition_counts[kind.name])
         ]
@@ -42,7 +42,7 @@ class Layout:
 class Fetched:
     """Consecutive messages of one log."""
 
-    log: Log
+    tp: TopicPartition
     offsets: Sequence[int]
     values: list[bytes]
     next_offset: int  # past the last message where transaction markers follow it
@@ -71,14 +71,14 @@ class Broker(Protocol):
     def newest_commits(self, partitions: Sequence[int]) -> dict[int, int]:
         """The highest commit number of which Kafka holds a trace. Reading must be set again."""
 
-    def first_offsets(self, logs: Iterable[Log]) -> dict[Log, int]: ...
+    def first_offsets(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, int]: ...
 
-    def end_offsets(self, logs: Iterable[Log]) -> dict[Log, int]: ...
+    def end_offsets(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, int]: ...
 
-    def read_from(self, offsets: Mapping[Log, int]) -> None:
+    def read_from(self, offsets: Mapping[TopicPartition, int]) -> None:
         """Read these logs and no others. Whatever was fetched ahead is dropped."""
 
-    def pause_only(self, logs: set[Log]) -> None: ...
+    def pause_only(self, tps: set[TopicPartition]) -> None: ...
 
     def fetch(self, wait_seconds: float) -> list[Fetched]: ...
 
@@ -88,16 +88,18 @@ class Broker(Protocol):
         Those under the number 0 are no worker's, and carry none.
         """
 
-    def trail(self, offsets: Mapping[Log, tuple[int, int]]) -> None:
+    def trail(self, offsets: Mapping[TopicPartition, tuple[int, int]]) -> None:
         """Record each log's offset and commit number with the group, without waiting."""
 
     # For a rebuild
 
-    def scan(self, firsts: Mapping[Log, int], ends: Mapping[Log, int]) -> Iterator[Fetched]:
+    def scan(
+        self, firsts: Mapping[TopicPartition, int], ends: Mapping[TopicPartition, int]
+    ) -> Iterator[Fetched]:
         """Read each log at least as far as its end."""
 
-    def committed(self, logs: Sequence[Log]) -> dict[Log, tuple[int, int]]:
+    def committed(self, tps: Sequence[TopicPartition]) -> dict[TopicPartition, tuple[int, int]]:
         """The offset and commit number that the group has for each log: 0 where it has none."""
 
-    def commit_now(self, offsets: Mapping[Log, tuple[int, int]]) -> None:
+    def commit_now(self, offsets: Mapping[TopicPartition, tuple[int, int]]) -> None:
         """As `trail`, but it waits."""

@@ -13,7 +13,7 @@ from ...tariff.parameters import Rulebook
 from .hour import HeldHour
 from .hour_lines import HourLines, covers, live_intervals, metered
 from .intervals import blank_result, settle_interval, settled_before
-from .issuing import Asked, Issuer
+from .issuing import FormulaInputs, Issuer
 from .measuring import measure
 from .prices import PriceBook
 from .resource import Resource, Span
@@ -55,7 +55,11 @@ class Calculator:
             self._hour_lines(resource, held, Issuer(held, self.outputs)).settle(whole=False)
 
     def settle_again(
-        self, resource: Resource, hour_us: int, causes: list[str], trace: list[Asked] | None = None
+        self,
+        resource: Resource,
+        hour_us: int,
+        causes: list[str],
+        trace: list[FormulaInputs] | None = None,
     ) -> int:
         """Work a started hour out afresh. Returns the number of its intervals."""
         cursor, held = resource.cursor, resource.hours[hour_us]

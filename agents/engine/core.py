@@ -27,7 +27,7 @@ from .calculator import Calculator
 from .closing import Progress
 from .fleet import Fleet
 from .horizons import Horizons, Refused, too_late
-from .issuing import Asked
+from .issuing import FormulaInputs
 from .placing import Placing
 from .prices import PriceBook
 from .repricing import Repricing
@@ -137,12 +137,12 @@ class Engine:
         while self.scheduler.busy:
             yield self.step(progress, now_us)
 
-    def trace(self, name: str, hour_us: int) -> list[Asked]:
+    def trace(self, name: str, hour_us: int) -> list[FormulaInputs]:
         """What the formulas are given for an hour that has been settled."""
-        asked: list[Asked] = []
+        traced: list[FormulaInputs] = []
         if (resource := self.fleet.resources.get(name)) and hour_us in resource.hours:
-            self._calculator.settle_again(resource, hour_us, [], asked)
-        return asked
+            self._calculator.settle_again(resource, hour_us, [], traced)
+        return traced
 
     def take_changes(self) -> Changes:
         """What must be stored for a new engine to carry on from here."""

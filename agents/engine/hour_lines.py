@@ -17,7 +17,7 @@ from .gathering import hour_facts, interval_facts, neighbours
 from .hour import HeldHour
 from .intervals import OUT_OF_RANGE, era_flags, settled_before
 from .inventory import count_inputs
-from .issuing import Asked, Issuer, make_id
+from .issuing import FormulaInputs, Issuer, make_id
 from .prices import PriceBook
 from .resource import Resource, Span
 
@@ -161,7 +161,7 @@ class HourLines:
     def _ask(self, charges: Sequence[Charge], facts: Hour, flags: tuple[str, ...] = ()) -> Lacking:
         start_us, issuer, lacking = self._held.start_us, self._issuer, Lacking()
         if issuer.trace is not None:
-            issuer.trace.append(Asked(start_us, start_us + HOUR_US, charges, facts))
+            issuer.trace.append(FormulaInputs(start_us, start_us + HOUR_US, charges, facts))
         for charge in charges:
             outcome: Outcome = charge.settle(facts, self._rules)
             if isinstance(outcome, Due):

@@ -10,7 +10,7 @@ from ...tariff.facts import Interval
 from ...tariff.outcomes import NO_REGISTRATION, NO_RULES, NO_SAMPLES, Due, Pending
 from ...tariff.parameters import Parameters, Rulebook
 from .gathering import interval_facts, iso_figures, previous_limit_mw
-from .issuing import Asked, Issuer, make_id
+from .issuing import FormulaInputs, Issuer, make_id
 from .prices import PriceBook
 from .resource import Resource, Span
 
@@ -72,7 +72,7 @@ def settle_interval(
         kept.limit_micro_mw = rounded(interval.penalty_limit_mw, MICRO)
 
         if issuer.trace is not None:
-            issuer.trace.append(Asked(start_us, end_us, charges, interval))
+            issuer.trace.append(FormulaInputs(start_us, end_us, charges, interval))
         for charge in charges:
             outcome = charge.settle(interval, rules)
             if isinstance(outcome, Due):

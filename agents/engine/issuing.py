@@ -19,7 +19,7 @@ from ...tariff.outcomes import Due
 from .hour import HeldHour, LineKey
 
 
-class Asked(NamedTuple):
+class FormulaInputs(NamedTuple):
     start_us: int
     end_us: int
     charges: Sequence[Charge]
@@ -62,7 +62,7 @@ class Issuer:
     __slots__ = ("_cause", "_due", "_held", "_outputs", "_pending", "trace")
 
     def __init__(self, held: HeldHour, outputs: list[Output], cause: str | None = None) -> None:
-        self.trace: list[Asked] | None = None  # set it to see what each formula was given
+        self.trace: list[FormulaInputs] | None = None  # set it to see what each formula was given
         self._held = held
         self._outputs = outputs
         self._cause = cause

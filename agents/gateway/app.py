@@ -69,7 +69,7 @@ def run_gateway(settings: Settings, layouts: Sequence[SourceMap], from_us: int |
         relays.append(Relay(settings, layout, source, translator, servers, metrics, wall_clock_us))
 
     def unready() -> str | None:
-        return "; ".join(filter(None, (relay.unready() for relay in relays))) or None
+        return "; ".join(filter(None, (relay.readiness.why_not() for relay in relays))) or None
 
     service = Service(settings, "gateway_port", metrics.registry, unready)
     for number, relay in enumerate(relays):

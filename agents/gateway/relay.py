@@ -19,13 +19,14 @@ from ...schemas.records import RTD
 from ...schemas.settings import Settings
 from ...schemas.stored import Changes, Outgoing, Position
 from ...schemas.times import DAWN_US, SECOND_US
-from ...streams.broker import Broker, Log
+from ...streams.broker import Broker, TopicPartition
 from ...streams.files.mapping import SourceMap
 from ...streams.points.live import LivePoints
 from ...streams.redis.gateways import ALIVE_US, GatewayBoard, SourceStatus
 from ...streams.redis.store import Lease, State, Store
 from ...streams.sources.source import Delivery, Source
-from ..worker import LAYOUT_CHECK_US, STALLED_US
+from ..health import Readiness
+from ..worker import LAYOUT_CHECK_US
 from .metrics import OUTCOMES, GatewayMetrics
 from .translator import Translator
 
@@ -67,16 +68,11 @@ class Relay:
         self._metrics, self._clock_us = metrics, clock_us
         self._taken: _Taken | None = None
         self._fenced_us: int | None = None  # since when it has stood by
-        self._trouble: str | None = "starting"
+        self.readiness = Readiness("gateway", clock_us, layout.label)
         self._partition_count, self._failed_us = 0, DAWN_US
-        self._heard_us = self._progress_us = self._posted_us = self._checked_us = DAWN_US
+        self._heard_us = self._posted_us = self._checked_us = DAWN_US
         metrics.add_source(self._label)
-        metrics.ready.labels(self._label).set_function(lambda: self.unready() is None)
-
-    def unready(self) -> str | None:
-        if not self._trouble and self._clock_us() - self._progress_us > STALLED_US:
-            return f"{self._label}: no round has finished in {STALLED_US // SECOND_US} s"
-        return self._trouble and f"{self._label}: {self._trouble}"
+        metrics.ready.labels(self._label).set_function(lambda: self.readiness.why_not() is None)
 
     def poll(self) -> Delivery | None:
         """None if there is nothing to do but wait a moment."""
@@ -84,7 +80,7 @@ class Relay:
             return None
         with self._recovering():
             if self._another_is_alive():
-                self._note_progress(None)
+                self.readiness.note(None)
                 return None
             if self._taken is None:
                 self._taken, self._fenced_us = self._take(), None
@@ -124,12 +120,14 @@ class Relay:
 
     def _not_yet_published(self, state: State) -> list[Outgoing]:
         """A repeat would change no bill, but others read these topics too."""
-        before = msgspec.msgpack.decode(state.heads[_ENDS_HEAD], type=list[tuple[Log, int]])
-        logs = [log for log, _ in before]
-        firsts, ends = self._broker.first_offsets(logs), self._broker.end_offsets(logs)
+        before = msgspec.msgpack.decode(
+            state.heads[_ENDS_HEAD], type=list[tuple[TopicPartition, int]]
+        )
+        tps = [tp for tp, _ in before]
+        firsts, ends = self._broker.first_offsets(tps), self._broker.end_offsets(tps)
         left = Counter((each.topic, each.partition, each.value) for each in state.outbox)
-        for fetched in self._broker.scan({log: max(at, firsts[log]) for log, at in before}, ends):
-            left.subtract(key for value in fetched.values if (key := (*fetched.log, value)) in left)
+        for fetched in self._broker.scan({tp: max(at, firsts[tp]) for tp, at in before}, ends):
+            left.subtract(key for value in fetched.values if (key := (*fetched.tp, value)) in left)
         owed = []
         for each in reversed(state.outbox):  # of two that are alike, the earlier went first
             if left[key := (each.topic, each.partition, each.value)] > 0:
@@ -153,7 +151,7 @@ class Relay:
             taken.live.save(changes, self._settings.record_horizon_days * 24, read_to_us)
             if outbox:
                 ends = self._broker.end_offsets(
-                    {Log(*at) for at in {(m.topic, m.partition) for m in outbox}}
+                    {TopicPartition(*at) for at in {(m.topic, m.partition) for m in outbox}}
                 )
                 changes.heads[_ENDS_HEAD] = stored.pack(list(ends.items()))
             if changes or delivery.offsets != taken.offsets:
@@ -166,7 +164,7 @@ class Relay:
             if outbox:
                 self._publish(outbox)
                 self._store.clear_outbox(taken.lease)
-            self._note_progress(self._source.trouble)
+            self.readiness.note(self._source.trouble)
             if now_us - self._posted_us >= STATUS_US:
                 self._store.check(taken.lease)  # an idle gateway must notice a newer one, too
                 self._post(now_us, taken.live.newest_us)
@@ -192,16 +190,14 @@ class Relay:
         newest = None if newest_us == DAWN_US else newest_us
         unheard = sorted(translator.unheard)[:MOST_UNHEARD_NAMES]
         status = SourceStatus(
-            now_us, self._trouble, newest, translator.unmapped, unheard, translator.lacks_quality
+            now_us,
+            self.readiness.trouble,
+            newest,
+            translator.unmapped,
+            unheard,
+            translator.lacks_quality,
         )
         self._board.post(self._label, status)
-
-    def _note_progress(self, trouble: str | None) -> None:
-        if trouble and trouble != self._trouble:
-            logger.warning("%s: waiting: %s", self._label, trouble)
-        elif self._trouble and not trouble:
-            logger.info("%s: ready", self._label)
-        self._trouble, self._progress_us = trouble, self._clock_us()
 
     def stop(self) -> None:
         with suppress(Unavailable):
@@ -223,7 +219,7 @@ class Relay:
             self.stop()
         except Unavailable as error:
             self._taken, self._failed_us = None, self._clock_us()
-            self._note_progress(str(error))
+            self.readiness.note(str(error))
             if self._fenced_us is None:
                 with suppress(Unavailable):
                     self._post(self._clock_us())

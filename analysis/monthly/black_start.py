@@ -12,7 +12,7 @@ from .settled import Output, Settled, first_gap_us
 
 
 def settle_black_start(months: Months, settled: Settled) -> None:
-    for row in months.known.rows(BlackStart):
+    for row in months.inputs.rows(BlackStart):
         months.work(
             tariff.CHARGE, row.resource, month_span(row.month), _charge, months, settled, row
         )
@@ -25,7 +25,7 @@ def _charge(months: Months, settled: Settled, row: BlackStart) -> Worked:
         metered[hour_of(each.start_us)].append(each)
     for hour_us in span[::HOUR_US]:
         when = eastern_text(hour_us)
-        hour = months.known.row(DistrictLoad, row.resource, hour_us)
+        hour = months.inputs.row(DistrictLoad, row.resource, hour_us)
         hour = need(hour, f"no district-loads row for {when}")
         load_mwh = hour.load_mwh
         if load_mwh is None:

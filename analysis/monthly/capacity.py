@@ -21,21 +21,21 @@ from .special_cases import eligible_mw, peak_hours
 
 
 def settle_capacity(months: Months) -> None:
-    for row in months.known.rows(CapacityMonth):
+    for row in months.inputs.rows(CapacityMonth):
         name, span = row.resource, month_span(row.month)
         rated = months.work(tariff.UNFORCED, name, span, rating, months, row)
         if rated and row.sold_mw > max(rated.value, ZERO):
             months.add(name, span, tariff.OVERSOLD(sold_mw=row.sold_mw, unforced_mw=rated.value))
         if row.sold_mw:
             months.work(tariff.SALE, name, span, _sale, row)
-    for cap in months.known.rows(OfferCap):
+    for cap in months.inputs.rows(OfferCap):
         worked = imports.OFFER_CAP(
             demand_curve_price=cap.demand_curve_price,
             external_price=cap.external_price,
             reservation_cost=cap.reservation_cost,
         )
         months.add(cap.resource, month_span(cap.month), worked)
-    for month_us, requests in groupby(months.known.rows(ImportRequest), lambda each: each.month):
+    for month_us, requests in groupby(months.inputs.rows(ImportRequest), lambda each: each.month):
         for owner, worked in sorted(imports.import_rights(list(requests)).items()):
             months.items.append(Item(worked.formula, owner, owner, month_span(month_us), worked))
 
@@ -48,7 +48,7 @@ def _sale(row: CapacityMonth) -> Worked:
 
 def _year(months: Months, month_us: int) -> CapacityYear:
     first_us = capability_year_us(month_us)
-    row = months.known.row(CapacityYear, "", first_us)
+    row = months.inputs.row(CapacityYear, "", first_us)
     return need(row, f"no capacity-years row for {month_text(first_us)}")
 
 
@@ -62,7 +62,7 @@ def duration_table(months: Months, row: CapacityMonth) -> int:
     if duration_hours(row) in (None, 8):  # the tables agree on these
         return 1
     table = tariff.duration_table(
-        y for y in months.known.rows(CapacityYear) if y.month <= row.month
+        y for y in months.inputs.rows(CapacityYear) if y.month <= row.month
     )
     if table == 1:  # which only this year's count can confirm
         _year(months, row.month)
@@ -77,7 +77,7 @@ def rating(months: Months, row: CapacityMonth) -> Worked:
         return _run_of_river(months, row)
     installed_mw, remarks = row.installed_mw or ZERO, []
     if row.rating == "time_stacked":
-        units = months.known.rows_at(StackedUnit, row.resource, row.month)
+        units = months.inputs.rows_at(StackedUnit, row.resource, row.month)
         stack_mw = tariff.time_stacked_mw(
             need(units or None, "no stacked-units"), row.duration_hours or 0
         )

@@ -18,7 +18,7 @@ from ...schemas.times import (
 )
 from ...tariff.formulas import Formula, Worked
 from ...tariff.outcomes import NO_REGISTRATION
-from ..known import Known
+from ..input_index import InputIndex
 
 T = TypeVar("T")
 
@@ -97,13 +97,13 @@ class Item:
 
 @dataclass
 class Months:
-    known: Known
+    inputs: InputIndex
     items: list[Item] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
 
     def registration(self, resource: str, time_us: int) -> Registration:
-        return need(self.known.registration(resource, time_us), NO_REGISTRATION)
+        return need(self.inputs.registration(resource, time_us), NO_REGISTRATION)
 
     def work(
         self,
@@ -131,7 +131,7 @@ class Months:
 
     def _owner(self, resource: str, span: range) -> str | None:
         """At the start; or of one that is first registered within the span, at the end."""
-        at = self.known.registration
+        at = self.inputs.registration
         registration = at(resource, span.start) or at(resource, span.stop - 1)
         return registration.owner if registration else None
 

@@ -10,7 +10,7 @@ from ...tariff.formulas import Worked
 from ...tariff.monthly import sanctions as tariff
 from ...tariff.monthly.capacity import EQUIVALENT, peak_load_window
 from ...tariff.seasons import hour_beginning, is_summer
-from ..known import offered_mw
+from ..input_index import offered_mw
 from .capacity import duration_hours, duration_table, rating
 from .items import Months, hour_span, month_span, month_text, need
 
@@ -18,8 +18,8 @@ Offers = dict[tuple[str, int], Exact]  # day-ahead MW, by resource and hour
 
 
 def settle_obligations(months: Months) -> None:
-    known = months.known
-    sold = [row for row in known.rows(CapacityMonth) if row.sold_mw]
+    inputs = months.inputs
+    sold = [row for row in inputs.rows(CapacityMonth) if row.sold_mw]
     obliged = [row for row in sold if _must_bid(months, row)]
     offers, days = _day_ahead_offers(months, {row.resource for row in obliged})
     unexamined = set[date]()
@@ -38,7 +38,7 @@ def settle_obligations(months: Months) -> None:
             f"which the files hold no day-ahead bid at all, the first {min(unexamined)}"
         )
     for name, month_us in sorted(
-        {(x.resource, month_start_us(x.hour)) for x in known.rows(SreCall)}
+        {(x.resource, month_start_us(x.hour)) for x in inputs.rows(SreCall)}
     ):
         months.work(
             tariff.DEFICIENCY, name, month_span(month_us), _deficiency, months, name, month_us
@@ -47,7 +47,7 @@ def settle_obligations(months: Months) -> None:
 
 def _must_bid(months: Months, row: CapacityMonth) -> bool:
     """5.12.11."""
-    registration = months.known.registration(row.resource, row.month)
+    registration = months.inputs.registration(row.resource, row.month)
     intermittent = registration and registration.kind in ("wind", "solar")
     return not (intermittent or row.municipal or row.rating == "special_case")
 
@@ -55,11 +55,11 @@ def _must_bid(months: Months, row: CapacityMonth) -> bool:
 def _day_ahead_offers(months: Months, names: set[str]) -> tuple[Offers, set[date]]:
     """And the days on which any resource has one."""
     offers, days = Offers(), set()
-    for hour_us, hour in months.known.schedules() if names else ():
+    for hour_us, hour in months.inputs.schedules() if names else ():
         for name, scheduled in hour.items():
             if bid := scheduled.bids.get("day_ahead"):
                 days.add(market_day(hour_us))
-                if name in names and (registration := months.known.registration(name, hour_us)):
+                if name in names and (registration := months.inputs.registration(name, hour_us)):
                     offers[name, hour_us] = offered_mw(bid, registration)
     return offers, days
 
@@ -75,7 +75,7 @@ def _equivalent(months: Months, row: CapacityMonth) -> Worked:
 def _examine_day(
     months: Months, row: CapacityMonth, equivalent_mw: Exact, hours_us: list[int], offers: Offers
 ) -> None:
-    known, name, run_hours = months.known, row.resource, duration_hours(row)
+    inputs, name, run_hours = months.inputs, row.resource, duration_hours(row)
     owed_mw, day = (
         tariff.obligation_mw(equivalent_mw, row.external),
         range(hours_us[0], day_end_us(hours_us[0])),
@@ -87,12 +87,12 @@ def _examine_day(
             run_hours = None
 
     def short_mw(hour_us: int) -> Exact:
-        call, hour = known.row(SreCall, name, hour_us), known.unit_hour(name, hour_us)
+        call, hour = inputs.row(SreCall, name, hour_us), inputs.unit_hour(name, hour_us)
         # An hour that bears the deficiency charge bears no other sanction.
         if call and tariff.undelivered_mwh(equivalent_mw, call.excused_mwh, call.delivered_mwh):
             return ZERO
         covered_mw = offers.get((name, hour_us), ZERO) + hour.bilateral_mw + hour.unavailable_mw
-        return ZERO if known.is_out(name, hour_us) else max(owed_mw - covered_mw, ZERO)
+        return ZERO if inputs.is_out(name, hour_us) else max(owed_mw - covered_mw, ZERO)
 
     shorts_mw = list(map(short_mw, hours_us))
     short = {
@@ -103,7 +103,7 @@ def _examine_day(
     if short:
         months.work(tariff.NOT_OFFERED, name, day, _not_offered, row, owed_mw, short)
     for hour_us, mw in short.items():
-        if (lbmp := known.unit_hour(name, hour_us).proxy_lbmp) is not None:
+        if (lbmp := inputs.unit_hour(name, hour_us).proxy_lbmp) is not None:
             months.add(
                 name, hour_span(hour_us), tariff.IN_CURTAILMENT(short_mw=mw, proxy_lbmp=lbmp)
             )
@@ -120,11 +120,11 @@ def _not_offered(row: CapacityMonth, owed_mw: Exact, short: dict[int, Exact]) ->
 
 
 def _deficiency(months: Months, name: str, month_us: int) -> Worked:
-    row = months.known.row(CapacityMonth, name, month_us)
+    row = months.inputs.row(CapacityMonth, name, month_us)
     row = need(row, f"no capacity-months row for {month_text(month_us)}")
     need(row.external or None, "capacity-months does not mark it external")
     equivalent_mw = _equivalent(months, row).value
-    calls = [x for x in months.known.rows(SreCall, name) if month_start_us(x.hour) == month_us]
+    calls = [x for x in months.inputs.rows(SreCall, name) if month_start_us(x.hour) == month_us]
     short_mwh = (
         tariff.undelivered_mwh(equivalent_mw, x.excused_mwh, x.delivered_mwh) for x in calls
     )

@@ -14,14 +14,14 @@ from .special_cases import case_of, net_load
 
 
 def settle_sanctions(months: Months, event_cents: Mapping[tuple[str, int], int]) -> None:
-    known = months.known
-    for late in known.rows(LateReport):
+    inputs = months.inputs
+    for late in inputs.rows(LateReport):
         span = range(late.day, day_end_us(late.day))
         months.work(tariff.LATE_SUPPLIER, late.resource, span, _late, months, late)
-    for row in known.rows(CapacityMonth):
+    for row in inputs.rows(CapacityMonth):
         if row.rating == "special_case":
             _special_case(months, row, event_cents.get((row.resource, row.month), 0))
-    for (name, day_us), same in groupby(known.rows(Sanction), lambda x: (x.resource, x.day)):
+    for (name, day_us), same in groupby(inputs.rows(Sanction), lambda x: (x.resource, x.day)):
         rows = list(same)
         worked = tariff.IMPOSED(imposed_dollars=sum((each.imposed for each in rows), ZERO))
         span = range(day_us, day_end_us(day_us))
@@ -31,7 +31,7 @@ def settle_sanctions(months: Months, event_cents: Mapping[tuple[str, int], int])
 def _late(months: Months, late: LateReport) -> Worked:
     installed_mw = ZERO
     if late.report != "transmission_owner":
-        row = months.known.row(CapacityMonth, late.resource, month_start_us(late.day))
+        row = months.inputs.row(CapacityMonth, late.resource, month_start_us(late.day))
         row = need(row, f"no capacity-months row for {month_text(late.day)}")
         installed_mw = rating(months, row).values["installed_mw"]
     worked = tariff.late_report(late.report, late.days_late, installed_mw)

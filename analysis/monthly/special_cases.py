@@ -20,7 +20,7 @@ from .items import Months, hour_span, month_span, month_text, need
 
 
 def peak_hours(months: Months, resource: str, span: range, peaks: str = "period") -> list[PeakHour]:
-    rows = months.known.rows(PeakHour, resource)
+    rows = months.inputs.rows(PeakHour, resource)
     return [row for row in rows if row.peaks == peaks and span.start <= row.hour < span.stop]
 
 
@@ -33,13 +33,13 @@ def _coincident_mw(
 
 
 def case_of(months: Months, row: CapacityMonth) -> SpecialCase:
-    case = months.known.row(SpecialCase, row.resource, row.month)
+    case = months.inputs.row(SpecialCase, row.resource, row.month)
     return case or SpecialCase(resource=row.resource, month=row.month)
 
 
 def _cases_in(months: Months, resource: str, span: range) -> list[SpecialCase]:
     return [
-        x for x in months.known.rows(SpecialCase, resource) if span.start <= x.month < span.stop
+        x for x in months.inputs.rows(SpecialCase, resource) if span.start <= x.month < span.stop
     ]
 
 
@@ -74,7 +74,7 @@ def eligible_mw(months: Months, row: CapacityMonth) -> Exact:
     acl_mw, incremental_mw = net.values["acl_mw"], net.values["incremental_mw"]
     limits_mw = [row.installed_mw or ZERO, net.value]
     if incremental_mw and not tariff.increment_raises_capacity(acl_mw, incremental_mw):
-        enrolled = months.known.rows(CapacityMonth, row.resource)
+        enrolled = months.inputs.rows(CapacityMonth, row.resource)
         this, prior = (capability_period(row.month, back) for back in (0, 2))
         before = [
             each
@@ -104,15 +104,15 @@ def _verified_mw(months: Months, case: SpecialCase) -> Exact | None:
 
 
 def settle_loads(months: Months) -> None:
-    for row in months.known.rows(CapacityMonth):
+    for row in months.inputs.rows(CapacityMonth):
         if row.rating == "special_case":
             span = month_span(row.month)
             net = months.work(tariff.NET_LOAD, row.resource, span, net_load, months, row)
             if net and (verified_mw := _verified_mw(months, case_of(months, row))) is not None:
                 unverified = tariff.UNVERIFIED(net_acl_mw=net.value, verified_acl_mw=verified_mw)
                 months.add(row.resource, span, unverified)
-    for case in months.known.rows(SpecialCase):
-        enrolled = months.known.row(CapacityMonth, case.resource, case.month)
+    for case in months.inputs.rows(SpecialCase):
+        enrolled = months.inputs.row(CapacityMonth, case.resource, case.month)
         if not enrolled or enrolled.rating != "special_case":
             months.problems.append(
                 f"not used: {case.resource} is in special-case-months for "
@@ -123,7 +123,7 @@ def settle_loads(months: Months) -> None:
 def settle_events(months: Months) -> Counter[tuple[str, int]]:
     """Returns the cents paid, by resource and month."""
     paid_cents, paid_hours = Counter[tuple[str, int]](), set[tuple[str, int]]()
-    for event in months.known.rows(SpecialCaseEvent):
+    for event in months.inputs.rows(SpecialCaseEvent):
         name, hours_us = event.resource, tariff.paid_hours_us(event)
         # An event's four hours may run into the next event, and no hour is paid twice.
         hours = [
@@ -139,7 +139,7 @@ def settle_events(months: Months) -> Counter[tuple[str, int]]:
         paid_cents[name, month_start_us(event.start)] += cents
     months.problems += [
         f"not used: {row.resource}'s reduction at {eastern_text(row.hour)} is in no event"
-        for row in months.known.rows(Reduction)
+        for row in months.inputs.rows(Reduction)
         if row.verified_mwh and (row.resource, row.hour) not in paid_hours
     ]
     return paid_cents
@@ -149,17 +149,17 @@ def _energy(months: Months, event: SpecialCaseEvent, hour_us: int) -> Worked:
     if not tariff.reported_in_time(event):
         late = f"reported after {event.days_to_report} days, so it counts as zero"
         return tariff.ENERGY(verified_mwh=0, lbmp=0).noting(late)
-    row = months.known.row(Reduction, event.resource, hour_us)
+    row = months.inputs.row(Reduction, event.resource, hour_us)
     verified_mwh = need(row, "no special-case-reductions row").verified_mwh
     zone_ptid = months.registration(event.resource, hour_us).reserve_ptid
-    lbmp = need(months.known.lbmp("real_time", zone_ptid, hour_us), NO_LBMP)
+    lbmp = need(months.inputs.lbmp("real_time", zone_ptid, hour_us), NO_LBMP)
     return tariff.ENERGY(verified_mwh=verified_mwh, lbmp=lbmp)
 
 
 def _guarantee(event: SpecialCaseEvent, hours: list[Worked | None]) -> Worked:
-    known = [need(each, "an hour of the event is pending") for each in hours]
+    each_hour = [need(each, "an hour of the event is pending") for each in hours]
     return tariff.GUARANTEE(
         nomination_price=event.nomination_price,
-        event_mwh=sum((each.values["verified_mwh"] for each in known), ZERO),
-        energy_revenue=Exact(sum(rounded(each.value, 100) for each in known), 100),
+        event_mwh=sum((each.values["verified_mwh"] for each in each_hour), ZERO),
+        energy_revenue=Exact(sum(rounded(each.value, 100) for each in each_hour), 100),
     )

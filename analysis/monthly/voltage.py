@@ -23,12 +23,12 @@ from .settled import Settled, first_gap_us
 
 
 def settle_voltage(months: Months, settled: Settled) -> None:
-    known = months.known
+    inputs = months.inputs
     for name in sorted(
-        {x.resource for x in (*known.rows(VoltageSupport), *known.rows(VoltageEvent))}
+        {x.resource for x in (*inputs.rows(VoltageSupport), *inputs.rows(VoltageEvent))}
     ):
         _Supplier(months, settled, name).settle()
-    for row in known.rows(VoltageEnergy):
+    for row in inputs.rows(VoltageEnergy):
         months.work(tariff.ENERGY, row.resource, hour_span(row.hour), _energy, months, row)
 
 
@@ -36,7 +36,7 @@ def _energy(months: Months, row: VoltageEnergy) -> Worked:
     lbmp = row.price
     if lbmp is None:
         ptid = months.registration(row.resource, row.hour).ptid
-        lbmp = need(months.known.lbmp("real_time", ptid, row.hour), NO_LBMP)
+        lbmp = need(months.inputs.lbmp("real_time", ptid, row.hour), NO_LBMP)
     return tariff.ENERGY(used_mwh=row.used_mwh, lbmp=lbmp)
 
 
@@ -57,7 +57,7 @@ class _Supplier:
         self._judge_events()
         self._suspensions = standing.suspensions(self._events)
         months.notes += map(self._describe, self._suspensions)
-        for row in months.known.rows(VoltageSupport, name):
+        for row in months.inputs.rows(VoltageSupport, name):
             months.work(tariff.PAYMENT, name, month_span(row.month), self._payment, row)
         charges = {FAILED_REQUEST: tariff.WITHHOLDING, "contingency_failure": tariff.CONTINGENCY}
         for event in self._events:
@@ -74,7 +74,7 @@ class _Supplier:
 
     def _judge_events(self) -> None:
         costs: dict[int, Exact] = defaultdict(lambda: ZERO)
-        for row in self._months.known.rows(VoltageEvent, self._name):
+        for row in self._months.inputs.rows(VoltageEvent, self._name):
             if row.excused:
                 continue
             if row.event not in REQUESTS:
@@ -102,7 +102,7 @@ class _Supplier:
                 self._months.add(self._name, _moment(time_us), replacement)
 
     def _row(self, time_us: int) -> VoltageSupport:
-        row = self._months.known.row(VoltageSupport, self._name, month_start_us(time_us))
+        row = self._months.inputs.row(VoltageSupport, self._name, month_start_us(time_us))
         return need(row, f"no voltage-support row for {month_text(time_us)}")
 
     def _failure(self, row: VoltageEvent) -> str | None:
@@ -143,7 +143,7 @@ class _Supplier:
         return Exact(sum(max(overlap_us, 0) for overlap_us in overlaps_us), HOUR_US)
 
     def _rate(self, time_us: int) -> Exact:
-        return self._months.known.rulebook.nearest(time_us).voltage_support_rate
+        return self._months.inputs.rulebook.nearest(time_us).voltage_support_rate
 
     def _payment(self, row: VoltageSupport) -> Worked:
         span, month_hours, flags = month_span(row.month), hours_in_month(row.month), []

@@ -13,7 +13,7 @@ from ...schemas.tables.conduct import BidComponent, PriceImpact
 from ...schemas.times import HOUR_US, Instant, day_end_us, day_start_us, eastern_text, market_day
 from ...tariff.conduct import energy_bids, impact, other_bids, output
 from ...tariff.conduct.energy_bids import Setting
-from ..known import Known, Scheduled, offered_mw
+from ..input_index import InputIndex, Scheduled, offered_mw
 from .findings import Level, Screen, party_of
 from .history import BID_BASED, LBMP_BASED, MARKETS, NEW_CAPACITY, History
 
@@ -32,8 +32,8 @@ class _Party:
 
 
 class BidScreen:
-    def __init__(self, known: Known, screen: Screen) -> None:
-        self._known, self._screen, self._history = known, screen, History(known)
+    def __init__(self, inputs: InputIndex, screen: Screen) -> None:
+        self._inputs, self._screen, self._history = inputs, screen, History(inputs)
         self._curve = lru_cache(maxsize=100_000)(self._history.curve)
         self._component = lru_cache(maxsize=100_000)(self._history.component_level)
         self._bidders: set[tuple[str, Market]] = set()
@@ -42,17 +42,17 @@ class BidScreen:
         self._settings: dict[tuple[str, int, Market], Setting] = {}
 
     def run(self) -> None:
-        known, screen = self._known, self._screen
-        for hour_us, hour in known.schedules():
+        inputs, screen = self._inputs, self._screen
+        for hour_us, hour in inputs.schedules():
             if screen.covers(hour_us):
                 self._bidders.update((n, market) for n, its in hour.items() for market in its.bids)
-        for hour_us, hour in known.schedules():
+        for hour_us, hour in inputs.schedules():
             if hour_us >= screen.span.stop:
                 break
             if screen.covers(hour_us):
                 self._screen_hour(hour_us, hour)
             for name, scheduled in hour.items():
-                if resource := known.registration(name, hour_us):
+                if resource := inputs.registration(name, hour_us):
                     self._history.add(resource, hour_us, scheduled)
         self._end_day()
         self._impacts()
@@ -61,7 +61,7 @@ class BidScreen:
         screen.problems += [
             f"not screened: {row.resource}'s {row.component} at {eastern_text(row.hour)}, since it "
             f"has no {row.market} bid in that hour"
-            for row in known.rows(BidComponent)
+            for row in inputs.rows(BidComponent)
             if screen.covers(row.hour)
             and (row.resource, row.hour, row.market) not in self._settings
         ]
@@ -75,14 +75,14 @@ class BidScreen:
             defaultdict[tuple[str, Market], _Party](_Party),
         )
         open_markets = {market for scheduled in hour.values() for market in scheduled.bids}
-        for name in self._known.registrations:
-            resource = self._known.registration(name, hour_us)
+        for name in self._inputs.registrations:
+            resource = self._inputs.registration(name, hour_us)
             if resource is None or resource.kind not in SUPPLIERS:
                 continue
             scheduled = hour.get(name, Scheduled())
             for market in MARKETS:
                 party = parties[party_of(resource), market]
-                given_mw = self._known.unit_hour(name, hour_us).capability_mw
+                given_mw = self._inputs.unit_hour(name, hour_us).capability_mw
                 capability_mw = resource.upper_limit_mw if given_mw is None else given_mw
                 party.capability_mw += capability_mw
                 if (name, market) not in self._bidders:
@@ -114,8 +114,8 @@ class BidScreen:
         priced_out_mw: Exact,
     ) -> Exact:
         """23.3.1.1.2."""
-        hour = self._known.unit_hour(resource.resource, hour_us)
-        if self._known.is_out(resource.resource, hour_us):
+        hour = self._inputs.unit_hour(resource.resource, hour_us)
+        if self._inputs.is_out(resource.resource, hour_us):
             return ZERO
         available_mw = max(capability_mw - hour.unavailable_mw + hour.unjustified_mw, ZERO)
         unbid_mw = max(available_mw - hour.bilateral_mw - offered_mw(bid, resource), ZERO)
@@ -137,7 +137,7 @@ class BidScreen:
             screen.remark(
                 "constrained, but held to the usual thresholds for want of the area's", name
             )
-        if any(self._known.rows_at(t, name, span.start) for t in (BidComponent, PriceImpact)):
+        if any(self._inputs.rows_at(t, name, span.start) for t in (BidComponent, PriceImpact)):
             self._settings[name, span.start, market] = setting
         screen.add(
             resource, market, span, *other_bids.component_breaches(self._parts(bid), setting)
@@ -151,7 +151,7 @@ class BidScreen:
         if market == "day_ahead" and resource.kind in energy_bids.SPREAD_KINDS:
             self._day_bids[name].append((bid.curve, reference, setting))
         if setting.scheduled_mw:
-            lbmp = self._known.lbmp(market, resource.ptid, span.start)
+            lbmp = self._inputs.lbmp(market, resource.ptid, span.start)
             level = reference.price_up_to(setting.scheduled_mw)
             if lbmp is None:
                 screen.remark(f"no {market} lbmp in some hours, to test a schedule against", name)
@@ -178,7 +178,7 @@ class BidScreen:
 
     def _parts(self, bid: Bid) -> other_bids.Parts:
         parts = {}
-        for row in self._known.rows_at(BidComponent, bid.resource, bid.hour):
+        for row in self._inputs.rows_at(BidComponent, bid.resource, bid.hour):
             if row.market == bid.market:
                 level = row.reference
                 # 23.3.1.4.5: real-time reserves have no reference level.
@@ -197,18 +197,19 @@ class BidScreen:
         for name, hours in self._day_bids.items():
             span = range(self._day_us, day_end_us(self._day_us))
             resource = (
-                self._known.registration(name, span.stop - 1) or self._known.registrations[name][0]
+                self._inputs.registration(name, span.stop - 1)
+                or self._inputs.registrations[name][0]
             )
             self._screen.add(resource, "day_ahead", span, energy_bids.spread("daily_spread", hours))
         self._day_bids.clear()
 
     def _impacts(self) -> None:
-        for row in self._known.rows(PriceImpact):
+        for row in self._inputs.rows(PriceImpact):
             if not self._screen.covers(row.hour):
                 continue
-            resource, actual = self._known.registration(row.resource, row.hour), row.actual
+            resource, actual = self._inputs.registration(row.resource, row.hour), row.actual
             if resource and actual is None:
-                actual = self._known.lbmp(row.market, resource.ptid, row.hour)
+                actual = self._inputs.lbmp(row.market, resource.ptid, row.hour)
             if resource is None or actual is None:
                 self._screen.problems.append(
                     f"pending: the price impact of {row.resource} at {eastern_text(row.hour)}: "
@@ -242,7 +243,7 @@ class BidScreen:
                 for mw, level in history.new_levels(name, day_us)
             ]
             given = {
-                x.component for x in self._known.rows(BidComponent, name) if x.market == market
+                x.component for x in self._inputs.rows(BidComponent, name) if x.market == market
             }
             found += [
                 (part, "23.3.1.4.4.1" if part == "start_up" else "23.3.1.4.1", level)

@@ -7,18 +7,18 @@ from ...schemas.records import SUPPLIERS
 from ...schemas.times import parse_time
 from ...tariff.conduct import output
 from ..bill import Bill
-from ..known import Known
+from ..input_index import InputIndex
 from .findings import Screen, party_of
 
 
-def screen_dispatch(known: Known, bill: Bill, screen: Screen) -> None:
+def screen_dispatch(inputs: InputIndex, bill: Bill, screen: Screen) -> None:
     """`bill` must have kept every resource's intervals."""
     constrained = {
         (name, int(dispatch.start))
-        for _, hour in known.schedules()
+        for _, hour in inputs.schedules()
         for name, scheduled in hour.items()
         for dispatch in scheduled.dispatches
-        if (resource := known.registration(name, dispatch.start))
+        if (resource := inputs.registration(name, dispatch.start))
         and output.is_constrained(resource, dispatch)
     }
     # One unit's excess does not offset another's shortfall.
@@ -26,7 +26,7 @@ def screen_dispatch(known: Known, bill: Bill, screen: Screen) -> None:
     constrained_parties = set()
     for each in bill.each_interval():
         span = range(parse_time(each.start), parse_time(each.end))
-        resource = known.registration(each.resource, span.start)
+        resource = inputs.registration(each.resource, span.start)
         if not (screen.covers(span.start) and resource and resource.kind in SUPPLIERS):
             continue
         if each.actual_mw is None or each.base_point_mw is None:

@@ -14,7 +14,7 @@ from ...schemas.times import day_start_us, market_day
 from ...tariff.conduct import references as tariff
 from ...tariff.conduct.energy_bids import SPREAD_KINDS, setting_of
 from ...tariff.conduct.references import Observed
-from ..known import Known, Scheduled
+from ..input_index import InputIndex, Scheduled
 
 MARKETS: tuple[Market, ...] = ("day_ahead", "real_time")
 BID_BASED, LBMP_BASED, NEW_CAPACITY = "23.3.1.4.1.1", "23.3.1.4.1.2", "23.3.1.4.3"
@@ -37,18 +37,18 @@ def first_us_of(day_us: int) -> int:
 class History:
     """Give it hours in order, and ask it of no day before the latest."""
 
-    def __init__(self, known: Known) -> None:
-        self._known = known
+    def __init__(self, inputs: InputIndex) -> None:
+        self._inputs = inputs
         self._past: dict[tuple[str, Market], deque[Past]] = defaultdict(deque)
         self._curves: dict[Curve, Curve] = {}  # most hours repeat one, which is then held once
         self._fuel: dict[str, list[FuelIndex]] = defaultdict(list)
-        for row in known.rows(FuelIndex):
+        for row in inputs.rows(FuelIndex):
             self._fuel[row.resource].append(row)
 
     def add(self, resource: Registration, hour_us: int, scheduled: Scheduled) -> None:
         if resource.kind in SPREAD_KINDS or resource.max_withdrawal_mw:  # 23.3.1.4.1
             return
-        hour = self._known.unit_hour(resource.resource, hour_us)
+        hour = self._inputs.unit_hour(resource.resource, hour_us)
         for market, bid in scheduled.bids.items():
             setting = setting_of(resource, bid, scheduled.award, scheduled.dispatches)
             if hour.excluded:
@@ -66,7 +66,7 @@ class History:
                     hour_us,
                     setting.scheduled_mw,
                     curve and self._curves.setdefault(curve, curve),
-                    self._known.lbmp(market, resource.ptid, hour_us) if priced else None,
+                    self._inputs.lbmp(market, resource.ptid, hour_us) if priced else None,
                     competitive,
                 )
             )
@@ -98,7 +98,7 @@ class History:
         ]
 
     def _least_hours(self, day_us: int) -> int:
-        return self._known.rulebook.nearest(day_us).reference_least_hours
+        return self._inputs.rulebook.nearest(day_us).reference_least_hours
 
     def lbmp_level(self, resource: str, market: Market, day_us: int) -> Exact | None:
         window = self._window(resource, market, day_us)
@@ -123,7 +123,7 @@ class History:
         price = self._fuel_price(resource, day_us)
         return [
             (row.above_mw, _micro(row.peak_lbmp * price / self._fuel_price(resource, row.day)))
-            for row in self._known.rows(NewCapacity, resource)
+            for row in self._inputs.rows(NewCapacity, resource)
             if tariff.is_new(market_day(row.day), market_day(day_us))
         ]
 
@@ -156,11 +156,11 @@ class History:
         is_energy, is_start = component == "minimum_generation", component == "start_up"
         accepted = []
         for past, ratio in self._window(resource, market, day_us):
-            carried = self._known.unit_hour(resource, past.hour_us).carried_over
+            carried = self._inputs.unit_hour(resource, past.hour_us).carried_over
             if past.competitive and not carried and (is_start or tariff.is_peak_hour(past.hour_us)):
                 accepted += [
                     Observed(row.bid, ratio if is_energy or is_start else ONE)
-                    for row in self._known.rows_at(BidComponent, resource, past.hour_us)
+                    for row in self._inputs.rows_at(BidComponent, resource, past.hour_us)
                     if (row.market, row.component) == (market, component)
                     and (past.scheduled_mw > 0 if is_energy else row.accepted)
                 ]

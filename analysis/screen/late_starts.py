@@ -16,19 +16,19 @@ from ...tariff.conduct import references as tariff
 from ...tariff.outcomes import NO_REGISTRATION
 from ...tariff.seasons import hour_beginning
 from ...tariff.working import exact_steps
-from ..known import Known
+from ..input_index import InputIndex
 from ..monthly.items import Lacks, need
 from .findings import Level, Screen
 
 Minimums = dict[tuple[str, int], Exact]  # the day-ahead minimum MW, by resource and hour
 
 
-def screen_late_starts(known: Known, screen: Screen) -> None:
-    rows = [row for row in known.rows(LateStart) if screen.covers(row.hour)]
+def screen_late_starts(inputs: InputIndex, screen: Screen) -> None:
+    rows = [row for row in inputs.rows(LateStart) if screen.covers(row.hour)]
     names = {row.resource for row in rows}
     minimums = {
         (name, hour_us): bid.minimum_mw
-        for hour_us, hour in (known.schedules() if rows else ())
+        for hour_us, hour in (inputs.schedules() if rows else ())
         for name in names & hour.keys()
         if (bid := hour[name].bids.get("day_ahead")) and bid.minimum_mw is not None
     }
@@ -36,7 +36,9 @@ def screen_late_starts(known: Known, screen: Screen) -> None:
         midnight_us = day_end_us(row.hour)
         count = tariff.next_day_hours(row.minimum_run_hours, (midnight_us - row.hour) // HOUR_US)
         try:
-            ratios = [_ratio(known, row, midnight_us + n * HOUR_US, minimums) for n in range(count)]
+            ratios = [
+                _ratio(inputs, row, midnight_us + n * HOUR_US, minimums) for n in range(count)
+            ]
         except Lacks as lacks:
             when = eastern_text(row.hour)
             screen.problems.append(f"pending: {row.resource}'s late start at {when}: {lacks}")
@@ -63,9 +65,9 @@ def screen_late_starts(known: Known, screen: Screen) -> None:
         )
 
 
-def _ratio(known: Known, row: LateStart, next_day_us: int, minimums: Minimums) -> Exact:
+def _ratio(inputs: InputIndex, row: LateStart, next_day_us: int, minimums: Minimums) -> Exact:
     name, day = row.resource, market_day(row.hour)
-    ptid = need(known.registration(name, row.hour), NO_REGISTRATION).ptid
+    ptid = need(inputs.registration(name, row.hour), NO_REGISTRATION).ptid
     days = (day - timedelta(days=back + 1) for back in range(tariff.LATE_DAY_HISTORY_DAYS))
     hours_us = [
         from_datetime(datetime(d.year, d.month, d.day, hour_beginning(next_day_us), tzinfo=EASTERN))
@@ -76,10 +78,10 @@ def _ratio(known: Known, row: LateStart, next_day_us: int, minimums: Minimums) -
     lbmps, references = [], []
     for hour_us in hours_us if primary else bid_us:
         when = eastern_text(hour_us)
-        lbmps.append(need(known.lbmp("day_ahead", ptid, hour_us), f"no day-ahead lbmp at {when}"))
+        lbmps.append(need(inputs.lbmp("day_ahead", ptid, hour_us), f"no day-ahead lbmp at {when}"))
         levels = (
             each.reference
-            for each in known.rows_at(BidComponent, name, hour_us)
+            for each in inputs.rows_at(BidComponent, name, hour_us)
             if (each.market, each.component) == ("day_ahead", "minimum_generation")
         )
         references.append(need(next(levels, None), f"no minimum_generation reference at {when}"))

@@ -6,7 +6,7 @@ from ...schemas.tables.conduct import FuelSubmission
 from ...schemas.times import day_end_us
 from ...tariff.conduct import fuel_bias
 from ..bill import Bill
-from ..known import Known
+from ..input_index import InputIndex
 from .bids import BidScreen
 from .dispatch import screen_dispatch
 from .findings import Screen
@@ -14,20 +14,20 @@ from .history import first_us_of
 from .late_starts import screen_late_starts
 
 
-def run_screens(known: Known, bill: Bill, span: range) -> Screen:
+def run_screens(inputs: InputIndex, bill: Bill, span: range) -> Screen:
     """Records before `span` serve as history."""
     screen = Screen(span)
-    screen_dispatch(known, bill, screen)
-    BidScreen(known, screen).run()
-    screen_late_starts(known, screen)
-    _screen_fuel(known, screen)
+    screen_dispatch(inputs, bill, screen)
+    BidScreen(inputs, screen).run()
+    screen_late_starts(inputs, screen)
+    _screen_fuel(inputs, screen)
     return screen
 
 
-def _screen_fuel(known: Known, screen: Screen) -> None:
+def _screen_fuel(inputs: InputIndex, screen: Screen) -> None:
     """Over the 90 days that end with each day's submissions. The worst such span is reported."""
     series = defaultdict(list)
-    for row in known.rows(FuelSubmission):
+    for row in inputs.rows(FuelSubmission):
         series[row.resource, row.market, row.revised].append(row)
     for (name, market, revised), rows in series.items():
         test, found = fuel_bias.type_bias if revised == "type" else fuel_bias.price_bias, []
@@ -38,7 +38,7 @@ def _screen_fuel(known: Known, screen: Screen) -> None:
                 found.append((breach, span))
         if found:
             breach, span = max(found, key=lambda each: (each[0].excess, each[1].stop))
-            if resource := known.registration(name, span.stop - 1):
+            if resource := inputs.registration(name, span.stop - 1):
                 screen.add(resource, market, span, breach)
             else:
                 screen.problems.append(f"{name} has no registration, and {breach.message}")

@@ -23,7 +23,8 @@ def ledger(
 ) -> None:
     """Book the output topics into SQLite or PostgreSQL: the reference billing consumer."""
     from ...agents.bookkeeper import Bookkeeper
-    from ...agents.health import Health, listen
+    from ...agents.health import Health
+    from ...streams.http_access import listen
     from ...streams.kafka.broker import KafkaBroker
     from ...streams.ledger.database import Ledger
 
@@ -44,7 +45,7 @@ def ledger(
             for each in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(each, lambda *_: stop.set())
             listener = listen(settings, settings.ledger_port, "ledger_port")
-            with Health(settings, keeper.registry, keeper.unready).served(listener):
+            with Health(settings, keeper.registry, keeper.readiness.why_not).served(listener):
                 keeper.run(stop)
 
 
@@ -56,7 +57,7 @@ def serve(
     config: Config = None,
 ) -> None:
     """Serve the dashboard and its read-only API over the ledger."""
-    from ...agents.health import listen
+    from ...streams.http_access import listen
     from ...streams.ledger.database import Ledger
     from ..dashboard import server
 

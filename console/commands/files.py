@@ -14,7 +14,7 @@ from ..options import (
     MappingFile,
     Overrides,
     Paths,
-    Report,
+    ReportFile,
     Snap,
     TimeZone,
     file_settings,
@@ -130,7 +130,7 @@ def what_if(
         Path | None, Option("--with", metavar="FILE", help="Settings whose parameters to use.")
     ] = None,
     by_resource: Annotated[bool, Option("--by-resource", help="And not only by charge.")] = False,
-    out: Report = None,
+    out: ReportFile = None,
     mapping: MappingFile = None,
     time_zone: TimeZone = None,
     snap_seconds: Snap = None,
@@ -172,7 +172,7 @@ def what_if(
 
 def losses(
     paths: Paths,
-    out: Report = None,
+    out: ReportFile = None,
     mapping: MappingFile = None,
     time_zone: TimeZone = None,
     snap_seconds: Snap = None,

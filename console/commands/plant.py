@@ -18,7 +18,7 @@ from ..options import (
     Kafka,
     Prefix,
     Redis,
-    Report,
+    ReportFile,
     Snap,
     mapping_from,
     settings_from,
@@ -71,7 +71,7 @@ def inputs(
     dismiss: Annotated[
         RejectionCode | None, Option(help="Stop listing the rejections so far for this reason.")
     ] = None,
-    out: Report = None,
+    out: ReportFile = None,
     kafka: Kafka = None,
     redis: Redis = None,
     prefix: Prefix = None,

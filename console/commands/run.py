@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...schemas.collecting import collect_seldom
+from ...agents.garbage_collection import collect_seldom
 from ...schemas.settings import Settings
 from ..options import mapping_from
 from ..progress import progress
@@ -38,23 +38,23 @@ class Run:
             return read_files(self.paths, self.mapping, report, leaving=self.leaving)
 
     def settle(self, source: "Collection", intervals_of: frozenset[str] = frozenset()) -> "Bill":
-        from ...analysis.shares import processes_for, settle_in_shares
+        from ...analysis.parallel import processes_for, settle_in_parallel
 
         processes = processes_for(source.count)
         with progress() as report:
-            return settle_in_shares(
+            return settle_in_parallel(
                 source, self.settings.parameters, processes, report, intervals_of
             )
 
     def settle_with_months(self, source: "Collection") -> tuple["Bill", "Months"]:
         """The monthly lines are not yet in the bill."""
-        from ...analysis.known import Known
+        from ...analysis.input_index import InputIndex
         from ...analysis.monthly.run import needing_intervals, settle_months
         from ...analysis.monthly.settled import FromBill
 
-        known = Known(source, self.rulebook)
-        bill = self.settle(source, needing_intervals(known))
-        return bill, settle_months(known, FromBill(bill))
+        inputs = InputIndex(source, self.rulebook)
+        bill = self.settle(source, needing_intervals(inputs))
+        return bill, settle_months(inputs, FromBill(bill))
 
 
 def remarks_on(

@@ -13,7 +13,7 @@ from ..options import (
     MappingFile,
     Overrides,
     Paths,
-    Report,
+    ReportFile,
     Snap,
     TimeZone,
     days_from,
@@ -27,7 +27,7 @@ def screen(
     paths: Paths,
     first: FirstDay = None,
     last: EndDay = None,
-    out: Report = None,
+    out: ReportFile = None,
     references: Annotated[
         str | None,
         Option(
@@ -41,7 +41,7 @@ def screen(
     config: Config = None,
 ) -> None:
     """What the market monitor's thresholds (23.3) would pick out, and our reference levels."""
-    from ...analysis.known import Known
+    from ...analysis.input_index import InputIndex
     from ...analysis.screen.run import run_screens
     from ...schemas import wire
     from ...streams.files.output.sheets import sheet_writer
@@ -56,8 +56,8 @@ def screen(
         references and checked_path(references, [".jsonl"]),
     )
     source = run.read()
-    known = Known(source, run.rulebook)
-    found = run_screens(known, run.settle(source, frozenset(known.registrations)), span)
+    inputs = InputIndex(source, run.rulebook)
+    found = run_screens(inputs, run.settle(source, frozenset(inputs.registrations)), span)
     unregistered = sorted(
         (source.names().named | source.names().metered) - source.names().registered
     )

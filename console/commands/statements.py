@@ -18,7 +18,7 @@ from ..options import (
     MappingFile,
     Overrides,
     Paths,
-    Report,
+    ReportFile,
     Snap,
     TimeZone,
     file_settings,
@@ -42,7 +42,7 @@ def statement(
     last: EndDay = None,
     participant: str | None = None,
     resource: str | None = None,
-    out: Report = None,
+    out: ReportFile = None,
     mapping: MappingFile = None,
     time_zone: TimeZone = None,
     snap_seconds: Snap = None,
@@ -50,7 +50,7 @@ def statement(
     config: Config = None,
 ) -> None:
     """Totals by day or month, participant, resource and charge, with what is pending."""
-    from ...analysis.known import Known
+    from ...analysis.input_index import InputIndex
     from ...analysis.monthly.items import pending_messages
     from ...analysis.monthly.run import settle_months
     from ...analysis.monthly.settled import FromLedger
@@ -84,7 +84,7 @@ def statement(
             if monthly:
                 source = run.read()
                 found.add_months(
-                    months := settle_months(Known(source, run.rulebook), FromLedger(database))
+                    months := settle_months(InputIndex(source, run.rulebook), FromLedger(database))
                 )
                 notes, problems = (
                     source.findings.notes + months.notes,
@@ -115,7 +115,7 @@ def reconcile(
     threshold: Annotated[
         str, Option(metavar="DOLLARS", help="List what differs by more.")
     ] = "0.01",
-    out: Report = None,
+    out: ReportFile = None,
     mapping: MappingFile = None,
     time_zone: TimeZone = None,
     snap_seconds: Snap = None,

@@ -165,21 +165,21 @@ def rebuild(
         if paths:
             job.require_workers_stopped()
             publish(Cluster(settings), inputs)
-        report = job.run(window_us)
+        summary = job.run(window_us)
     print(
-        f"read {report.messages_read:,} records; published {report.published['charges']:,} "
-        f"line revisions, which change the bill by {dollars(report.delta_cents)}"
+        f"read {summary.messages_read:,} records; published {summary.published['charges']:,} "
+        f"line revisions, which change the bill by {dollars(summary.delta_cents)}"
     )
     expired = [
         f"left alone: {name}, hours between {eastern_text(hours.first_us)} and "
         f"{eastern_text(hours.last_us + HOUR_US)} whose inputs have expired. Give them as files"
-        for name, hours in report.expired.items()
+        for name, hours in summary.expired.items()
     ]
     finish(
-        inputs.findings.notes + [f"passed over {message}" for message in report.foreign],
+        inputs.findings.notes + [f"passed over {message}" for message in summary.foreign],
         inputs.findings.problems,
         expired,
-        [f"expired before any worker read them: {lost}" for lost in report.never_read],
-        [f"rejected: {report.rejected:,} messages; see that topic"] if report.rejected else [],
-        pending_messages(sorted(report.pending.values(), key=lambda p: (p.resource, p.start))),
+        [f"expired before any worker read them: {lost}" for lost in summary.never_read],
+        [f"rejected: {summary.rejected:,} messages; see that topic"] if summary.rejected else [],
+        pending_messages(sorted(summary.pending.values(), key=lambda p: (p.resource, p.start))),
     )

@@ -12,9 +12,9 @@ from fastapi.responses import JSONResponse, PlainTextResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
-from ...agents.health import refusal
 from ...schemas.errors import CannotRun, Unavailable
 from ...schemas.settings import Settings
+from ...streams.http_access import refusal
 from ...streams.ledger import queries
 from ...streams.ledger.database import Ledger
 from ...streams.redis.connection import connect

@@ -22,7 +22,7 @@ from ...schemas.outputs import (
 )
 from ...schemas.settings import Settings
 from ...schemas.times import eastern_text, hour_of, parse_time
-from ...streams.broker import Log
+from ...streams.broker import TopicPartition
 from ...streams.kafka.broker import KafkaBroker
 from ...streams.ledger.database import Ledger
 from ...streams.redis.connection import connect
@@ -52,7 +52,9 @@ class Watcher:
         self._store = Store(connect(settings), settings.prefix)
         self._layout = self._broker.layout()
         self._partitions = range(self._layout.partition_count)
-        self._read = {Log(topic, n): 0 for topic in OUTPUT_TOPICS for n in self._partitions}
+        self._read = {
+            TopicPartition(topic, n): 0 for topic in OUTPUT_TOPICS for n in self._partitions
+        }
         self._broker.read_from(self._read)
         self._shown: set[tuple[str, str, int]] = set()
 
@@ -62,11 +64,11 @@ class Watcher:
     def read(self, wait_seconds: float) -> None:
         self._check()
         for fetched in self._broker.fetch(wait_seconds):
-            self._read[fetched.log] = fetched.next_offset
-            if fetched.log.topic == REJECTED:
+            self._read[fetched.tp] = fetched.next_offset
+            if fetched.tp.topic == REJECTED:
                 self.rejections += [msgspec.json.decode(v, type=Rejection) for v in fetched.values]
                 continue
-            outputs = [decode_output(fetched.log.topic, value) for value in fetched.values]
+            outputs = [decode_output(fetched.tp.topic, value) for value in fetched.values]
             self.bill.add(outputs)
             for output in outputs:
                 if isinstance(output, ChargeLine):
@@ -119,10 +121,10 @@ class Watcher:
                 self._check()
                 time.sleep(0.5)
 
-    def _ledger_backlog(self, ends: dict[Log, int]) -> int:
+    def _ledger_backlog(self, ends: dict[TopicPartition, int]) -> int:
         with self._ledger.reading() as connection:
             booked = read_offsets(connection)
-        behind = (end - booked.get(log, 0) for log, end in ends.items() if log.topic != REJECTED)
+        behind = (end - booked.get(tp, 0) for tp, end in ends.items() if tp.topic != REJECTED)
         return RESULT_WEIGHT * sum(max(count, 0) for count in behind)
 
     def _worker_backlog(self) -> tuple[int | None, bool]:
@@ -131,7 +133,7 @@ class Watcher:
             position = self._store.published_position(number)
             if position is None:
                 return None, True
-            ends = self._broker.end_offsets(log for _, log in self._layout.inputs(number))
+            ends = self._broker.end_offsets(tp for _, tp in self._layout.inputs(number))
             unread += sum(end - position.offsets[t][part] for (t, part), end in ends.items())
             unsettled |= position.unsettled
         return unread, unsettled

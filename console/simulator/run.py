@@ -18,7 +18,7 @@ from ...schemas.tables import TABLE_KINDS
 from ...schemas.times import HOUR_US, day_start_us, hour_of, market_day, time_text
 from ...streams.files.collecting.inputs import Inputs
 from ...streams.files.output.writing import make_folder, written_whole
-from ...streams.files.reading import Report, quietly
+from ...streams.files.reading import ReportProgress, quietly
 from .conduct import CONDUCT_FIELDS, add_conduct
 from .dispatch import hour_records, make_plan
 from .families import FAMILY_FIELDS, extend
@@ -97,7 +97,10 @@ class Simulation:
         )
 
     def write(
-        self, folder: Path, report: Report = quietly, keep: Callable[[Inputs], Inputs] = lambda x: x
+        self,
+        folder: Path,
+        report: ReportProgress = quietly,
+        keep: Callable[[Inputs], Inputs] = lambda x: x,
     ) -> int:
         """One CSV file for each kind of record. Returns the number of rows."""
         make_folder(folder)

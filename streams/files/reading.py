@@ -11,7 +11,7 @@ from .collecting.inputs import Inputs, in_memory
 from .collecting.ties import Origin
 from .findings import Taken
 from .formats import readers
-from .formats.grid import Grid, Known
+from .formats.grid import Grid, InputIndex
 from .formats.sources import Source, find_files, sources_in
 from .layouts import nyiso
 from .layouts.historian import read_tags
@@ -20,7 +20,9 @@ from .mapping import MAPPING_NAME, FileMap, Mapping, load_mapping
 from .tables.columns import FILE_KINDS, column_names, field_of, kind_by_name
 from .tables.table import Table, squashed
 
-Report = Callable[[str, int, int], None]  # what is being done, and how many of how many are done
+ReportProgress = Callable[
+    [str, int, int], None
+]  # what is being done, and how many of how many are done
 
 # A file with one of these suffixes that cannot be read may be holding dollars.
 _DATA_SUFFIXES = {*readers.SUFFIXES, ".json", ".xls", ".xlsb", ".ods", ".tar", ".7z", ".bz2"} - {
@@ -52,7 +54,7 @@ def read_inputs(paths: Sequence[Path], mapping: Mapping | None = None) -> Inputs
 def read_files(
     paths: Sequence[Path],
     mapping: Mapping | None = None,
-    report: Report = quietly,
+    report: ReportProgress = quietly,
     *,
     frames: dict[str, Any] | None = None,
     leaving: Sequence[Path] = (),
@@ -80,7 +82,7 @@ def read_files(
     return collection
 
 
-def _known(kinds: Sequence[Kind], layouts: Sequence[FileMap]) -> Known:
+def _known(kinds: Sequence[Kind], layouts: Sequence[FileMap]) -> InputIndex:
     names = sorted({name for kind in kinds for name in column_names(kind)})
     mapped = {squashed(h) for each in layouts for h in (*each.columns.values(), *each.tags)}
     mapped |= {"tag", "value"} if any(each.tags for each in layouts) else set()

@@ -11,14 +11,15 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import count
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException
+from confluent_kafka import TopicPartition as KafkaPartition
 
 from ...schemas.errors import Fenced, Unavailable
 from ...schemas.outputs import OUTPUT_TOPICS, ChargeLine
 from ...schemas.records import RTD
 from ...schemas.settings import Settings
 from ...schemas.stored import Outgoing
-from ..broker import Layout, Log
+from ..broker import Layout, TopicPartition
 from .client import COMMIT_HEADER, FORWARDED_HEADER, REQUEST_SECONDS, Cluster
 from .reader import Reader
 from .topics import read_layout
@@ -38,7 +39,7 @@ class KafkaBroker(Reader):
     def __init__(self, settings: Settings) -> None:
         super().__init__(Cluster(settings))
         self._writer = Writer(self._cluster)
-        self._trailing: deque[Mapping[Log, tuple[int, int]]] = deque()
+        self._trailing: deque[Mapping[TopicPartition, tuple[int, int]]] = deque()
         self._rebalances = count(1)
         self._assignment: tuple[int, frozenset[int]] = (0, frozenset())
         self._new_member()
@@ -104,23 +105,23 @@ class KafkaBroker(Reader):
                 f"{seconds:g} s, so it is joining afresh"
             )
 
-    def _on_assign(self, member: Consumer, assigned: list[TopicPartition]) -> None:
+    def _on_assign(self, member: Consumer, assigned: list[KafkaPartition]) -> None:
         member.assign([])
         if member is self._member:
             self._assignment = next(self._rebalances), frozenset(at.partition for at in assigned)
 
-    def _on_revoke(self, member: Consumer, revoked: list[TopicPartition]) -> None:
+    def _on_revoke(self, member: Consumer, revoked: list[KafkaPartition]) -> None:
         if member is self._member:
             self._assignment, self._unassigned_since = (0, frozenset()), time.monotonic()
 
-    def committed(self, logs: Sequence[Log]) -> dict[Log, tuple[int, int]]:
+    def committed(self, tps: Sequence[TopicPartition]) -> dict[TopicPartition, tuple[int, int]]:
         with self._cluster.errors():
-            found = self._member.committed([self._at(log) for log in logs], REQUEST_SECONDS)
+            found = self._member.committed([self._at(tp) for tp in tps], REQUEST_SECONDS)
             for answer in found:
                 if answer.error:
                     raise KafkaException(answer.error)
         return {
-            self._log(answer.topic, answer.partition): (
+            self._tp(answer.topic, answer.partition): (
                 max(answer.offset, 0),
                 int(answer.metadata) if (answer.metadata or "").isdecimal() else 0,  # type: ignore[arg-type]
             )
@@ -129,9 +130,11 @@ class KafkaBroker(Reader):
 
     def prove_membership(self, partitions: Sequence[int]) -> None:
         """Kafka takes a commit only from a current member, or from anyone if there is none."""
-        self.commit_now(self.committed([Log(RTD.name, partition) for partition in partitions]))
+        self.commit_now(
+            self.committed([TopicPartition(RTD.name, partition) for partition in partitions])
+        )
 
-    def commit_now(self, offsets: Mapping[Log, tuple[int, int]]) -> None:
+    def commit_now(self, offsets: Mapping[TopicPartition, tuple[int, int]]) -> None:
         with self._cluster.errors():
             try:
                 for answer in self._member.commit(offsets=self._marks(offsets), asynchronous=False):
@@ -142,34 +145,36 @@ class KafkaBroker(Reader):
                     raise Fenced(error.args[0].str()) from None
                 raise
 
-    def trail(self, offsets: Mapping[Log, tuple[int, int]]) -> None:
+    def trail(self, offsets: Mapping[TopicPartition, tuple[int, int]]) -> None:
         self._trailing.append(offsets)
 
     def _send_trailing(self) -> None:
         """Every partition's in one request, from the thread that keeps up membership."""
-        offsets: dict[Log, tuple[int, int]] = {}
+        offsets: dict[TopicPartition, tuple[int, int]] = {}
         while self._trailing:
             offsets |= self._trailing.popleft()
         if offsets:
             with suppress(KafkaException):  # Redis holds the offsets that count
                 self._member.commit(offsets=self._marks(offsets), asynchronous=True)
 
-    def _marks(self, offsets: Mapping[Log, tuple[int, int]]) -> list[TopicPartition]:
+    def _marks(self, offsets: Mapping[TopicPartition, tuple[int, int]]) -> list[KafkaPartition]:
         return [
-            TopicPartition(self._cluster.topic(log.topic), log.partition, offset, str(commit))
-            for log, (offset, commit) in offsets.items()
+            KafkaPartition(self._cluster.topic(tp.topic), tp.partition, offset, str(commit))
+            for tp, (offset, commit) in offsets.items()
         ]
 
     def newest_commits(self, partitions: Sequence[int]) -> dict[int, int]:
         # Either trace can lag: group offsets trail and expire, and an output topic may end in a
         # repeat of an old outbox. It takes both to hide a stale Redis.
-        trailed = self.committed([Log(RTD.name, partition) for partition in partitions])
-        newest = {log.partition: commit for log, (_, commit) in trailed.items()}
-        logs = [Log(topic, partition) for topic in OUTPUT_TOPICS for partition in partitions]
-        firsts, ends = self.first_offsets(logs), self.end_offsets(logs)
-        tails = {log: max(firsts[log], ends[log] - TAIL_MESSAGES) for log in logs}
+        trailed = self.committed([TopicPartition(RTD.name, partition) for partition in partitions])
+        newest = {tp.partition: commit for tp, (_, commit) in trailed.items()}
+        tps = [
+            TopicPartition(topic, partition) for topic in OUTPUT_TOPICS for partition in partitions
+        ]
+        firsts, ends = self.first_offsets(tps), self.end_offsets(tps)
+        tails = {tp: max(firsts[tp], ends[tp] - TAIL_MESSAGES) for tp in tps}
         for fetched in self.scan(tails, ends):
-            partition = fetched.log.partition
+            partition = fetched.tp.partition
             newest[partition] = max([newest[partition], *fetched.commits])
         return newest
 

@@ -13,11 +13,11 @@ from confluent_kafka import (
     KafkaError,
     KafkaException,
     Message,
-    TopicPartition,
 )
+from confluent_kafka import TopicPartition as KafkaPartition
 
 from ...schemas.errors import Unavailable
-from ..broker import Fetched, Log
+from ..broker import Fetched, TopicPartition
 from .client import COMMIT_HEADER, FORWARDED_HEADER, REQUEST_SECONDS, Cluster
 
 STALL_SECONDS = 10.0
@@ -32,7 +32,7 @@ class Reader:
     def __init__(self, cluster: Cluster, *, envelopes: bool = False) -> None:
         self._cluster, self._envelopes = cluster, envelopes
         self._prefix_length = len(cluster.topic(""))
-        self._paused: set[Log] = set()
+        self._paused: set[TopicPartition] = set()
         self._held_back: list[Message] = []
         required = {
             "group.id": cluster.settings.prefix,  # required, though the group is never joined
@@ -54,24 +54,26 @@ class Reader:
         # On its own connection, so that asking for offsets never waits behind a fetch.
         self._asker = cluster.client(Consumer, required)
 
-    def _at(self, log: Log, offset: int = OFFSET_END) -> TopicPartition:
-        return TopicPartition(self._cluster.topic(log.topic), log.partition, offset)
+    def _at(self, tp: TopicPartition, offset: int = OFFSET_END) -> KafkaPartition:
+        return KafkaPartition(self._cluster.topic(tp.topic), tp.partition, offset)
 
-    def _log(self, topic: str, partition: int) -> Log:
-        return Log(topic[self._prefix_length :], partition)
+    def _tp(self, topic: str, partition: int) -> TopicPartition:
+        return TopicPartition(topic[self._prefix_length :], partition)
 
-    def first_offsets(self, logs: Iterable[Log]) -> dict[Log, int]:
-        return self._offsets(logs, OFFSET_BEGINNING)
+    def first_offsets(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        return self._offsets(tps, OFFSET_BEGINNING)
 
-    def end_offsets(self, logs: Iterable[Log]) -> dict[Log, int]:
-        return self._offsets(logs, OFFSET_END)
+    def end_offsets(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        return self._offsets(tps, OFFSET_END)
 
-    def offsets_from(self, logs: Iterable[Log], time_us: int) -> dict[Log, int]:
+    def offsets_from(
+        self, tps: Iterable[TopicPartition], time_us: int
+    ) -> dict[TopicPartition, int]:
         """Of each log's first message that Kafka stamped then or later, if it has one."""
         with self._cluster.errors():
-            asked = [self._at(log, time_us // 1000) for log in logs]
+            asked = [self._at(tp, time_us // 1000) for tp in tps]
             found = self._asker.offsets_for_times(asked, REQUEST_SECONDS)
-        return {self._log(at.topic, at.partition): at.offset for at in found if at.offset >= 0}
+        return {self._tp(at.topic, at.partition): at.offset for at in found if at.offset >= 0}
 
     def partition_count(self, topic: str) -> int:
         """0 if there is no such topic."""
@@ -83,36 +85,36 @@ class Reader:
                 raise KafkaException(found.error)
         return len(found.partitions)
 
-    def _offsets(self, logs: Iterable[Log], which: int) -> dict[Log, int]:
+    def _offsets(self, tps: Iterable[TopicPartition], which: int) -> dict[TopicPartition, int]:
         # As timestamps, these two constants ask for many watermarks in one request.
-        asked = [self._at(log, which) for log in logs]
+        asked = [self._at(tp, which) for tp in tps]
         with self._cluster.errors():
             self._asker.poll(0)
             found = self._asker.offsets_for_times(asked, REQUEST_SECONDS) if asked else []
             for answer in found:
                 if answer.error or answer.offset < 0:
                     raise KafkaException(answer.error or KafkaError(KafkaError._NO_OFFSET))
-        return {self._log(answer.topic, answer.partition): answer.offset for answer in found}
+        return {self._tp(answer.topic, answer.partition): answer.offset for answer in found}
 
-    def read_from(self, offsets: Mapping[Log, int]) -> None:
+    def read_from(self, offsets: Mapping[TopicPartition, int]) -> None:
         self._held_back = []
         self.pause_only(set())  # a pause would outlive the assignment
         with self._cluster.errors():
-            self._fetcher.assign([self._at(log, offset) for log, offset in offsets.items()])
+            self._fetcher.assign([self._at(tp, offset) for tp, offset in offsets.items()])
             if offsets:  # or it looks for their leaders only on its next one-second timer
                 self._fetcher.list_topics(timeout=REQUEST_SECONDS)
 
-    def pause_only(self, logs: set[Log]) -> None:
+    def pause_only(self, tps: set[TopicPartition]) -> None:
         with self._cluster.errors():
-            if newly := logs - self._paused:
-                self._fetcher.pause([self._at(log) for log in newly])
-            if no_longer := self._paused - logs:
-                self._fetcher.resume([self._at(log) for log in no_longer])
-        self._paused = logs
+            if newly := tps - self._paused:
+                self._fetcher.pause([self._at(tp) for tp in newly])
+            if no_longer := self._paused - tps:
+                self._fetcher.resume([self._at(tp) for tp in no_longer])
+        self._paused = tps
 
     def fetch(self, wait_seconds: float) -> list[Fetched]:
         """Waits that long for a first message, then takes what follows without a pause."""
-        batch: dict[Log, Fetched] = {}
+        batch: dict[TopicPartition, Fetched] = {}
         room, room_bytes = self._cluster.settings.batch_messages, BATCH_BYTES
         latest = time.monotonic() + wait_seconds
         with self._cluster.errors():
@@ -133,31 +135,33 @@ class Reader:
                     break
         return list(batch.values())
 
-    def _gather(self, messages: list[Message], batch: dict[Log, Fetched]) -> None:
-        ends: dict[Log, int] = {}
+    def _gather(self, messages: list[Message], batch: dict[TopicPartition, Fetched]) -> None:
+        ends: dict[TopicPartition, int] = {}
         if any(map(Message.error, messages)):
             messages = [message for message in messages if self._is_data(message, ends)]
         for topic, of_topic in groupby(messages, Message.topic):
             for partition, run in groupby(of_topic, Message.partition):
-                log = self._log(topic or "", partition or 0)
-                fetched, its = batch.setdefault(log, Fetched(log, (), [], 0)), list(run)
+                tp = self._tp(topic or "", partition or 0)
+                fetched, its = batch.setdefault(tp, Fetched(tp, (), [], 0)), list(run)
                 _extend(fetched, its)
                 if self._envelopes:
                     fetched.envelopes += map(_envelope, its)
-        for log, end in ends.items():
-            fetched = batch.setdefault(log, Fetched(log, (), [], 0))
+        for tp, end in ends.items():
+            fetched = batch.setdefault(tp, Fetched(tp, (), [], 0))
             fetched.next_offset = max(fetched.next_offset, end)
 
-    def _is_data(self, message: Any, ends: dict[Log, int]) -> bool:
+    def _is_data(self, message: Any, ends: dict[TopicPartition, int]) -> bool:
         if (error := message.error()) is None:
             return True
         if error.code() != KafkaError._PARTITION_EOF:
             raise KafkaException(error)
-        ends[self._log(message.topic(), message.partition())] = message.offset()
+        ends[self._tp(message.topic(), message.partition())] = message.offset()
         return False
 
-    def scan(self, firsts: Mapping[Log, int], ends: Mapping[Log, int]) -> Iterator[Fetched]:
-        left = {log: first for log, first in firsts.items() if first < ends[log]}
+    def scan(
+        self, firsts: Mapping[TopicPartition, int], ends: Mapping[TopicPartition, int]
+    ) -> Iterator[Fetched]:
+        left = {tp: first for tp, first in firsts.items() if first < ends[tp]}
         self.read_from(left)
         waited_seconds = 0.0
         while left:
@@ -167,9 +171,9 @@ class Reader:
                 topic = self._cluster.topic(next(iter(left)).topic)
                 raise Unavailable(f"Kafka is not handing over the messages of {topic}")
             for fetched in batch:
-                if fetched.log in left:
-                    if fetched.next_offset >= ends[fetched.log]:
-                        del left[fetched.log]
+                if fetched.tp in left:
+                    if fetched.next_offset >= ends[fetched.tp]:
+                        del left[fetched.tp]
                     yield fetched
         self.read_from({})
 

@@ -13,7 +13,7 @@ from ...schemas import wire
 from ...schemas.errors import BadRecord
 from ...schemas.records import KINDS, PRICE_KINDS, Kind, PriceKey, supersedes
 from ...schemas.times import MINUTE_US, market_day
-from ..broker import Log
+from ..broker import TopicPartition
 from ..files.findings import Findings
 from ..files.formats.delimited import read_delimited
 from ..files.formats.sources import Source
@@ -43,14 +43,16 @@ class Follower:
         self._digests: dict[tuple[Series, date], bytes] = {}
         self._published: dict[date, Published] = {}
         counts = read_layout(cluster, self._writer.producer).price_partition_counts
-        logs = [
-            Log(kind.name, number) for kind in PRICE_KINDS for number in range(counts[kind.name])
+        tps = [
+            TopicPartition(kind.name, number)
+            for kind in PRICE_KINDS
+            for number in range(counts[kind.name])
         ]
         with closing(Reader(cluster)) as reader:
-            for fetched in reader.scan(reader.first_offsets(logs), reader.end_offsets(logs)):
+            for fetched in reader.scan(reader.first_offsets(tps), reader.end_offsets(tps)):
                 for value in fetched.values:
                     with suppress(BadRecord):  # the workers report it
-                        self._recall(KINDS[fetched.log.topic], value, first_day)
+                        self._recall(KINDS[fetched.tp.topic], value, first_day)
 
     def _recall(self, kind: Kind, value: bytes, first_day: date) -> None:
         record = wire.decode(kind, value)

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from ...schemas.errors import Unavailable
 from ...schemas.settings import Settings
 from ...schemas.times import DAWN_US, HOUR_US
-from ..broker import Log
+from ..broker import TopicPartition
 from ..kafka.client import Cluster
 from ..kafka.reader import Reader
 from ..points.messages import Message
@@ -35,41 +35,41 @@ class KafkaSource:
         self.trouble: str | None = None
         self._reader = Reader(_Unprefixed(replace(settings, batch_messages=most)), envelopes=True)
         self._topic, self._from_us = topic, from_us
-        self._logs: list[Log] = []
+        self._tps: list[TopicPartition] = []
         self._last = Delivery()
         self._lost = False
         self._checked_at = 0.0
 
-    def _present_logs(self) -> list[Log]:
+    def _present_logs(self) -> list[TopicPartition]:
         self._checked_at = time.monotonic()
         if not (count := self._reader.partition_count(self._topic)):
             raise Unavailable(f"there is no topic {self._topic}")
-        return [Log(self._topic, number) for number in range(count)]
+        return [TopicPartition(self._topic, number) for number in range(count)]
 
     def start(self, offsets: Mapping[int, int]) -> None:
-        logs = self._logs = self._present_logs()
-        firsts, ends = self._reader.first_offsets(logs), self._reader.end_offsets(logs)
-        starts = {log: offsets.get(log.partition, firsts[log]) for log in logs}
-        lost = [log for log in logs if not firsts[log] <= starts[log] <= ends[log]]
-        for log in lost:
+        tps = self._tps = self._present_logs()
+        firsts, ends = self._reader.first_offsets(tps), self._reader.end_offsets(tps)
+        starts = {tp: offsets.get(tp.partition, firsts[tp]) for tp in tps}
+        lost = [tp for tp in tps if not firsts[tp] <= starts[tp] <= ends[tp]]
+        for tp in lost:
             text = "%s/%d was read to offset %d, but now holds %d to %d. The gap is null"
-            logger.warning(text, *log, starts[log], firsts[log], ends[log])
-            starts[log] = firsts[log]
+            logger.warning(text, *tp, starts[tp], firsts[tp], ends[tp])
+            starts[tp] = firsts[tp]
         if self._from_us is not None:
-            again = self._reader.offsets_from(logs, self._from_us)
-            starts = {log: min(starts[log], again.get(log, ends[log])) for log in logs}
+            again = self._reader.offsets_from(tps, self._from_us)
+            starts = {tp: min(starts[tp], again.get(tp, ends[tp])) for tp in tps}
         self._reader.read_from(starts)
-        self._last = Delivery(offsets={log.partition: at for log, at in starts.items()})
+        self._last = Delivery(offsets={tp.partition: at for tp, at in starts.items()})
         self._lost = bool(lost)
 
     def fetch(self) -> Delivery:
         due = time.monotonic() - self._checked_at > LAYOUT_CHECK_SECONDS
-        if due and self._present_logs() != self._logs:
+        if due and self._present_logs() != self._tps:
             raise Unavailable(f"the partitions of {self._topic} have changed")
         arrivals: list[Arrival] = [LinkLost()] if self._lost else []
         offsets, self._lost = dict(self._last.offsets), False
         for fetched in self._reader.fetch(FETCH_WAIT_SECONDS):
-            number = fetched.log.partition
+            number = fetched.tp.partition
             offsets[number] = max(offsets[number], fetched.next_offset)
             arrivals += [
                 Message(self._topic, body, time_us, key, number, offset)
@@ -78,8 +78,8 @@ class KafkaSource:
                 )
                 if body  # a tombstone says nothing of the plant
             ]
-        ends = self._reader.end_offsets(self._logs)
-        behind = ((log.partition, end - offsets[log.partition]) for log, end in ends.items())
+        ends = self._reader.end_offsets(self._tps)
+        behind = ((tp.partition, end - offsets[tp.partition]) for tp, end in ends.items())
         self._last = Delivery(arrivals, offsets, {n: count for n, count in behind if count > 0})
         return self._last
 
@@ -89,7 +89,7 @@ class KafkaSource:
         slowest_us = min((times_us.get(number, DAWN_US) for number in unread), default=DAWN_US)
         self._reader.pause_only(
             {
-                Log(self._topic, number)
+                TopicPartition(self._topic, number)
                 for number, count in unread.items()
                 if count > PAUSE_BACKLOG_MESSAGES
                 and DAWN_US < slowest_us < times_us.get(number, DAWN_US) - PAUSE_AHEAD_US

@@ -23,18 +23,14 @@ class Breach(NamedTuple):
 
     @property
     def message(self) -> str:
-        return f"{self.words}; the threshold is {brief(self.threshold)} ({self.section})"
-
-
-def brief(value: Exact) -> str:
-    return short_text(value, 3)
+        return f"{self.words}; the threshold is {short_text(self.threshold, 3)} ({self.section})"
 
 
 def beyond(test: str, measured: Exact, limit: Limit, words: str, **named: Exact) -> Breach | None:
     """`words` may hold {measured}, and whatever is `named`."""
     if measured <= limit[0]:
         return None
-    texts = {name: brief(value) for name, value in {**named, "measured": measured}.items()}
+    texts = {name: short_text(value, 3) for name, value in {**named, "measured": measured}.items()}
     return Breach(test, limit[1], measured, limit[0], words.format(**texts))
 
 

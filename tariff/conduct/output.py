@@ -1,8 +1,8 @@
 """23.3.1.1 and 23.3.1.3: capacity that is withheld, and output that is off dispatch."""
 
-from ...schemas.numbers import Exact
+from ...schemas.numbers import Exact, short_text
 from ...schemas.records import Registration, Rtd
-from .breach import Breach, beyond, brief, is_active
+from .breach import Breach, beyond, is_active
 
 RESPONSE_MINUTES = 15
 UNIT_MW, PARTY_MW = Exact(100), Exact(200)  # halved for withholding under an active constraint
@@ -75,6 +75,7 @@ def uneconomic_production(lbmp: Exact, reference: Exact) -> Breach | None:
 def uneconomic_withdrawal(lbmp: Exact, reference: Exact) -> Breach | None:
     """23.3.1.3.2.1. This threshold alone is breached by reaching it."""
     over, threshold = lbmp - reference, max(3 * abs(reference), Exact(75))
-    words = f"withdrew at ${brief(lbmp)}, {brief(over)} over its reference{_IF_CONGESTING}"
+    price, excess = short_text(lbmp, 3), short_text(over, 3)
+    words = f"withdrew at ${price}, {excess} over its reference{_IF_CONGESTING}"
     breach = Breach("uneconomic_withdrawal", "23.3.1.3.2.1", over, threshold, words)
     return breach if over >= threshold else None

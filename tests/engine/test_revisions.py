@@ -4,7 +4,7 @@ from gridsettle.console.simulator.run import Simulation
 from gridsettle.schemas.outputs import OUTPUT_TOPICS
 from gridsettle.schemas.settings import Settings
 from gridsettle.schemas.times import MINUTE_US
-from gridsettle.streams.broker import Log, owner_of
+from gridsettle.streams.broker import TopicPartition, owner_of
 from gridsettle.streams.kafka.feed import in_slices
 
 
@@ -121,9 +121,9 @@ def test_a_repeated_forward_does_not_undo_a_later_correction(make_stream):
     stray = {"resource": "UNIT", "start": unit.at(0), "end": unit.at(300), "base_point_mw": 4}
     stream.send("rtd", stray, 1 - owner)
     stream.finish()
-    (forward,) = stream.logs[Log("rtd", owner)]
+    (forward,) = stream.logs[TopicPartition("rtd", owner)]
     unit.rtd(9)
-    stream.logs[Log("rtd", owner)].append(forward)
+    stream.logs[TopicPartition("rtd", owner)].append(forward)
     stream.restart()
     stream.finish()
     assert stream.amounts() == ["30.00", "45.00"]

@@ -1,7 +1,7 @@
 import pytest
 
 from gridsettle.schemas.errors import Unavailable
-from gridsettle.streams.broker import Log
+from gridsettle.streams.broker import TopicPartition
 from gridsettle.streams.kafka import broker as module
 from gridsettle.streams.kafka import reader
 from gridsettle.streams.kafka.client import FORWARDED_HEADER, Cluster
@@ -38,7 +38,7 @@ def test_a_batch_keeps_true_offsets_across_pieces_transactions_and_its_byte_limi
                 f"{pipeline.prefix}.rtd", b"%02d" % offset, partition=0, headers=headers
             )
         producer.commit_transaction(60)
-    log, source = Log("rtd", 0), reader.Reader(Cluster(pipeline.settings))
+    log, source = TopicPartition("rtd", 0), reader.Reader(Cluster(pipeline.settings))
     batches = list(source.scan({log: 0}, {log: 18}))
     source.close()
     read = [

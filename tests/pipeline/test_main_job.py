@@ -10,7 +10,7 @@ from confluent_kafka.admin import ConfigResource, NewPartitions
 from gridsettle.analysis.settle import settle
 from gridsettle.console.simulator.run import Simulation
 from gridsettle.schemas.times import HOUR_US
-from gridsettle.streams.broker import Log
+from gridsettle.streams.broker import TopicPartition
 from gridsettle.streams.files.reading import read_inputs
 from gridsettle.streams.kafka.broker import KafkaBroker
 from gridsettle.streams.kafka.feed import in_slices
@@ -80,7 +80,7 @@ def test_a_flood_of_large_messages_is_read_in_bounded_batches_with_none_lost(pip
     for _ in range(400):
         producer.produce(f"{pipeline.prefix}.meter", bytes(100_000), partition=0)
     assert producer.flush(60) == 0
-    log = Log("meter", 0)
+    log = TopicPartition("meter", 0)
     with closing(KafkaBroker(pipeline.settings)) as broker:
         batches = list(broker.scan({log: 0}, {log: 400}))
     assert [offset for batch in batches for offset in batch.offsets] == list(range(400))

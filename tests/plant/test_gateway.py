@@ -195,7 +195,7 @@ def test_an_older_gateway_stands_by_until_the_newer_one_has_gone(plant):
         plant.run_to(second)
         if delivery := older.poll():
             older.relay(delivery)
-    assert (older.poll(), older.unready()) == (None, None)
+    assert (older.poll(), older.readiness.why_not()) == (None, None)
     plant.world.now_us += 11_000_000
     plant.gateway.relay = older
     plant.run_to(60)

@@ -8,7 +8,7 @@ import pytest
 
 from gridsettle.schemas.outputs import RESULT_TOPICS, decode_output
 from gridsettle.schemas.stored import FORMAT_VERSION
-from gridsettle.streams.broker import Log
+from gridsettle.streams.broker import TopicPartition
 from support.pipeline import amounts, latest
 from support.story import Story
 from support.world import World
@@ -27,7 +27,9 @@ def world(request, store_client):
     world = World(store_client, partitions=2)
     for name, log in saved["topics"].items():
         topic, number = name.split("/")
-        world.logs[Log(topic, int(number))] = [(v.encode(), o and o.encode(), n) for v, o, n in log]
+        world.logs[TopicPartition(topic, int(number))] = [
+            (v.encode(), o and o.encode(), n) for v, o, n in log
+        ]
     return world
 
 

@@ -2,7 +2,7 @@
 
 import csv
 
-from gridsettle.analysis.known import Known
+from gridsettle.analysis.input_index import InputIndex
 from gridsettle.analysis.monthly.run import needing_intervals, settle_months
 from gridsettle.analysis.monthly.settled import FromBill
 from gridsettle.analysis.screen.run import run_screens
@@ -42,15 +42,15 @@ class Books:
                 writer.writerows(rows)
         return self.folder
 
-    def _known(self, parameters):
+    def _inputs(self, parameters):
         source, rulebook = read_files([self.write()]), Rulebook(parameters)
         assert source.findings.problems == []
-        return source, Known(source, rulebook)
+        return source, InputIndex(source, rulebook)
 
     def months(self, **parameters):
-        source, known = self._known(parameters)
-        bill = settle(source, known.rulebook, intervals_of=needing_intervals(known))
-        return settle_months(known, FromBill(bill))
+        source, inputs = self._inputs(parameters)
+        bill = settle(source, inputs.rulebook, intervals_of=needing_intervals(inputs))
+        return settle_months(inputs, FromBill(bill))
 
     def found(self, name, **parameters):
         """Each item of that name: its dollars, its value, or what it lacks."""
@@ -66,6 +66,6 @@ class Books:
         ]
 
     def screen(self, first=None, end=None, **parameters):
-        source, known = self._known(parameters)
-        bill = settle(source, known.rulebook, intervals_of=frozenset(known.registrations))
-        return run_screens(known, bill, days_from(first, end))
+        source, inputs = self._inputs(parameters)
+        bill = settle(source, inputs.rulebook, intervals_of=frozenset(inputs.registrations))
+        return run_screens(inputs, bill, days_from(first, end))

@@ -16,7 +16,7 @@ from gridsettle.schemas.outputs import OUTPUT_TOPICS
 from gridsettle.schemas.records import PRICE_KINDS
 from gridsettle.schemas.settings import Settings
 from gridsettle.schemas.times import SECOND_US, parse_time
-from gridsettle.streams.broker import Fetched, Layout, Log, owner_of
+from gridsettle.streams.broker import Fetched, Layout, TopicPartition, owner_of
 from gridsettle.streams.redis.store import Store
 
 TAKE_POINTS = ("newest_commits", "draw_ticket", "prove_membership", "take")
@@ -49,8 +49,12 @@ class SimulatedBroker:
         world, self._reading = self._world, {}
         return {
             number: max(
-                [world.trailed.get(Log("rtd", number), (0, 0))[1]]
-                + [c for topic in OUTPUT_TOPICS for _, _, c in world.logs[Log(topic, number)][-16:]]
+                [world.trailed.get(TopicPartition("rtd", number), (0, 0))[1]]
+                + [
+                    c
+                    for topic in OUTPUT_TOPICS
+                    for _, _, c in world.logs[TopicPartition(topic, number)][-16:]
+                ]
             )
             for number in partitions
         }
@@ -82,7 +86,7 @@ class SimulatedBroker:
     def publish(self, outboxes):
         for commit, outbox in outboxes:
             for message in outbox:
-                log = Log(message.topic, message.partition)
+                log = TopicPartition(message.topic, message.partition)
                 self._world.logs[log].append((message.value, message.forwarded_from, commit))
 
     def trail(self, offsets):
@@ -241,7 +245,7 @@ class World:
             keyed = isinstance(message, dict) and "resource" in message
             partition = owner_of(message["resource"], self.layout.partition_count) if keyed else 0
         value = json.dumps(message).encode() if isinstance(message, dict) else message
-        self.logs[Log(topic, partition)].append((value, None, 0))
+        self.logs[TopicPartition(topic, partition)].append((value, None, 0))
 
     def is_read(self, and_closed=False):
         for number in range(self.layout.partition_count):
@@ -273,7 +277,9 @@ class World:
 
     def values(self, topic):
         numbers = range(self.layout.partition_count)
-        return [value for number in numbers for value, _, _ in self.logs[Log(topic, number)]]
+        return [
+            value for number in numbers for value, _, _ in self.logs[TopicPartition(topic, number)]
+        ]
 
     def messages(self, topic):
         return [json.loads(value) for value in self.values(topic)]

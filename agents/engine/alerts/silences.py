@@ -1,6 +1,6 @@
 """Alerts on what has stopped coming. Time counts only as far as a topic has been read."""
 
-from ....schemas.numbers import Exact
+from ....schemas.numbers import Exact, short_text
 from ....schemas.records import RTD, SAMPLE_KINDS, UNDISPATCHED
 from ....schemas.stored import AlertMark
 from ....schemas.times import MARK_US, NEVER_US, SECOND_US, eastern_text, hour_of
@@ -8,7 +8,7 @@ from ....tariff import regulation
 from ....tariff.telemetry import RUNNING_SHARE
 from ..resource import Span
 from ..series import AGC_SERIES, METER_SERIES
-from .view import Relief, Rule, Trouble, View, from_micro, tenths
+from .view import Incident, Recovery, Rule, View, from_micro
 
 
 def _latest_span(view: View) -> Span | None:
@@ -36,7 +36,7 @@ def _is_out(view: View, span: Span | None) -> bool:
     return span is not None and view.resource.outages.cover(span.end_us - 1)
 
 
-def _find_stale(view: View) -> Trouble | None:
+def _find_stale(view: View) -> Incident | None:
     resource, span, after_us = view.resource, _latest_span(view), _stale_after_us(view)
     if (
         span is None
@@ -52,18 +52,18 @@ def _find_stale(view: View) -> Trouble | None:
         if min(read_us - resource.heard_samples_us[series], time_us - since_us) > after_us:
             since_us = max(since_us, resource.cursor.first_hour_us)
             message = f"no {name} sample since {eastern_text(since_us)}"
-            return Trouble(time_us, since_us, message, span.dispatch.base_point_mw)
+            return Incident(time_us, since_us, message, span.dispatch.base_point_mw)
         last = next(view.closed_backwards(), None)
         if last and f"no {name}" in last.kept.missing and view.latest_micro_mw(series) is None:
             message = f"no {name} value in the interval from {eastern_text(last.kept.start_us)}"
             mw = span.dispatch.base_point_mw
-            return Trouble(last.kept.end_us, last.kept.start_us, message, mw)
+            return Incident(last.kept.end_us, last.kept.start_us, message, mw)
     return None
 
 
-def _relief_stale(view: View, mark: AlertMark) -> Relief | None:
+def _recovery_from_stale(view: View, mark: AlertMark) -> Recovery | None:
     if _is_out(view, span := _latest_span(view)):
-        return Relief(mark.raised_us, "it is on a declared outage")
+        return Recovery(mark.raised_us, "it is on a declared outage")
     newest_us, awaited = view.resource.cursor.newest_sample_us, _awaited(span)
     for series in awaited:
         if newest_us[series] < mark.raised_us - _stale_after_us(view):
@@ -72,7 +72,7 @@ def _relief_stale(view: View, mark: AlertMark) -> Relief | None:
             return None
     if _find_stale(view):
         return None
-    return Relief(min(newest_us[series] for series in awaited), "telemetry is coming again")
+    return Recovery(min(newest_us[series] for series in awaited), "telemetry is coming again")
 
 
 def _expected(view: View) -> tuple[int, str, Exact] | None:
@@ -85,7 +85,7 @@ def _expected(view: View) -> tuple[int, str, Exact] | None:
     if hour_of(read_us) in resource.hours and resource.registrations.kinds.isdisjoint(UNDISPATCHED):
         award = resource.hours[hour_of(read_us)].offers.award
         if award and (award_mw := award.energy_mw or award.regulation_mw):
-            return read_us, f"it has a day-ahead award of {tenths(award_mw)} MW", award_mw
+            return read_us, f"it has a day-ahead award of {short_text(award_mw, 1)} MW", award_mw
     newest_us = resource.cursor.newest_sample_us[METER_SERIES]
     registration = resource.registrations.at(newest_us)
     if not registration or registration.kind == "demand_side":
@@ -93,11 +93,11 @@ def _expected(view: View) -> tuple[int, str, Exact] | None:
     if newest_us >= read_us - view.thresholds.max_age_seconds * SECOND_US:
         output_mw = from_micro(view.latest_micro_mw(METER_SERIES) or 0)
         if abs(output_mw) > RUNNING_SHARE * registration.upper_limit_mw:
-            return newest_us, f"it is running at {tenths(output_mw)} MW", output_mw
+            return newest_us, f"it is running at {short_text(output_mw, 1)} MW", output_mw
     return None
 
 
-def _find_unscheduled(view: View) -> Trouble | None:
+def _find_unscheduled(view: View) -> Incident | None:
     resource, read_us = view.resource, view.progress.caught_up_us[RTD]
     after_us = view.thresholds.schedule_seconds * SECOND_US
     if read_us == NEVER_US or read_us - resource.heard_rtd_us <= after_us:
@@ -111,19 +111,19 @@ def _find_unscheduled(view: View) -> Trouble | None:
     )
     if (span and span.start_us <= time_us) or time_us - since_us <= after_us:
         return None
-    return Trouble(time_us, since_us, f"no rtd since {eastern_text(since_us)}, yet {reason}", mw)
+    return Incident(time_us, since_us, f"no rtd since {eastern_text(since_us)}, yet {reason}", mw)
 
 
-def _relief_unscheduled(view: View, mark: AlertMark) -> Relief | None:
+def _recovery_from_unscheduled(view: View, mark: AlertMark) -> Recovery | None:
     read_us, span = view.progress.caught_up_us[RTD], _latest_span(view)
     if span and span.end_us > mark.since_us and span.start_us <= read_us:
-        return Relief(span.start_us, "rtd is coming again")
+        return Recovery(span.start_us, "rtd is coming again")
     if read_us > mark.raised_us and _expected(view) is None:
-        return Relief(read_us, "it is on outage, or has no award and is not running")
+        return Recovery(read_us, "it is on outage, or has no award and is not running")
     return None
 
 
 RULES = (
-    Rule("stale_telemetry", _find_stale, _relief_stale),
-    Rule("missing_schedule", _find_unscheduled, _relief_unscheduled, needs_dispatch=False),
+    Rule("stale_telemetry", _find_stale, _recovery_from_stale),
+    Rule("missing_schedule", _find_unscheduled, _recovery_from_unscheduled, needs_dispatch=False),
 )

@@ -16,7 +16,7 @@ from ....schemas.times import HOUR_US, MARK_US
 from ....tariff import outcomes, regulation, telemetry
 from ....tariff.charges import charges_for
 from ..gathering import hour_facts
-from .view import Closed, Relief, Rule, Trouble, View, from_micro, tenths
+from .view import Closed, Incident, Recovery, Rule, View, from_micro
 
 _PRICES = {
     outcomes.NO_LBMP,
@@ -39,7 +39,7 @@ class Streak:
     charge: str | None = None
     by_time: bool = False  # short intervals count only for the time that they take
 
-    def find(self, view: View) -> Trouble | None:
+    def find(self, view: View) -> Incident | None:
         run: list[Closed] = []
         for closed in view.closed_backwards():
             holds = self.holds(view, closed)
@@ -54,20 +54,20 @@ class Streak:
             return None
         words, mw = self.describe(view, run[0])
         running = f", {len(run)} intervals running" if len(run) > 1 else ""
-        trouble = Trouble(last.end_us, run[-1].kept.start_us, words + running, mw)
+        incident = Incident(last.end_us, run[-1].kept.start_us, words + running, mw)
         if self.charge and (cents := view.charged_cents(run[0], self.charge)) is not None:
-            trouble.cents_per_hour = rounded(Exact(cents, last.end_us - last.start_us), HOUR_US)
-        return trouble
+            incident.cents_per_hour = rounded(Exact(cents, last.end_us - last.start_us), HOUR_US)
+        return incident
 
-    def relief(self, view: View, mark: AlertMark) -> Relief | None:
+    def recovery(self, view: View, mark: AlertMark) -> Recovery | None:
         last = next(view.closed_backwards(), None)
         if last is None or last.kept.end_us <= mark.since_us:
-            return Relief(mark.raised_us, "its intervals were withdrawn")
+            return Recovery(mark.raised_us, "its intervals were withdrawn")
         over = self.holds(view, last) is False
-        return Relief(last.kept.end_us, self.when_over) if over else None
+        return Recovery(last.kept.end_us, self.when_over) if over else None
 
     def as_rule(self, kind: AlertKind) -> Rule:
-        return Rule(kind, self.find, self.relief, (self.charge,) if self.charge else ())
+        return Rule(kind, self.find, self.recovery, (self.charge,) if self.charge else ())
 
 
 def dispatch_of(closed: Closed) -> Rtd:
@@ -84,7 +84,10 @@ def _off_base_point(_: View, closed: Closed) -> tuple[str, Exact | None]:
     actual_mw = telemetry.mean_mw(sums.meter_total, sums.meter_ticks) if sums else None
     assert actual_mw is not None  # or it would not have been charged
     side, off_mw = "over" if actual_mw > base_mw else "under", abs(actual_mw - base_mw)
-    return f"{tenths(off_mw)} MW {side} its base point of {tenths(base_mw)} MW", off_mw
+    return (
+        f"{short_text(off_mw, 1)} MW {side} its base point of {short_text(base_mw, 1)} MW",
+        off_mw,
+    )
 
 
 def _deviation(kind: AlertKind, charge: str) -> Rule:
@@ -108,7 +111,7 @@ def _low_index(view: View, closed: Closed) -> tuple[str, Exact | None]:
     index = short_text(from_micro(closed.kept.index_micro or 0), 3)
     scheduled_mw = regulation.scheduled_mw(dispatch_of(closed))
     return (
-        f"performance index {index} on {tenths(scheduled_mw)} MW of regulation, "
+        f"performance index {index} on {short_text(scheduled_mw, 1)} MW of regulation, "
         f"under {view.thresholds.performance_index}"
     ), scheduled_mw
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ....schemas.numbers import MICRO, Exact, short_text
+from ....schemas.numbers import MICRO, Exact
 from ....schemas.outputs import AlertKind
 from ....schemas.settings import Thresholds
 from ....schemas.stored import AlertMark, StoredInterval
@@ -84,7 +84,7 @@ class View:
 
 
 @dataclass(slots=True)
-class Trouble:
+class Incident:
     time_us: int  # when it was established
     since_us: int  # when it began
     message: str
@@ -93,24 +93,20 @@ class Trouble:
 
 
 @dataclass(slots=True)
-class Relief:
+class Recovery:
     time_us: int
     message: str
 
 
 @dataclass(frozen=True)
 class Rule:
-    """`find` is asked while there is no open alert, and `relief` while there is one."""
+    """`find` is asked while there is no open alert, and `recovery` while there is one."""
 
     kind: AlertKind
-    find: Callable[[View], Trouble | None]
-    relief: Callable[[View, AlertMark], Relief | None]
+    find: Callable[[View], Incident | None]
+    recovery: Callable[[View, AlertMark], Recovery | None]
     charges: tuple[str, ...] = ()  # what it is costing
     needs_dispatch: bool = True  # so it lapses once the resource has had none for long
-
-
-def tenths(value: Exact) -> str:
-    return short_text(value, 1)
 
 
 def from_micro(micro: int) -> Exact:

@@ -3,7 +3,7 @@
 from math import ceil
 from typing import NamedTuple
 
-from ....schemas.numbers import Exact, rounded
+from ....schemas.numbers import Exact, rounded, short_text
 from ....schemas.records import SUPPLIERS
 from ....schemas.stored import AlertMark, Sums
 from ....schemas.times import SECOND_US, eastern_text, hour_of
@@ -14,7 +14,7 @@ from ..gathering import interval_facts
 from ..intervals import settled_before
 from ..resource import Span
 from ..series import METER_SERIES
-from .view import Relief, Rule, Trouble, View, from_micro, tenths
+from .view import Incident, Recovery, Rule, View, from_micro
 
 CHARGES = ("undergeneration", "over_withdrawal")
 
@@ -55,7 +55,7 @@ def _forecast(view: View, span: Span) -> Forecast | None:
     )
 
 
-def _find(view: View) -> Trouble | None:
+def _find(view: View) -> Incident | None:
     span = view.resource.first_open_span()
     if span is None or regulation.scheduled_mw(span.dispatch):
         return None
@@ -70,30 +70,32 @@ def _find(view: View) -> Trouble | None:
     clear_mw = min(interval.penalty_limit_mw, interval.base_point_mw)
     needs_mw = Exact(ceil((clear_mw - interval.actual_mw) / forecast.share_left * 10), 10)
     message = (
-        f"at {tenths(forecast.output_mw)} MW it will be under its penalty limit of "
-        f"{tenths(interval.penalty_limit_mw)} MW at {eastern_text(span.end_us)[11:]}. "
-        f"It needs {tenths(needs_mw)} MW more from now to get clear"
+        f"at {short_text(forecast.output_mw, 1)} MW it will be under its penalty limit of "
+        f"{short_text(interval.penalty_limit_mw, 1)} MW at {eastern_text(span.end_us)[11:]}. "
+        f"It needs {short_text(needs_mw, 1)} MW more from now to get clear"
     )
     if forecast.output_mw + needs_mw > interval.upper_limit_mw:
         message += ", which is beyond its upper limit"
     time_us = view.resource.cursor.newest_sample_us[METER_SERIES]
-    trouble = Trouble(time_us, span.start_us, message, needs_mw)
+    incident = Incident(time_us, span.start_us, message, needs_mw)
     if isinstance(forecast.outcome, Due):
-        trouble.cents_per_hour = rounded(forecast.outcome.dollars / interval.hours, 100)
-    return trouble
+        incident.cents_per_hour = rounded(forecast.outcome.dollars / interval.hours, 100)
+    return incident
 
 
-def _relief(view: View, mark: AlertMark) -> Relief | None:
+def _recovery(view: View, mark: AlertMark) -> Recovery | None:
     span = view.resource.first_open_span()
     if span and (forecast := _forecast(view, span)):
         time_us = view.resource.cursor.newest_sample_us[METER_SERIES]
-        return None if forecast.outcome else Relief(time_us, "on course to close within its limit")
+        return (
+            None if forecast.outcome else Recovery(time_us, "on course to close within its limit")
+        )
     # Between one interval's close and the next one's forecast, the warning stays if it came true.
     last = next(view.closed_backwards(), None)
     if last and last.kept.end_us > mark.since_us:
         spared = all(view.charged_cents(last, charge) == 0 for charge in CHARGES)
-        return Relief(last.kept.end_us, "the interval was not charged") if spared else None
-    return None if span else Relief(mark.raised_us, "its interval was withdrawn")
+        return Recovery(last.kept.end_us, "the interval was not charged") if spared else None
+    return None if span else Recovery(mark.raised_us, "its interval was withdrawn")
 
 
-RULE = Rule("penalty_warning", _find, _relief, CHARGES)
+RULE = Rule("penalty_warning", _find, _recovery, CHARGES)

@@ -16,7 +16,7 @@ from ..prices import PriceBook
 from ..resource import Resource
 from ..series import METER_SERIES
 from . import conduct, silences, streaks, warning
-from .view import Relief, Rule, Trouble, View
+from .view import Incident, Recovery, Rule, View
 
 SILENCE_CHECK_US = 5 * SECOND_US
 ON_CLOSE = (*streaks.RULES, *conduct.RULES)
@@ -79,13 +79,17 @@ class Watch:
             mark, muted = cursor.alerts.get(rule.kind), rule.kind in view.thresholds.muted
             if mark and mark.open:
                 self.alerting[resource] = None
-                if relief := Relief(mark.raised_us, "muted") if muted else rule.relief(view, mark):
-                    alerts.append(self._clear(view, rule, mark, relief))
+                if (
+                    recovery := Recovery(mark.raised_us, "muted")
+                    if muted
+                    else rule.recovery(view, mark)
+                ):
+                    alerts.append(self._clear(view, rule, mark, recovery))
             elif not muted and (dispatched or not rule.needs_dispatch):
-                trouble = rule.find(view)
+                incident = rule.find(view)
                 after_us = max(oldest_us - 1, mark.raised_us if mark else DAWN_US)
-                if trouble and trouble.time_us > after_us:
-                    alerts.append(self._raise(view, rule, trouble))
+                if incident and incident.time_us > after_us:
+                    alerts.append(self._raise(view, rule, incident))
         return alerts
 
     def _lapse(self, view: View) -> list[Alert]:
@@ -94,27 +98,29 @@ class Watch:
         lapse_us = resource.cursor.closed_end_us + seconds * SECOND_US
         if resource.first_open_span() or view.progress.caught_up_us[RTD] <= lapse_us:
             return []
-        relief = Relief(lapse_us, f"lapsed: there has been no interval for {seconds} s")
+        recovery = Recovery(lapse_us, f"lapsed: there has been no interval for {seconds} s")
         return [
-            self._clear(view, rule, mark, relief)
+            self._clear(view, rule, mark, recovery)
             for rule in RULES
             if rule.needs_dispatch and (mark := resource.cursor.alerts.get(rule.kind)) and mark.open
         ]
 
-    def _raise(self, view: View, rule: Rule, trouble: Trouble) -> Alert:
-        mark = view.resource.cursor.alerts[rule.kind] = AlertMark(trouble.time_us, trouble.since_us)
+    def _raise(self, view: View, rule: Rule, incident: Incident) -> Alert:
+        mark = view.resource.cursor.alerts[rule.kind] = AlertMark(
+            incident.time_us, incident.since_us
+        )
         self.alerting[view.resource] = None
-        alert = _alert(view, rule, mark, trouble.time_us, trouble.message)
-        alert.mw = None if trouble.mw is None else short_text(trouble.mw, 3)
-        if trouble.cents_per_hour is not None:
-            alert.dollars_per_hour = money_text(trouble.cents_per_hour)
+        alert = _alert(view, rule, mark, incident.time_us, incident.message)
+        alert.mw = None if incident.mw is None else short_text(incident.mw, 3)
+        if incident.cents_per_hour is not None:
+            alert.dollars_per_hour = money_text(incident.cents_per_hour)
         return alert
 
-    def _clear(self, view: View, rule: Rule, mark: AlertMark, relief: Relief) -> Alert:
+    def _clear(self, view: View, rule: Rule, mark: AlertMark, recovery: Recovery) -> Alert:
         mark.open = False
         if not any(each.open for each in view.resource.cursor.alerts.values()):
             self.alerting.pop(view.resource, None)
-        return _alert(view, rule, mark, max(relief.time_us, mark.raised_us), relief.message)
+        return _alert(view, rule, mark, max(recovery.time_us, mark.raised_us), recovery.message)
 
     def count_open(self) -> Counter[str]:
         marks = (each for resource in self.alerting for each in resource.cursor.alerts.items())

@@ -13,7 +13,7 @@ import polars as pl
 from ....schemas import limits
 from ....schemas.errors import CannotRun
 from ..findings import Findings
-from .grid import HEADER_WITHIN_ROWS, Grid, Known, Row, in_pieces, tidied
+from .grid import HEADER_WITHIN_ROWS, Grid, InputIndex, Row, in_pieces, tidied
 from .sources import Source
 
 FIRST_BLOCK_BYTES, BLOCK_BYTES = 256 * 1024, 8 * 1024 * 1024
@@ -75,7 +75,7 @@ def _too_long() -> str:
     return f"a line is over the limit of {limits.MESSAGE_BYTES:,} bytes"
 
 
-def read_delimited(source: Source, known: Known, findings: Findings) -> Grid:
+def read_delimited(source: Source, known: InputIndex, findings: Findings) -> Grid:
     blocks = text_blocks(source, findings)
     first = next(blocks, b"")
     lines = first.decode().split("\n", 4 * HEADER_WITHIN_ROWS)[: 4 * HEADER_WITHIN_ROWS]
@@ -84,7 +84,7 @@ def read_delimited(source: Source, known: Known, findings: Findings) -> Grid:
     return Grid(source.label, source.name, pieces, separator)
 
 
-def _headings_found(lines: list[str], separator: str, known: Known) -> tuple[int, int]:
+def _headings_found(lines: list[str], separator: str, known: InputIndex) -> tuple[int, int]:
     """The most in any one row, and that row's width."""
     best = (0, 0)
     with suppress(csv.Error):

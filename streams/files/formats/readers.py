@@ -16,7 +16,7 @@ from ....schemas.samples import misnamed_value
 from ..findings import Findings
 from ..tables.table import squashed
 from .delimited import read_delimited, text_blocks
-from .grid import CELLS_PER_PIECE, Grid, Known, Row, cell_text, in_pieces, tidied
+from .grid import CELLS_PER_PIECE, Grid, InputIndex, Row, cell_text, in_pieces, tidied
 from .sources import Source
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
@@ -27,7 +27,7 @@ UNCALCULATED = "a formula with no saved value: open the workbook and save it aga
 
 
 def grids(
-    source: Source, known: Known, findings: Findings, *, samples: bool = False
+    source: Source, known: InputIndex, findings: Findings, *, samples: bool = False
 ) -> Iterator[Grid]:
     """`samples` says that it holds `agc` or `meter` records under our own names."""
     if source.suffix in TEXT_SUFFIXES:

@@ -10,11 +10,11 @@ from urllib.parse import urlsplit
 from rich.console import Console
 from typer import Argument, Option
 
-from ...agents.health import is_loopback
 from ...schemas.errors import CannotRun
 from ...schemas.settings import Settings
 from ...schemas.times import eastern_text, hour_of, parse_time
 from ...streams.clock import wall_clock_us
+from ...streams.http_access import is_loopback
 from ..options import (
     Config,
     Kafka,

@@ -37,7 +37,7 @@ class Scheduled:
     dispatches: list[Rtd] = field(default_factory=list)
 
 
-class Known:
+class InputIndex:
     def __init__(self, source: Collection, rulebook: Rulebook) -> None:
         self.rulebook = rulebook
         self.registrations: dict[str, list[Registration]] = defaultdict(list)

@@ -14,14 +14,14 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from ..agents.garbage_collection import collect_seldom
 from ..schemas import stored
-from ..schemas.collecting import collect_seldom
 from ..schemas.errors import CannotRun
 from ..schemas.records import KINDS, Kind, Record, ResourceRecord
 from ..schemas.times import eastern_text
 from ..streams.broker import owner_of
 from ..streams.files.collecting.inputs import Inputs, Settleable
-from ..streams.files.reading import Report, quietly
+from ..streams.files.reading import ReportProgress, quietly
 from ..tariff.parameters import Rulebook
 from .bill import Bill
 from .settle import settle
@@ -39,11 +39,11 @@ def processes_for(records: int) -> int:
     return min(cores, MOST_PROCESSES) if records >= WORTH_SHARING else 1
 
 
-def settle_in_shares(
+def settle_in_parallel(
     source: Settleable,
     parameters: Mapping[str, Any],
     processes: int,
-    report: Report = quietly,
+    report: ReportProgress = quietly,
     intervals_of: frozenset[str] = frozenset(),
 ) -> Bill:
     """The same bill as `settle` gives."""
