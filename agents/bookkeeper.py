@@ -5,7 +5,6 @@ them. So it needs no consumer group, and can be killed at any moment.
 """
 
 import logging
-import threading
 import time
 from datetime import UTC, datetime
 
@@ -25,7 +24,6 @@ from ..streams.ledger.rows import Row, upsert
 from .health import Readiness
 
 FETCH_WAIT_SECONDS = 0.2
-RETRY_SECONDS = 1.0
 HEARTBEAT_SECONDS = 5.0
 LAYOUT_CHECK_SECONDS = 30.0
 
@@ -59,22 +57,13 @@ class Bookkeeper:
         )
         ready.set_function(lambda: self.readiness.why_not() is None)
 
-    def run(self, stop: threading.Event, *, once: bool = False) -> None:
-        """With `once` it ends when it has read all that there is, or at the first outage."""
-        while not stop.is_set():
-            try:
-                if self.readiness.trouble:
-                    self._open()
-                lag = self._round()
-            except Unavailable as error:
-                if once:
-                    raise
-                self.readiness.note(str(error))
-                stop.wait(RETRY_SECONDS)
-                continue
-            self.readiness.note()
-            if once and not lag:
-                return
+    def run_round(self) -> int:
+        """Returns how many messages are left. Raises Unavailable."""
+        if self.readiness.trouble:
+            self._open()
+        lag = self._book_batch()
+        self.readiness.note()
+        return lag
 
     def _tps(self) -> list[TopicPartition]:
         count = self._broker.layout().partition_count
@@ -90,7 +79,7 @@ class Bookkeeper:
             if not firsts.get(tp, 0) <= offset <= ends.get(tp, 0):
                 raise CannotRun(
                     f"the ledger has read {tp.topic}/{tp.partition} to offset {offset}, but it "
-                    f"now holds offsets {firsts.get(log, 0)} to {ends.get(log, 0)}. Kafka has "
+                    f"now holds offsets {firsts.get(tp, 0)} to {ends.get(tp, 0)}. Kafka has "
                     "lost or expired messages. Keep this ledger, and fill a new one"
                 )
         self._offsets = firsts | stored
@@ -99,8 +88,7 @@ class Bookkeeper:
         self._broker.read_from(self._offsets)
         self._opened_at = time.monotonic()
 
-    def _round(self) -> int:
-        """Returns how many messages are left."""
+    def _book_batch(self) -> int:
         if time.monotonic() - self._opened_at > LAYOUT_CHECK_SECONDS:
             self._opened_at = time.monotonic()
             if set(self._tps()) != set(self._offsets):

@@ -1,18 +1,12 @@
 """Whether a process is ready, and the three pages by which it is watched."""
 
 import logging
-import socket
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from typing import Any
+from collections.abc import Callable
 
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
-from ..schemas.settings import Settings
 from ..schemas.times import DAWN_US, SECOND_US
-from ..streams.http_access import Page, refusal
+from ..streams.http_access import Page
 
 PATHS = ("/metrics", "/healthz", "/readyz")
 
@@ -41,51 +35,12 @@ class Readiness:
         return self.trouble and self._label + self.trouble
 
 
-class Health:
-    def __init__(
-        self, settings: Settings, registry: CollectorRegistry, unready: Callable[[], str | None]
-    ) -> None:
-        self._settings = settings
-        self._registry = registry
-        self._unready = unready
-
-    def page(self, path: str, headers: Mapping[str, str]) -> Page:
-        """A probe needs no token, and without one learns only yes or no."""
-        refused = refusal(self._settings, headers)
-        if path == "/metrics":
-            return refused or Page(200, generate_latest(self._registry), CONTENT_TYPE_LATEST)
-        if path == "/healthz":
-            return Page(200, b"alive\n")
-        if path != "/readyz":
-            return Page(404, b"not found\n")
-        if why := self._unready():
-            return Page(503, b"unready\n" if refused else f"{why}\n".encode())
-        return Page(200, b"ready\n")
-
-    @contextmanager
-    def served(self, listener: socket.socket) -> Iterator[None]:
-        """For a process that has no web server of its own."""
-        health = self
-
-        class Handler(BaseHTTPRequestHandler):
-            timeout = 10
-
-            def do_GET(self) -> None:
-                headers: Any = self.headers
-                page = health.page(self.path.partition("?")[0], headers)
-                self.send_response(page.status)
-                self.send_header("Content-Type", page.content_type)
-                self.end_headers()
-                self.wfile.write(page.body)
-
-            def log_message(self, *_: object) -> None:
-                """A request line may hold a secret."""
-
-        with ThreadingHTTPServer(("", 0), Handler, bind_and_activate=False) as server:
-            server.socket.close()
-            server.socket = listener
-            threading.Thread(target=server.serve_forever, daemon=True).start()
-            try:
-                yield
-            finally:
-                server.shutdown()
+def health_page(
+    path: str, refused: Page | None, registry: CollectorRegistry, why_not: str | None
+) -> Page:
+    """A probe needs no token, and without one learns only yes or no."""
+    if path == "/metrics":
+        return refused or Page(200, generate_latest(registry), CONTENT_TYPE_LATEST)
+    if path == "/readyz" and why_not:
+        return Page(503, b"unready\n" if refused else f"{why_not}\n".encode())
+    return Page(200, b"ready\n" if path == "/readyz" else b"alive\n")

@@ -147,10 +147,8 @@ class Rebuild:
         offsets = dict(firsts)
         for _ in range(2):
             for fetched in self._broker.scan(dict(offsets), self._broker.end_offsets(self._tps)):
-                decoded, offsets[fetched.tp] = (
-                    intake.decode(fetched, self._settings),
-                    fetched.next_offset,
-                )
+                decoded = intake.decode(fetched, self._settings)
+                offsets[fetched.tp] = fetched.next_offset
                 self._summary.messages_read += len(fetched.values)
                 for partition in self._partitions:
                     if fetched.tp in partition.inputs:

@@ -8,8 +8,9 @@ import asyncio
 import logging
 import os
 import threading
+import time
 from collections.abc import Awaitable, Callable
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -18,12 +19,13 @@ import mode
 from faust.app.base import BootStrategy
 from prometheus_client import CollectorRegistry
 
+from ..schemas.errors import Unavailable
 from ..schemas.settings import Settings
-from ..streams.http_access import listen
+from ..streams.http_access import listen, refusal
 from .garbage_collection import collect_seldom
-from .health import PATHS, Health
+from .health import PATHS, Readiness, health_page
 
-IDLE_SECONDS = 0.1
+IDLE_SECONDS, RETRY_SECONDS = 0.1, 1.0
 STOP_SECONDS = 7.0
 
 logger = logging.getLogger("gridsettle")
@@ -60,9 +62,17 @@ class Service:
             settings.prefix, web_bind=host, web_host=host, web_port=port, loop=loop
         )
         app.on_before_shutdown.connect(self._drain)
-        health = Health(settings, registry, lambda: "stopping" if self.stopping else unready())
+
+        async def view(web: Any, request: Any) -> Any:
+            refused, why = (
+                refusal(settings, request.headers),
+                "stopping" if self.stopping else unready(),
+            )
+            status, body, content_type = health_page(request.path, refused, registry, why)
+            return web.bytes(body, status=status, headers={"Content-Type": content_type})
+
         for path in PATHS:
-            app.page(path, name=path[1:])(_as_view(health, path))
+            app.page(path, name=path[1:])(view)
         self._runner = faust.Worker(
             app, quiet=True, redirect_stdouts=False, override_logging=False, loop=app.loop
         )
@@ -99,6 +109,23 @@ class Service:
             await task
 
         self._app.task(run)
+
+    def repeat(self, run_round: Callable[[], object], readiness: Readiness) -> None:
+        """A task that runs a blocking round again and again, and sits out any outage."""
+
+        def attempt() -> None:
+            try:
+                run_round()
+            except Unavailable as error:
+                readiness.note(str(error))
+                time.sleep(RETRY_SECONDS)
+
+        async def work() -> None:
+            in_thread = self.on_threads(ThreadPoolExecutor(1))
+            while not self.stopping:
+                await in_thread(attempt)
+
+        self.task(work)
 
     def timer(self, name: str, seconds: float, fire: Callable[[], object]) -> None:
         async def tick(*_: object) -> None:
@@ -141,11 +168,3 @@ class Service:
             self._runner.execute_from_commandline()
         if failure := self._failure or self._runner.crash_reason:
             raise failure
-
-
-def _as_view(health: Health, path: str) -> Any:
-    async def view(web: Any, request: Any) -> Any:
-        status, body, content_type = health.page(path, request.headers)
-        return web.bytes(body, status=status, headers={"Content-Type": content_type})
-
-    return view

@@ -12,7 +12,7 @@ from ..agents.engine.core import Engine
 from ..agents.engine.issuing import FormulaInputs
 from ..schemas.curves import Curve
 from ..schemas.errors import CannotRun, quoted
-from ..schemas.numbers import Exact, decimal_text, money_text, rounded, short_text
+from ..schemas.numbers import Exact, money_text, rounded, short_text
 from ..schemas.outputs import ChargeLine, IntervalResult, Period
 from ..schemas.records import SUPPLIERS, Kind, Record
 from ..schemas.times import (
@@ -25,7 +25,7 @@ from ..schemas.times import (
     parse_time,
 )
 from ..streams.files.collecting.collection import Collection
-from ..streams.files.collecting.inputs import Hourly, Inputs, Names
+from ..streams.files.collecting.inputs import Hourly, Inputs
 from ..streams.files.reading import ReportProgress, quietly
 from ..tariff import deviation, regulation
 from ..tariff.definitions import Charge
@@ -69,7 +69,7 @@ class Explanation:
 
 class _OneResource:
     def __init__(self, source: Hourly, name: str) -> None:
-        self.findings, self._source, self._name = source.findings, source, name
+        self._source, self._name = source, name
 
     def _mine(self, records: Any) -> list[tuple[Kind, Record]]:
         return [item for item in records if getattr(item[1], "resource", self._name) == self._name]
@@ -89,9 +89,6 @@ class _OneResource:
                 for kind, rows in inputs.samples.items()
             }
             yield hour_us, Inputs(self._mine(inputs.records), samples)
-
-    def names(self) -> Names:
-        return self._source.names()
 
 
 class _Noting:
@@ -177,17 +174,9 @@ def explain(
 def _text(value: object) -> str:
     if isinstance(value, Curve | frozenset):
         return value.text if isinstance(value, Curve) else ", ".join(sorted(value)) or "none"
-    return (
-        decimal_text(value)
-        if isinstance(value, Exact)
-        else "unknown"
-        if value is None
-        else str(value)
-    )
-
-
-def _short(value: object) -> str:
-    return short_text(value) if isinstance(value, Exact) else _text(value)
+    if isinstance(value, Exact):
+        return short_text(value)
+    return "unknown" if value is None else str(value)
 
 
 def _account(charge: Charge, traced: FormulaInputs, rules: Parameters, flags: list[str]) -> Account:
@@ -201,7 +190,7 @@ def _account(charge: Charge, traced: FormulaInputs, rules: Parameters, flags: li
             re.findall(r"\w+", " ".join(f"{s.name} {s.formula}" for s in account.steps))
         )
         account.remarks = [
-            f"{name}: {_short(value)}"
+            f"{name}: {_text(value)}"
             for name, value in outcome.determinants.items()
             if name not in in_formulas or isinstance(value, Curve)
         ]
@@ -212,7 +201,7 @@ def _account(charge: Charge, traced: FormulaInputs, rules: Parameters, flags: li
     else:
 
         def fact(name: re.Match[str]) -> str:
-            return _short(getattr(traced.facts, name[1]))
+            return _text(getattr(traced.facts, name[1]))
 
         account.why = re.sub(r"\{(\w+)\}", fact, outcome.reason)
     return account

@@ -3,15 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from ..schemas.times import HOUR_US, market_day, parse_time
-from ..streams.ledger import queries
-from ..streams.ledger.database import Ledger
 from .bill import Bill
 from .monthly.items import Item, Months
 
-By = Literal["day", "month"]
+if TYPE_CHECKING:
+    from ..streams.ledger.database import Ledger
+
+By = Literal["day", "month", "run"]  # a run is totalled by resource and charge alone
 WHOLE_HOUR = "(any charge)"
 UNFINISHED = "an hour has not ended, or its lines are still being booked"
 
@@ -47,8 +48,8 @@ class Statement:
         """One that the filters leave out is thrown away."""
         if not self._wants(day, participant, resource):
             return Entry()
-        key = self._period(day), participant or "", resource, charge
-        return self.entries.setdefault(key, Entry())
+        first = ("", "") if self.by == "run" else (self._period(day), participant or "")
+        return self.entries.setdefault((*first, resource, charge), Entry())
 
     def _add(
         self, day: date, participant: str, resource: str, charge: str, cents: int, lines: int
@@ -94,7 +95,9 @@ class Statement:
                     entry.pending_hours += -(-len(item.span) // HOUR_US)
                     entry.missing.add(item.missing)
 
-    def add_ledger(self, ledger: Ledger) -> None:
+    def add_ledger(self, ledger: "Ledger") -> None:
+        from ..streams.ledger import queries  # `settle` should not wait for SQLAlchemy to load
+
         with ledger.reading() as connection:
             for day in queries.days_between(connection, self.first_day, self.end_day):
                 for total in queries.totals(connection, queries.Selection(day)):

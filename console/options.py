@@ -1,6 +1,8 @@
 """The options that commands share, and the settings that they make."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,27 +19,9 @@ if TYPE_CHECKING:
 Paths = Annotated[
     list[Path], Argument(metavar="PATH...", help="Files or folders of records, or NYISO's prices.")
 ]
-Config = Annotated[
-    Path | None, Option(envvar="GRIDSETTLE_CONFIG", metavar="FILE", help="Settings, in TOML.")
-]
-Kafka = Annotated[str | None, Option(metavar="HOST:PORT", help="Bootstrap servers.")]
-Redis = Annotated[str | None, Option(metavar="URL", help="Such as redis://127.0.0.1:6379/0.")]
-Prefix = Annotated[str | None, Option(help="Of the topics, the consumer group and Redis keys.")]
 Overrides = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="Override a tariff parameter.")
 ]
-Alerts = Annotated[
-    list[str] | None, Option("--alert", metavar="NAME=VALUE", help="Set an alert threshold.")
-]
-LedgerUrl = Annotated[
-    str | None, Option(metavar="URL", help="A SQLite file, or postgresql://user@host/name.")
-]
-Host = Annotated[str | None, Option(help="Default: 127.0.0.1. Any other needs a token.")]
-MappingFile = Annotated[
-    str | None, Option(metavar="FILE", help="How to read the files. Default: their mapping.toml.")
-]
-TimeZone = Annotated[str | None, Option(help="Of times with no offset. Default: Eastern.")]
-Snap = Annotated[int | None, Option(help="Move each rtd start to a price stamp this near.")]
 FirstDay = Annotated[str | None, Option("--from", metavar="DAY", help="The first market day.")]
 EndDay = Annotated[str | None, Option("--to", metavar="DAY", help="A market day, not included.")]
 ReportFile = Annotated[
@@ -48,39 +32,70 @@ Speed = Annotated[
 ]
 
 
+def _flag(kind: Any, *names: str, **about: Any) -> Any:
+    return Annotated[kind | None, Option(*names, **about)]
+
+
+_PROBES = "For /metrics and the probes. Default:"
+# By the setting that each one gives.
+_FLAGS = {
+    "config": _flag(Path, envvar="GRIDSETTLE_CONFIG", metavar="FILE", help="Settings, in TOML."),
+    "kafka": _flag(str, metavar="HOST:PORT", help="Bootstrap servers."),
+    "redis": _flag(str, metavar="URL", help="Such as redis://127.0.0.1:6379/0."),
+    "prefix": _flag(str, help="Of the topics, the consumer group and Redis keys."),
+    "parameters": Overrides,
+    "alerts": _flag(list[str], "--alert", metavar="NAME=VALUE", help="Set an alert threshold."),
+    "ledger": _flag(str, metavar="URL", help="A SQLite file, or postgresql://user@host/name."),
+    "mapping": _flag(str, metavar="FILE", help="How to read inputs. Default: their mapping.toml."),
+    "time_zone": _flag(str, help="Of times with no offset. Default: Eastern."),
+    "snap_seconds": _flag(int, help="Move each rtd start to a price stamp this near."),
+    "grace_seconds": _flag(float, help="The wait for silent telemetry."),
+    "session_seconds": _flag(float, help="The group's session timeout."),
+    "prices_url": _flag(str, "--url", help="The site's base address."),
+    "http_host": _flag(str, help="Default: 127.0.0.1. Any other needs a token."),
+    "http_port": _flag(int, help=f"{_PROBES} 6066."),
+    "ledger_port": _flag(int, "--port", help=f"{_PROBES} 6067."),
+    "serve_port": _flag(int, "--port", help="Default: 6068."),
+    "gateway_port": _flag(int, "--port", help=f"{_PROBES} 6069."),
+}
+READING, SERVERS = ("mapping", "time_zone", "snap_seconds"), ("kafka", "redis", "prefix")
+
+
+def with_settings(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command those flags and --config. It gets them all as its `settings`.
+
+    A flag that the command also declares for itself is passed on to it as given.
+    """
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = {
+            name: each for name, each in signature(command).parameters.items() if name != "settings"
+        }
+
+        @wraps(command)
+        def run(**given: Any) -> None:
+            flags = {name: given[name] for name in names}
+            for name, flag in (("parameters", "--set"), ("alerts", "--alert")):
+                flags[name] = pairs_from(flags.get(name), flag)
+            command(load_settings(flags, given["config"]), **{name: given[name] for name in own})
+
+        added = (
+            Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=_FLAGS[name])
+            for name in (*names, "config")
+            if name not in own
+        )
+        run.__signature__ = Signature([*own.values(), *added])  # type: ignore[attr-defined]
+        return run
+
+    return decorate
+
+
 def pairs_from(overrides: list[str] | None, flag: str = "--set") -> dict[str, str]:
     pairs = [override.partition("=") for override in overrides or ()]
     for name, equals, _ in pairs:
         if not equals:
             raise CannotRun(f"{flag} {name}: write it as NAME=VALUE")
     return {name.strip(): value.strip() for name, _, value in pairs}
-
-
-def settings_from(
-    config: Path | None,
-    overrides: list[str] | None = None,
-    alerts: list[str] | None = None,
-    **flags: Any,
-) -> Settings:
-    tables = {"parameters": pairs_from(overrides), "alerts": pairs_from(alerts, "--alert")}
-    return load_settings(flags | tables, config)
-
-
-def file_settings(
-    config: Path | None,
-    overrides: list[str] | None,
-    mapping: str | None,
-    time_zone: str | None,
-    snap_seconds: int | None,
-    **flags: Any,
-) -> Settings:
-    """For a command that reads files."""
-    reading: dict[str, Any] = {
-        "mapping": mapping,
-        "time_zone": time_zone,
-        "snap_seconds": snap_seconds,
-    }
-    return settings_from(config, overrides, **reading | flags)
 
 
 def days_from(first: str | None, end: str | None) -> range:
@@ -98,10 +113,8 @@ def mapping_from(paths: Sequence[Path], settings: Settings) -> "Mapping":
     from ..streams.files.reading import find_mapping
 
     given = Path(settings.mapping) if settings.mapping else None
-    style = {
-        name: getattr(settings, name) for name in ("time_zone", "snap_seconds", "good_quality")
-    }
-    return find_mapping(paths, given, **style)
+    style = "time_zone", "snap_seconds", "good_quality"
+    return find_mapping(paths, given, **{name: getattr(settings, name) for name in style})
 
 
 def time_from(text: str, flag: str) -> int:

@@ -1,7 +1,7 @@
 """What the commands print."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from itertools import groupby
 
@@ -11,8 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..analysis.bill import Bill
-from ..streams.files.output.sheets import Cell, Sheet, heading_of
+from ..streams.files.output.sheets import Cell, Sheet, heading_of, sheet_writer
 
 COULD_NOT_RUN, NEEDS_ATTENTION = 2, 3
 MOST_MESSAGES = 50
@@ -23,43 +22,36 @@ def dollars(cents: int) -> str:
     return f"{'-' if cents < 0 else ''}${abs(cents) // 100:,}.{abs(cents) % 100:02d}"
 
 
-def _amount(cents: int) -> Text:
-    return Text(dollars(cents), "red" if cents < 0 else "")
+def sheets_to(out: str | None, grouped: int = 0) -> Callable[..., None]:
+    """What shows sheets: in that file, with a last one for any notes, or else on the terminal."""
+    write = out and sheet_writer(out)
 
+    def show(sheets: Sequence[Sheet], *notes: Sequence[str]) -> None:
+        if write:
+            write([*sheets, Sheet("Notes", ["note"], [[text] for its in notes for text in its])])
+        for sheet in () if write else sheets:
+            print_sheet(sheet, Console(highlight=False), grouped)
 
-def print_statement(bill: Bill, console: Console, *, doubted: bool = False) -> None:
-    table = Table(title="Preliminary statement", box=box.SIMPLE_HEAD, title_justify="left")
-    table.add_column("Resource", overflow="fold")
-    table.add_column("Charge", no_wrap=True)
-    for heading in ("Amount", "Net"):
-        table.add_column(heading, justify="right", no_wrap=True)
-    totals, waiting = bill.totals_cents(), {period.resource for period in bill.pending}
-    for resource, group in groupby(totals.items(), key=lambda item: item[0][0]):
-        rows = list(group)
-        name = Text(resource + (" (pending)" if resource in waiting else ""))
-        net = _amount(sum(cents for _, cents in rows))
-        for at, ((_, charge), cents) in enumerate(rows, 1):
-            table.add_row(
-                name if at == 1 else "", charge, _amount(cents), net if at == len(rows) else ""
-            )
-    table.add_section()
-    label = "Total so far" if waiting or doubted else "Total"
-    table.add_row(label, "", "", _amount(sum(totals.values())), style="bold")
-    console.print(table)
-    console.print(PRELIMINARY, style="dim")
+    return show
 
 
 def print_sheet(sheet: Sheet, console: Console, grouped: int = 0) -> None:
     """The first `grouped` columns are shown only where they change. Empty ones are left out."""
-    rows = [list(row) for row in sheet.rows]
-    shown = [at for at in range(len(sheet.columns)) if any(row[at] for row in rows)]
+    rows, columns = [list(row) for row in sheet.rows], list(sheet.columns)
+    if "amount" in columns[grouped + 1 : grouped + 2]:  # each group's sum, on its last row
+        columns.insert(at := grouped + 2, "net")
+        for group in (list(its) for _, its in groupby(rows, lambda row: row[:grouped])):
+            net = sum(x for row in group if isinstance(x := row[at - 1], Decimal))
+            for row in group:
+                row.insert(at, net if row is group[-1] else None)
+    shown = [at for at in range(len(columns)) if any(row[at] for row in rows)]
     for above, row in zip(rows[-2::-1], rows[:0:-1], strict=True):
         same = next((at for at in range(grouped) if row[at] != above[at]), grouped)
         row[:same] = [None] * same
-    table = Table(box=box.SIMPLE_HEAD)
+    table = Table(box=box.SIMPLE_HEAD, collapse_padding=True, pad_edge=False)
     for at in shown:
         numeric = any(isinstance(row[at], int | Decimal) for row in rows)
-        heading = heading_of(sheet.columns[at])
+        heading = heading_of(columns[at])
         table.add_column(
             heading, justify="right" if numeric else "left", no_wrap=numeric, overflow="fold"
         )
@@ -67,9 +59,8 @@ def print_sheet(sheet: Sheet, console: Console, grouped: int = 0) -> None:
         table.add_row(*(_cell(row[at]) for at in shown))
     if sheet.total:
         table.add_section()
-        table.add_row(
-            *(_cell(sheet.total[at]) for at in shown if at < len(sheet.total)), style="bold"
-        )
+        cells = (sheet.total[at] for at in (0, *shown[1:]) if at < len(sheet.total))
+        table.add_row(*map(_cell, cells), style="bold")
     console.print(Text(sheet.above[0] if sheet.above else sheet.name, "bold"))
     for text in sheet.above[1:]:
         console.print(Text(text, "dim"), soft_wrap=True)
@@ -80,7 +71,7 @@ def print_sheet(sheet: Sheet, console: Console, grouped: int = 0) -> None:
 
 def _cell(value: Cell) -> Text:
     if isinstance(value, Decimal):
-        return _amount(int(value * 100))
+        return Text(dollars(int(value * 100)), "red" if value < 0 else "")
     return Text(f"{value:,}" if isinstance(value, int) else _printable(value or ""))
 
 

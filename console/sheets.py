@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from importlib.metadata import version
 
+from ..analysis.bill import Bill
 from ..analysis.check import Check
 from ..analysis.losses import PARTIES
 from ..analysis.reconcile import Difference, Reconciliation
@@ -15,7 +16,7 @@ from ..schemas.times import eastern_text, from_datetime, parse_time
 from ..streams.files.findings import Findings
 from ..streams.files.output.sheets import Cell, Sheet
 from ..tariff.working import working
-from .reports import PRELIMINARY, dollars
+from .reports import PRELIMINARY, dollars, sheets_to
 
 
 def _money(cents: int) -> Decimal:
@@ -25,10 +26,6 @@ def _money(cents: int) -> Decimal:
 def _made() -> str:
     now = eastern_text(from_datetime(datetime.now(UTC)))
     return f"Made by gridsettle {version('gridsettle')} on {now}. Times are Eastern."
-
-
-def notes_sheet(*groups: Sequence[str]) -> Sheet:
-    return Sheet("Notes", ["note"], [[text] for group in groups for text in group])
 
 
 def statement_sheet(statement: Statement, doubted: bool) -> Sheet:
@@ -49,6 +46,11 @@ def statement_sheet(statement: Statement, doubted: bool) -> Sheet:
         above.append("INCOMPLETE: some lines are pending, or some input was not used.")
     total = ("Total" if complete else "Total so far", None, None, None, _money(statement.cents))
     return Sheet("Statement", (*columns, "pending_hours", "missing"), rows, above, total)
+
+
+def print_statement(bill: Bill, *, doubted: bool = False) -> None:
+    (statement := Statement("run")).add_bill(bill)
+    sheets_to(None, grouped=3)([statement_sheet(statement, doubted)])
 
 
 def check_sheets(check: Check, findings: Findings) -> list[Sheet]:

@@ -26,16 +26,10 @@ class Layout:
 
     def inputs(self, partition: int) -> list[tuple[Kind, TopicPartition]]:
         """What a partition reads: its own share of the keyed topics, and all of the prices."""
-        keyed = [
-            (kind, TopicPartition(kind.name, partition))
-            for kind in KEYED_KINDS
-            if kind.name not in self.absent
-        ]
-        return keyed + [
-            (kind, TopicPartition(kind.name, number))
-            for kind in PRICE_KINDS
-            for number in range(self.price_partition_counts[kind.name])
-        ]
+        counts = self.price_partition_counts
+        keyed = [(kind, partition) for kind in KEYED_KINDS if kind.name not in self.absent]
+        prices = [(kind, number) for kind in PRICE_KINDS for number in range(counts[kind.name])]
+        return [(kind, TopicPartition(kind.name, number)) for kind, number in keyed + prices]
 
 
 @dataclass

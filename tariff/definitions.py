@@ -24,12 +24,16 @@ _ENERGY_PRICES = {"lbmp": "price", "day_ahead_lbmp": "day_ahead_price"}
 class Line(Formula):
     """A line's formula. Its amount, determinants, working and what it lacks all follow from it."""
 
-    def __init__(self, shows: str = "", /, **steps: str | Test) -> None:
+    splits_price = False
+
+    def __init__(
+        self, shows: str = "", /, names_one_lack: bool = False, **steps: str | Test
+    ) -> None:
         """`shows` has the determinants in order; by default, each name as it is first used.
 
         It may add figures for the reader, and words as `name=word`. A step that rests on a name
-        that is left out is published as a figure. One that ends in `parts` splits its energy's
-        price into losses and congestion. With `first`, a line names only the first that it lacks.
+        that is left out is published as a figure. `names_one_lack` is for a line whose
+        first missing input decides whether it needs the rest.
         """
         super().__init__(**steps)
         used: dict[str, None] = {}
@@ -40,9 +44,7 @@ class Line(Formula):
                 )
             used |= {name: None} if isinstance(entry, str) else {}
         del used[self.result]
-        words = shows.split()
-        self._splits_price, self._names_first = "parts" in words, "first" in words
-        words = [word for word in words if word not in ("parts", "first")] or list(used)
+        words, self._names_one_lack = shows.split() or list(used), names_one_lack
         self.words = dict(word.split("=") for word in words if "=" in word)
         self.shows = [word.partition("=")[0] for word in words]
         self.needs = [name for name in self.shows if name in used]
@@ -67,14 +69,14 @@ class Line(Formula):
                 name for name in self.needs if values[name] is None and name not in self.steps
             )
             missing = [x for name in unknown for x in lacking.get(name) or missing_for(name, facts)]
-            return Pending(tuple(dict.fromkeys(missing[:1] if self._names_first else missing)))
+            return Pending(tuple(dict.fromkeys(missing[:1] if self._names_one_lack else missing)))
         values |= self.words
         shown = {name: value for name in self.shows if (value := values[name]) is not None}
         flags = ("no_day_ahead",) if self._uses_award and not facts.offers.award else ()
         due = Due(dollars, shown, flags, formula=self)
         if self._capacity_prices:
             due.flags += price_flags(rules, max([values[name] for name in self._capacity_prices]))
-        if self._splits_price:
+        if self.splits_price:
             self._split_price(due, values, getattr(facts, _ENERGY_PRICES[self._energy_price]))
         return due
 
@@ -89,6 +91,12 @@ class Line(Formula):
         shown["losses_dollars"] = money_text(rounded(mwh * price.losses, 100))
         # NYISO posts congestion with the sign by which it is taken off the LBMP.
         shown["congestion_dollars"] = money_text(rounded(-mwh * price.congestion, 100))
+
+
+class EnergyLine(Line):
+    """One that also shows how much of its amount is for losses, and for congestion."""
+
+    splits_price = True
 
 
 def flagged(outcome: Outcome, *flags: str, section: str | None = None) -> Outcome:

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..schemas.numbers import ZERO, Exact
 from ..schemas.records import DEMAND_REDUCTIONS
-from .definitions import Charge, Line, flagged
+from .definitions import Charge, EnergyLine, Line, flagged
 from .energy import IN_FULL_PICKUPS
 from .facts import Hour, Interval
 from .formulas import Assumes, Only
@@ -36,9 +36,9 @@ def below_threshold(interval: Interval) -> bool | Pending:
     return lbmp < threshold
 
 
-def _reduction(shows: str, paid: str, **steps: str) -> Line:
-    return Line(
-        f"demand_reduction_mw {shows} paid_mw lbmp seconds net_benefit_threshold parts",
+def _reduction(shows: str, paid: str, **steps: Any) -> Line:
+    return EnergyLine(
+        f"demand_reduction_mw {shows} paid_mw lbmp seconds net_benefit_threshold",
         reduced=Only("demand_reduction_mw > 0", "there was no reduction"),
         sign=Assumes("lbmp >= 0"),
         worth_it=Assumes("lbmp >= net_benefit_threshold"),
@@ -94,7 +94,8 @@ def demand_reduction(interval: Interval, rules: Parameters) -> Outcome:
 
 def _imbalance(shows: str, price: str) -> Line:
     return Line(
-        f"scheduled_mwh verified_mwh day_ahead_lbmp {shows} imbalance_price first",
+        f"scheduled_mwh verified_mwh day_ahead_lbmp {shows} imbalance_price",
+        names_one_lack=True,
         short=Only("verified_mwh < scheduled_mwh", "the verified reduction meets its schedule"),
         imbalance_price=price,
         amount="-(scheduled_mwh - verified_mwh) * imbalance_price",

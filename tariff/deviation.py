@@ -20,6 +20,8 @@ _PRICE = {
     REGULATION_REDESIGN_DAY: "max(day_ahead_capacity_price, capacity_price)",
 }
 _ALWAYS_EXEMPT = {FIRST_DAY: (), REGULATION_REDESIGN_DAY: ("wind", "solar")}
+_INTERMITTENT = ("wind", "solar", "landfill_gas", "run_of_river")
+_OVERGENERATORS = {FIRST_DAY: ("wind",), REGULATION_REDESIGN_DAY: _INTERMITTENT}
 # Each exemption's clause today, and in the earlier text.
 _CLAUSES = {
     "legacy_contract": ("15.3A.2.1", "15.3A.3.1"),
@@ -33,14 +35,7 @@ _CLAUSES = {
     "testing": ("15.3A.2.8", "15.3A.3.7"),
     "fixed_block": ("15.3A.1", "15.3A.1"),
 }
-_UNLESS_FLEXIBLE = (
-    "legacy_contract",
-    "district_steam",
-    "run_of_river",
-    "landfill_gas",
-    "wind",
-    "solar",
-)
+_UNLESS_FLEXIBLE = ("legacy_contract", "district_steam", *_INTERMITTENT)
 
 
 _LAGGED = (
@@ -198,19 +193,11 @@ def over_withdrawal(interval: Interval, rules: Parameters) -> Outcome:
 def overgeneration(interval: Interval, rules: Parameters) -> Outcome:
     """A curtailed plant pays for running above its base point."""
     resource = interval.resource
-    intermittent = resource.kind in ("wind", "solar", "landfill_gas") or (
-        resource.kind == "run_of_river" and resource.co_located
+    intermittent = resource.kind in _INTERMITTENT and (
+        resource.kind != "run_of_river" or resource.co_located
     )
     if not (intermittent and interval.dispatch.output_limited):
         return _NOT_CURTAILED
-    if not rules.overgeneration_charged:
+    if not rules.overgeneration_charged or resource.kind not in _OVERGENERATORS[rules.text_day]:
         return NOT_YET
     return _REGULATING if interval.regulating else EXCESS[rules.text_day].settle(interval, rules)
-
-
-_todays_overgeneration = overgeneration.variants[REGULATION_REDESIGN_DAY]
-
-
-@overgeneration.before(REGULATION_REDESIGN_DAY)
-def _on_wind_alone(interval: Interval, rules: Parameters) -> Outcome:
-    return _todays_overgeneration(interval, rules) if interval.resource.kind == "wind" else NOT_YET

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..schemas.numbers import ZERO, Exact
 from ..schemas.records import RESERVES, RevenueMeter
-from .definitions import Charge, Line, flagged
+from .definitions import Charge, EnergyLine, Line, flagged
 from .facts import Hour, Interval, Metered
 from .formulas import Anyway, Assumes, Unless
 from .outcomes import NO_METER, NOT_THIS_KIND, ZERO_PRICE, Outcome, Pending
@@ -16,8 +16,7 @@ IN_FULL_PICKUPS = ("large", "max_gen", "transmission_owner")
 _SETTLED_OTHERWISE = ("limited_storage", "demand_side")
 
 
-DAY_AHEAD = Line(
-    "parts",
+DAY_AHEAD = EnergyLine(
     no_award=Unless("day_ahead_energy_mw == 0", "no award"),
     free=Unless("day_ahead_lbmp == 0", ZERO_PRICE),
     amount="day_ahead_energy_mw * day_ahead_lbmp",
@@ -25,8 +24,7 @@ DAY_AHEAD = Line(
 
 
 # 17.2.2.3: the LBMP is paid and charged only on what is scheduled to or from the LBMP market.
-BEYOND_BILATERALS = Line(
-    "parts",
+BEYOND_BILATERALS = EnergyLine(
     no_sale=Unless("day_ahead_energy_mw == day_ahead_bilateral_mw", "it is all under bilaterals"),
     free=Unless("day_ahead_lbmp == 0", ZERO_PRICE),
     amount="(day_ahead_energy_mw - day_ahead_bilateral_mw) * day_ahead_lbmp",
@@ -48,9 +46,9 @@ def _ways_to_balance(is_read: bool, changed: bool) -> dict[str, Line]:
     output, owed = "revenue_mw" if is_read else "actual_mw", OWED[changed]
 
     def way(shows: str, paid: str, as_awarded: str = f"paid_mw == {owed}", **steps: Any) -> Line:
-        return Line(
+        return EnergyLine(
             f"{shows} actual_mw {'revenue_mw' * is_read} agc_mw paid_mw day_ahead_energy_mw "
-            f"{'added_bilateral_mw' * changed} lbmp seconds capacity_limited_mw parts",
+            f"{'added_bilateral_mw' * changed} lbmp seconds capacity_limited_mw",
             **steps,
             paid_mw=paid,
             amount=f"(paid_mw - {owed}) * lbmp * seconds / 3600",
@@ -143,8 +141,7 @@ def _paid_in_full(interval: Interval) -> str | None:
     return None
 
 
-NET_ENERGY = Line(
-    "parts",
+NET_ENERGY = EnergyLine(
     amount="net_mwh * lbmp",
     zero=Anyway("net_mwh == 0 or lbmp == 0", "the net energy or its price is zero"),
 )

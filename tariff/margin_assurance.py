@@ -15,7 +15,6 @@ from .outcomes import (
     NO_METER,
     NO_REGULATION_PRICE,
     NO_RESERVE_PRICE,
-    Due,
     NotDue,
     Outcome,
     Pending,
@@ -181,11 +180,8 @@ def upper_limit_mw(
 
 
 def _energy(interval: Interval, award_mw: Exact, rules: Parameters, notes: list[str]) -> Outcome:
-    scheduled_mw, lbmp, day_ahead = (
-        interval.scheduled_mw,
-        interval.lbmp,
-        interval.offers.day_ahead_bid,
-    )
+    scheduled_mw, lbmp = interval.scheduled_mw, interval.lbmp
+    day_ahead = interval.offers.day_ahead_bid
     assert interval.actual_mw is not None
     if interval.resource.reduces_demand and interval.demand_reduction_mw is None:
         return Pending((NO_DEMAND_REDUCTION,))
@@ -234,12 +230,10 @@ def _regulation(interval: Interval, award_mw: Exact, rules: Parameters) -> Outco
         "price": Pending((NO_REGULATION_PRICE,)) if price is None else price,
         "bid": _availability_bid(interval, "regulation", "day_ahead" if below else "real_time"),
     }
-    term = (CAPACITY if below else ADDED_REGULATION).settle(interval, rules, **given)
-    scaled = below and interval.resource.kind == "limited_storage" and interval.regulating
-    if not (scaled and isinstance(term, Due)):
-        return term
-    factor = regulation.performance_factor(interval, rules)
-    return SCALED_CAPACITY.settle(interval, rules, **given, factor=factor)
+    if below and interval.resource.kind == "limited_storage" and interval.regulating:
+        factor = regulation.performance_factor(interval, rules)
+        return SCALED_CAPACITY.settle(interval, rules, **given, factor=factor)
+    return (CAPACITY if below else ADDED_REGULATION).settle(interval, rules, **given)
 
 
 def reserve_performance_index(interval: Interval) -> Exact | None:

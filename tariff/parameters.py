@@ -117,9 +117,7 @@ class Rulebook:
         except msgspec.ValidationError as error:
             raise CannotRun(f"bad tariff parameter: {str(error).replace('$.', '')}") from None
         self.longest_reset_seconds = max(rules.limit_reset_seconds for _, rules in self._eras)
-        self.families = frozenset().union(
-            *(rules.families for _, rules in self._eras)
-        )  # on any day
+        self.families = {name for _, rules in self._eras for name in rules.families}  # on any day
         # A set's order differs from one process to the next.
         eras = [(at, asdict(each) | {"families": sorted(each.families)}) for at, each in self._eras]
         for _, values in eras:  # a change in these gives a worker nothing to settle again

@@ -146,10 +146,11 @@ def regulation_movement(interval: Interval, rules: Parameters) -> Outcome:
 def _performance(scaled: bool, awarded: bool) -> Line:
     # With no award all of the schedule is incremental, and the day-ahead price has no part.
     day_ahead = "day_ahead_capacity_price" if awarded else "0"
+    assumed: Any = {} if awarded else {"no_award": Assumes("day_ahead_regulation_mw == 0")}
     return Line(
         f"charge_factor {_index_shown(scaled)} regulation_mw day_ahead_regulation_mw "
         f"incremental_mw capacity_price greater_capacity_price seconds {day_ahead * awarded}",
-        **({} if awarded else {"no_award": Assumes("day_ahead_regulation_mw == 0")}),
+        **assumed,
         performance_factor=_FACTOR[scaled],
         flawless=Unless("performance_factor == 1", "the performance factor is 1"),
         free=Unless(f"capacity_price == 0 and {day_ahead} == 0", ZERO_PRICE),

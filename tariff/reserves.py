@@ -14,13 +14,14 @@ from .parameters import Parameters
 _SETS = [each for count in (1, 2, 3) for each in combinations(RESERVES, count)]
 DAY_AHEAD = {
     products: Line(
-        "first", amount=" + ".join(f"day_ahead_{p}_mw * day_ahead_{p}_price" for p in products)
+        names_one_lack=True,
+        amount=" + ".join(f"day_ahead_{p}_mw * day_ahead_{p}_price" for p in products),
     )
     for products in _SETS
 }
 BALANCING = {
     products: Line(
-        "first",
+        names_one_lack=True,
         amount="({}) * seconds / 3600".format(
             " + ".join(f"({p}_mw - day_ahead_{p}_mw) * {p}_price" for p in products)
         ),

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..schemas.numbers import ZERO, Exact
 from . import energy, parts
-from .definitions import Charge, Line, When, flagged
+from .definitions import Charge, EnergyLine, Line, When, flagged
 from .facts import Hour, Interval, Price
 from .figures import awarded_mw
 from .formulas import Anyway, Only, Unless
@@ -30,8 +30,7 @@ energy_day_ahead = _charge(
 
 # By the MW that is settled, and whether its bilaterals changed in real time.
 IMBALANCE = {
-    (mw, changed): Line(
-        "parts",
+    (mw, changed): EnergyLine(
         amount=f"({mw} - {owed}) * lbmp * seconds / 3600",
         as_scheduled=Anyway(f"{mw} == {owed}", "it equals the day-ahead schedule"),
         free=Anyway("lbmp == 0"),
@@ -63,8 +62,7 @@ export_balancing = _charge(
     "export_balancing", "4.5.3.1.1", "interval", IMBALANCE.values(), "export"
 )(_external)
 
-VIRTUAL = Line(
-    "parts",
+VIRTUAL = EnergyLine(
     none=Unless("day_ahead_energy_mw == 0", "nothing was scheduled"),
     amount="-day_ahead_energy_mw * lbmp",
 )
@@ -82,8 +80,7 @@ virtual_supply = _charge("virtual_supply", "4.5.1", "hour_end", [VIRTUAL], "virt
 )
 virtual_load = _charge("virtual_load", "4.5.4", "hour_end", [VIRTUAL], "virtual_load")(_virtual)
 
-HUB = Line(
-    "parts",
+HUB = EnergyLine(
     none=Unless("scheduled_mwh == 0", "nothing was scheduled"),
     amount="scheduled_mwh * lbmp",
 )

@@ -61,7 +61,7 @@ def interval_facts(
     interval.penalty_limit_mw = deviation.penalty_limit_mw(interval, previous_mw, rules)
     given = iso_figures(held.iso_values(start_us))
     if interval.regulating:
-        interval.demand_reduction_mw = given.get("demand_reduction_mw")
+        interval.demand_reduction_mw = given.pop("demand_reduction_mw", None)
         reduction_mw = interval.demand_reduction_mw if interval.reduces_demand else ZERO
         interval.errors_mw = telemetry.errors_mw(sums, reduction_mw)
         interval.movement_mw = regulation.movement_mw(sums)

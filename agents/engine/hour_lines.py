@@ -42,11 +42,8 @@ class HourLines:
         prices: PriceBook,
         rulebook: Rulebook,
     ) -> None:
-        self._resource = resource
-        self._held = held
-        self._issuer = issuer
-        self._prices = prices
-        self._rulebook = rulebook
+        self._resource, self._held, self._issuer = resource, held, issuer
+        self._prices, self._rulebook = prices, rulebook
         self._rules = rulebook.nearest(held.start_us)
         self._has_rules = rulebook.at(held.start_us) is not None
         self._registration = resource.registrations.at(held.start_us)
@@ -56,9 +53,7 @@ class HourLines:
         """`whole` says that its intervals were all settled in this same pass."""
         resource, held = self._resource, self._held
         in_market = bool(held.dispatches or held.offers.award or held.reading)
-        in_market = (
-            in_market or held.has_any(own_records(self._rules)) or bool(self._placing_lacks())
-        )
+        in_market |= held.has_any(own_records(self._rules)) or bool(self._placing_lacks())
         ended = held.start_us <= resource.cursor.closed_hour_us
         intervals = live_intervals(held)
         covered = ended and covers(resource, held, intervals, self._rulebook)

@@ -51,12 +51,9 @@ def count_inputs(
             found = prices.versions(name, held.start_us, held.start_us + HOUR_US)
             counts["prices"] += len(found)
             versions += found
-    for other in (
-        neighbours(resource, held.start_us) if "margin_assurance" in rules.families else ()
-    ):
-        offers = [
-            record for (kind, _), record in other.records.items() if kind in (BIDS, DAY_AHEAD)
-        ]
+    assured = "margin_assurance" in rules.families
+    for other in neighbours(resource, held.start_us) if assured else ():
+        offers = [each for (kind, _), each in other.records.items() if kind in (BIDS, DAY_AHEAD)]
         counts["neighbours"] += len(offers)
         versions += [record.version for record in offers]
     counts["versions"] = min(sum(version for version in versions if version > 0), _LARGEST)

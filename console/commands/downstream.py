@@ -2,68 +2,54 @@
 
 import logging
 import signal
-import threading
 from contextlib import closing
 from typing import Annotated
 
 from typer import Option
 
-from ..options import Config, Host, Kafka, LedgerUrl, Prefix, Redis, settings_from
+from ...schemas.settings import Settings
+from ..options import (
+    with_settings,
+)
 
 
+@with_settings("ledger", "kafka", "prefix", "http_host", "ledger_port")
 def ledger(
-    ledger: LedgerUrl = None,
+    settings: Settings,
     once: Annotated[bool, Option("--once", help="Stop when all has been read.")] = False,
     migrate: Annotated[bool, Option("--migrate", help="Only make or update the tables.")] = False,
-    kafka: Kafka = None,
-    prefix: Prefix = None,
-    http_host: Host = None,
-    port: Annotated[int | None, Option(help="For /metrics and the probes. Default: 6067.")] = None,
-    config: Config = None,
 ) -> None:
     """Book the output topics into SQLite or PostgreSQL: the reference billing consumer."""
     from ...agents.bookkeeper import Bookkeeper
-    from ...agents.health import Health
-    from ...streams.http_access import listen
+    from ...agents.service import Service
     from ...streams.kafka.broker import KafkaBroker
     from ...streams.ledger.database import Ledger
 
-    settings = settings_from(
-        config, ledger=ledger, kafka=kafka, prefix=prefix, http_host=http_host, ledger_port=port
-    )
     with closing(Ledger(settings)) as database:
         if migrate:
             database.migrate()
             print(f"the ledger {database.name} is up to date")
             return
         with closing(KafkaBroker(settings)) as broker:
-            keeper, stop = Bookkeeper(settings, database, broker), threading.Event()
-            if once:
-                keeper.run(stop, once=True)
-                return
-            logging.getLogger("gridsettle.ledger").setLevel(logging.INFO)
-            for each in (signal.SIGINT, signal.SIGTERM):
-                signal.signal(each, lambda *_: stop.set())
-            listener = listen(settings, settings.ledger_port, "ledger_port")
-            with Health(settings, keeper.registry, keeper.readiness.why_not).served(listener):
-                keeper.run(stop)
+            keeper = Bookkeeper(settings, database, broker)
+            while once and keeper.run_round():
+                pass
+            if not once:
+                logging.getLogger("gridsettle.ledger").setLevel(logging.INFO)
+                service = Service(
+                    settings, "ledger_port", keeper.registry, keeper.readiness.why_not
+                )
+                service.repeat(keeper.run_round, keeper.readiness)
+                service.run()
 
 
-def serve(
-    ledger: LedgerUrl = None,
-    redis: Redis = None,
-    http_host: Host = None,
-    port: Annotated[int | None, Option(help="Default: 6068.")] = None,
-    config: Config = None,
-) -> None:
+@with_settings("ledger", "redis", "http_host", "serve_port")
+def serve(settings: Settings) -> None:
     """Serve the dashboard and its read-only API over the ledger."""
     from ...streams.http_access import listen
     from ...streams.ledger.database import Ledger
     from ..dashboard import server
 
-    settings = settings_from(
-        config, ledger=ledger, redis=redis, http_host=http_host, serve_port=port
-    )
     with (
         closing(Ledger(settings)) as database,
         listen(settings, settings.serve_port, "serve_port") as listener,

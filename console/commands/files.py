@@ -8,43 +8,33 @@ from rich.console import Console
 from typer import Option
 
 from ...schemas.errors import CannotRun
+from ...schemas.settings import Settings
 from ..options import (
-    Alerts,
-    Config,
-    MappingFile,
-    Overrides,
+    READING,
     Paths,
     ReportFile,
-    Snap,
-    TimeZone,
-    file_settings,
     time_from,
+    with_settings,
 )
 from ..progress import progress
-from ..reports import dollars, finish, print_sheet, print_statement, tell
+from ..reports import dollars, finish, sheets_to, tell
 from .run import Run, own_outputs, remarks_on
 
 
+@with_settings("ledger", *READING, "parameters", "alerts")
 def settle(
+    settings: Settings,
     paths: Paths,
     out: Annotated[
         str | None,
         Option(metavar="FILE", help="Write the lines: .csv, .jsonl, .xlsx, .parquet, or -."),
     ] = None,
     ledger: Annotated[str | None, Option(metavar="URL", help="Also fill this ledger.")] = None,
-    mapping: MappingFile = None,
-    time_zone: TimeZone = None,
-    snap_seconds: Snap = None,
-    overrides: Overrides = None,
-    alerts: Alerts = None,
-    config: Config = None,
 ) -> None:
     """Settle files with no servers. Without --out, print the totals."""
     from ...streams.files.output.lines import line_writer
+    from ..sheets import print_statement
 
-    settings = file_settings(
-        config, overrides, mapping, time_zone, snap_seconds, alerts=alerts, ledger=ledger
-    )
     run = Run(paths, settings, own_outputs(out))
     write = line_writer(out) if out else None
     if ledger:  # only by the flag: the setting may name the ledger that the topics fill
@@ -66,50 +56,40 @@ def settle(
     if write:
         write(bill.each_line())
     else:
-        print_statement(bill, Console(highlight=False), doubted=bool(remarks[1]))
+        print_statement(bill, doubted=bool(remarks[1]))
     finish(*remarks)
 
 
-def check(
-    paths: Paths,
-    mapping: MappingFile = None,
-    time_zone: TimeZone = None,
-    snap_seconds: Snap = None,
-    config: Config = None,
-) -> None:
+@with_settings(*READING)
+def check(settings: Settings, paths: Paths) -> None:
     """Before settling: what each file was taken for, what is covered, and what is missing."""
     from ...analysis.check import Check
     from ..sheets import check_sheets
 
-    settings = file_settings(config, None, mapping, time_zone, snap_seconds)
-    run, console = Run(paths, settings), Console(highlight=False)
+    run = Run(paths, settings)
     source = run.read()
     with progress() as report:
         found = Check(source, run.rulebook, report)
-    for sheet in check_sheets(found, source.findings):
-        print_sheet(sheet, console)
+    sheets_to(None)(check_sheets(found, source.findings))
     problems = list(found.problems())
     if not (problems or source.findings.problems):
-        console.print("Nothing is missing or out of range.")
+        print("Nothing is missing or out of range.")
     finish(source.findings.notes, source.findings.problems, problems, most=None)
 
 
+@with_settings(*READING, "parameters")
 def explain(
+    settings: Settings,
     paths: Paths,
     resource: Annotated[str, Option(help="Its name.")],
     time: Annotated[str, Option("--time", "--at", help="Eastern, unless it has an offset.")],
-    mapping: MappingFile = None,
-    time_zone: TimeZone = None,
-    snap_seconds: Snap = None,
-    overrides: Overrides = None,
-    config: Config = None,
 ) -> None:
     """Each formula with its numbers at one moment, and why the other charges do not apply."""
     from ...analysis.explain import explain as explain_source
     from ...analysis.monthly.items import pending_messages
     from ..explaining import print_explanation
 
-    run = Run(paths, file_settings(config, overrides, mapping, time_zone, snap_seconds))
+    run = Run(paths, settings)
     time_us = time_from(time, "--time")
     source = run.read()
     with progress() as report:
@@ -121,7 +101,9 @@ def explain(
     finish(source.findings.notes, source.findings.problems, pending + pending_messages(found.items))
 
 
+@with_settings(*READING)
 def what_if(
+    settings: Settings,
     paths: Paths,
     changes: Annotated[
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter to change.")
@@ -131,24 +113,18 @@ def what_if(
     ] = None,
     by_resource: Annotated[bool, Option("--by-resource", help="And not only by charge.")] = False,
     out: ReportFile = None,
-    mapping: MappingFile = None,
-    time_zone: TimeZone = None,
-    snap_seconds: Snap = None,
-    config: Config = None,
 ) -> None:
     """Settle again under other parameters or another reading, and show the difference."""
     from ...analysis.remarks import pending_messages
     from ...schemas.settings import load_settings
-    from ...streams.files.output.sheets import sheet_writer
     from ..options import pairs_from
-    from ..sheets import notes_sheet, what_if_sheet
+    from ..sheets import what_if_sheet
 
     changed = (load_settings({}, other, {}).parameters if other else {}) | pairs_from(changes)
     if not changed:
         raise CannotRun("say what to change, as in --set deviation_basis=penalty_limit")
-    settings = file_settings(config, None, mapping, time_zone, snap_seconds)
     runs = Run(paths, settings, own_outputs(out)), Run(paths, settings.with_parameters(changed))
-    write, source = out and sheet_writer(out), runs[0].read()
+    show, source = sheets_to(out), runs[0].read()
     (before, months), (after, other_months) = (run.settle_with_months(source) for run in runs)
     notes, problems, pending = remarks_on(source, before, months)
     before.add(months.lines())
@@ -163,34 +139,18 @@ def what_if(
         f"What if {', '.join(f'{n} = {v}' for n, v in changed.items())}",
         *sheet.above[1:],
     ]
-    if write:
-        write([sheet, notes_sheet(problems, pending, notes)])
-    else:
-        print_sheet(sheet, Console(highlight=False))
+    show([sheet], problems, pending, notes)
     finish(notes, problems, pending)
 
 
-def losses(
-    paths: Paths,
-    out: ReportFile = None,
-    mapping: MappingFile = None,
-    time_zone: TimeZone = None,
-    snap_seconds: Snap = None,
-    overrides: Overrides = None,
-    config: Config = None,
-) -> None:
+@with_settings(*READING, "parameters")
+def losses(settings: Settings, paths: Paths, out: ReportFile = None) -> None:
     """By hour: what these resources were paid and charged for losses, and the residual."""
     from ...analysis.losses import residual_losses
-    from ...streams.files.output.sheets import sheet_writer
-    from ..sheets import losses_sheet, notes_sheet
+    from ..sheets import losses_sheet
 
-    settings = file_settings(config, overrides, mapping, time_zone, snap_seconds)
-    run, write = Run(paths, settings, own_outputs(out)), out and sheet_writer(out)
+    run, show = Run(paths, settings, own_outputs(out)), sheets_to(out)
     bill = run.settle(source := run.read())
     notes, problems, pending = remarks_on(source, bill)
-    sheet = losses_sheet(residual_losses(bill), not (problems or pending))
-    if write:
-        write([sheet, notes_sheet(problems, pending, notes)])
-    else:
-        print_sheet(sheet, Console(highlight=False))
+    show([losses_sheet(residual_losses(bill), not (problems or pending))], problems, pending, notes)
     finish(notes, problems, pending)

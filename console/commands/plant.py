@@ -10,19 +10,15 @@ from typer import Option
 
 from ...schemas.errors import CannotRun
 from ...schemas.outputs import RejectionCode
+from ...schemas.settings import Settings
 from ...schemas.times import DAY_US
 from ...streams.clock import wall_clock_us
 from ..options import (
-    Config,
-    Host,
-    Kafka,
-    Prefix,
-    Redis,
+    SERVERS,
     ReportFile,
-    Snap,
     mapping_from,
-    settings_from,
     time_from,
+    with_settings,
 )
 from ..reports import finish, print_sheet, tell
 
@@ -30,26 +26,16 @@ if TYPE_CHECKING:
     from ...analysis.rejected import Rejected
 
 
+@with_settings("mapping", "snap_seconds", *SERVERS, "http_host", "gateway_port")
 def gateway(
-    mapping: Annotated[str | None, Option(metavar="FILE", help="Its sources and tags.")] = None,
+    settings: Settings,
     first: Annotated[
         str | None, Option("--from", metavar="TIME", help="Read Kafka sources again from then.")
     ] = None,
-    snap_seconds: Snap = None,
-    kafka: Kafka = None,
-    redis: Redis = None,
-    prefix: Prefix = None,
-    http_host: Host = None,
-    port: Annotated[int | None, Option(help="For /metrics and the probes. Default: 6069.")] = None,
-    config: Config = None,
 ) -> None:
     """Turn a plant's live points, from Kafka, MQTT or OPC UA, into records."""
     from ...agents.gateway.app import run_gateway
 
-    servers = {"kafka": kafka, "redis": redis, "prefix": prefix, "http_host": http_host}
-    settings = settings_from(
-        config, None, None, mapping=mapping, snap_seconds=snap_seconds, gateway_port=port, **servers
-    )
     if not settings.mapping:
         raise CannotRun("give the plant's mapping file with --mapping. docs/plant.md shows one")
     found = mapping_from([], settings)
@@ -60,7 +46,9 @@ def gateway(
     run_gateway(settings, [found.filled(source) for source in found.source], from_us)
 
 
+@with_settings(*SERVERS)
 def inputs(
+    settings: Settings,
     resend: Annotated[
         Literal["unregistered", "future"] | None,
         Option(help="Send the records that were rejected for this reason again."),
@@ -72,10 +60,6 @@ def inputs(
         RejectionCode | None, Option(help="Stop listing the rejections so far for this reason.")
     ] = None,
     out: ReportFile = None,
-    kafka: Kafka = None,
-    redis: Redis = None,
-    prefix: Prefix = None,
-    config: Config = None,
 ) -> None:
     """Each resource's registration and the age of its feeds; stray names; rejected records."""
     from ...analysis.feeds import read_feeds
@@ -87,7 +71,6 @@ def inputs(
     from ...streams.redis.store import Store
     from .. import input_sheets as sheets
 
-    settings = settings_from(config, kafka=kafka, redis=redis, prefix=prefix)
     write, client = out and sheet_writer(out), connect(settings)
     with closing(KafkaBroker(settings)) as broker:
         rejected = Rejected(broker, client, settings.prefix)

@@ -15,7 +15,11 @@ from typer import Option
 from ...schemas.errors import CannotRun, Unavailable
 from ...schemas.settings import Settings
 from ...schemas.times import market_day
-from ..options import Config, FirstDay, Kafka, Prefix, settings_from, time_from
+from ..options import (
+    FirstDay,
+    time_from,
+    with_settings,
+)
 from ..progress import progress
 from ..reports import finish
 
@@ -28,7 +32,9 @@ OLDER_DAYS_SECONDS = 3600
 logger = logging.getLogger("gridsettle.prices")
 
 
+@with_settings("prices_url", "kafka", "prefix")
 def prices(
+    settings: Settings,
     first: FirstDay = None,
     last: Annotated[str | None, Option("--to", help="Not included. Default: one day on.")] = None,
     out: Annotated[Path | None, Option(metavar="FOLDER", help="Where to save the files.")] = None,
@@ -37,15 +43,10 @@ def prices(
     generators: Annotated[bool, Option("--generators", help="Generators' LBMPs too.")] = False,
     every: Annotated[float, Option(min=1, help="With --follow: seconds between looks.")] = 30,
     days_back: Annotated[int, Option(min=0, max=60, help="With --follow: for corrections.")] = 7,
-    url: Annotated[str | None, Option(help="The site's base address.")] = None,
-    kafka: Kafka = None,
-    prefix: Prefix = None,
-    config: Config = None,
 ) -> None:
     """Download NYISO's public price files, or publish each new or corrected price once."""
     from ...streams.nyiso.site import GENERATORS, ZONAL, Site
 
-    settings = settings_from(config, prices_url=url, kafka=kafka, prefix=prefix)
     if bool(out) + publish + follow != 1 or follow == bool(first) or (follow and last):
         raise CannotRun("give --from DAY with --out FOLDER or --publish; or give --follow alone")
     series = ZONAL + GENERATORS * generators

@@ -2,28 +2,26 @@
 
 from typing import Annotated
 
-from rich.console import Console
 from typer import Option
 
 from ...schemas.errors import CannotRun
+from ...schemas.settings import Settings
 from ..options import (
-    Config,
+    READING,
     EndDay,
     FirstDay,
-    MappingFile,
-    Overrides,
     Paths,
     ReportFile,
-    Snap,
-    TimeZone,
     days_from,
-    file_settings,
+    with_settings,
 )
-from ..reports import finish, print_sheet
+from ..reports import finish, sheets_to
 from .run import Run, own_outputs
 
 
+@with_settings(*READING, "parameters")
 def screen(
+    settings: Settings,
     paths: Paths,
     first: FirstDay = None,
     last: EndDay = None,
@@ -34,33 +32,21 @@ def screen(
             metavar="FILE", help="Write the bids that lacked a reference curve, with ours: .jsonl."
         ),
     ] = None,
-    mapping: MappingFile = None,
-    time_zone: TimeZone = None,
-    snap_seconds: Snap = None,
-    overrides: Overrides = None,
-    config: Config = None,
 ) -> None:
     """What the market monitor's thresholds (23.3) would pick out, and our reference levels."""
     from ...analysis.input_index import InputIndex
     from ...analysis.screen.run import run_screens
     from ...schemas import wire
-    from ...streams.files.output.sheets import sheet_writer
     from ...streams.files.output.writing import checked_path, written_whole
     from ..monthly_sheets import findings_sheet, levels_sheet
-    from ..sheets import notes_sheet
 
-    settings = file_settings(config, overrides, mapping, time_zone, snap_seconds)
     run, span = Run(paths, settings, own_outputs(out, references)), days_from(first, last)
-    write, bids_path = (
-        out and sheet_writer(out),
-        references and checked_path(references, [".jsonl"]),
-    )
+    show, bids_path = sheets_to(out, grouped=2), references and checked_path(references, [".jsonl"])
     source = run.read()
     inputs = InputIndex(source, run.rulebook)
     found = run_screens(inputs, run.settle(source, frozenset(inputs.registrations)), span)
-    unregistered = sorted(
-        (source.names().named | source.names().metered) - source.names().registered
-    )
+    names = source.names()
+    unregistered = sorted((names.named | names.metered) - names.registered)
     problems = [*source.findings.problems, *found.problems]
     problems += [
         f"not screened: {name} has records, but is not registered" for name in unregistered
@@ -68,15 +54,8 @@ def screen(
     if not (found.tests or found.levels):
         raise CannotRun("\n".join(["there is nothing to screen on those days", *problems[:5]]))
 
-    notes, sheets = (
-        source.findings.notes + found.notes,
-        [findings_sheet(found), levels_sheet(found)],
-    )
-    if write:
-        write([*sheets, notes_sheet(problems, notes)])
-    else:
-        for sheet in sheets:
-            print_sheet(sheet, Console(highlight=False), grouped=2)
+    notes = source.findings.notes + found.notes
+    show([findings_sheet(found), levels_sheet(found)], problems, notes)
     if bids_path:
         with written_whole(bids_path) as stream:
             stream.writelines(wire.encode(bid).decode() + "\n" for bid in found.referenced_bids)

@@ -16,18 +16,15 @@ from ...schemas.times import eastern_text, hour_of, parse_time
 from ...streams.clock import wall_clock_us
 from ...streams.http_access import is_loopback
 from ..options import (
-    Config,
-    Kafka,
+    SERVERS,
     Overrides,
-    Prefix,
-    Redis,
     Speed,
     pairs_from,
-    settings_from,
     time_from,
+    with_settings,
 )
 from ..progress import progress
-from ..reports import finish, print_statement
+from ..reports import finish
 from .run import Run
 
 
@@ -48,6 +45,7 @@ def demo(
     from ...streams.files.reading import read_inputs
     from ...tariff.parameters import Rulebook
     from ..demo.run import run_demo
+    from ..sheets import print_statement
     from ..simulator.run import Simulation
 
     console, parameters = Console(highlight=False), pairs_from(overrides)
@@ -63,7 +61,7 @@ def demo(
         inputs.findings = findings
     with run_demo(inputs, speed, parameters, console) as watcher:
         console.print()
-        print_statement(watcher.bill, console)
+        print_statement(watcher.bill)
         report_unused(inputs, watcher.bill)
         rejected = [f"rejected: {each.topic}: {each.reason}" for each in watcher.rejections]
         problems = findings.problems, rejected, pending_messages(watcher.bill.pending)
@@ -130,7 +128,9 @@ def simulate(
     finish(given.findings.notes + invented, given.findings.problems)
 
 
+@with_settings(*SERVERS)
 def play(
+    settings: Settings,
     folder: Annotated[Path, Argument(help="Where to write its mapping and its export.")],
     over: Annotated[
         str, Option(metavar="WHAT", help="kafka, mqtt://host:port, or opc.tcp://127.0.0.1:port.")
@@ -139,10 +139,6 @@ def play(
     hours: Annotated[int, Option(min=1)] = 2,
     start: Annotated[str | None, Option(help="Default: the top of this hour.")] = None,
     seed: Annotated[int, Option(min=0)] = 1,
-    kafka: Kafka = None,
-    redis: Redis = None,
-    prefix: Prefix = None,
-    config: Config = None,
 ) -> None:
     """Play a simulated plant's points on the wall clock, for `gridsettle gateway` to read."""
     from ...streams.files.mapping import MAPPING_NAME, SourceMap
@@ -151,7 +147,6 @@ def play(
     from ..simulator.playing import Player
     from ..simulator.run import Simulation
 
-    settings = settings_from(config, kafka=kafka, redis=redis, prefix=prefix)
     cluster, source = Cluster(settings), _source_over(over, settings.prefix)
     start_us = hour_of(time_from(start, "--start") if start else wall_clock_us())
     player = Player(Simulation(resources, seed=seed, start_us=start_us, hours=hours), seed)

@@ -6,33 +6,33 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from rich.console import Console
+from rich.text import Text
 from typer import Argument, Option
 
 from ...schemas.errors import CannotRun
+from ...schemas.settings import Settings
 from ...schemas.times import market_day
 from ..options import (
-    Config,
+    READING,
     EndDay,
     FirstDay,
-    LedgerUrl,
-    MappingFile,
     Overrides,
     Paths,
     ReportFile,
-    Snap,
-    TimeZone,
-    file_settings,
     time_from,
+    with_settings,
 )
-from ..reports import dollars, finish, print_sheet
+from ..reports import dollars, finish, print_sheet, sheets_to
 from .run import Run, own_outputs, remarks_on
 
 MOST_SHOWN = 25
 
 
+@with_settings("ledger", *READING, "parameters")
 def statement(
+    settings: Settings,
     paths: Annotated[list[Path] | None, Argument(metavar="[PATH...]", help="Or --ledger.")] = None,
-    ledger: LedgerUrl = None,
+    ledger: Annotated[str | None, Option(metavar="URL", help="In place of files.")] = None,
     by: Annotated[Literal["day", "month"], Option()] = "month",
     monthly: Annotated[
         list[Path] | None,
@@ -43,11 +43,7 @@ def statement(
     participant: str | None = None,
     resource: str | None = None,
     out: ReportFile = None,
-    mapping: MappingFile = None,
-    time_zone: TimeZone = None,
-    snap_seconds: Snap = None,
-    overrides: Overrides = None,
-    config: Config = None,
+    parameters: Overrides = None,
 ) -> None:
     """Totals by day or month, participant, resource and charge, with what is pending."""
     from ...analysis.input_index import InputIndex
@@ -55,22 +51,20 @@ def statement(
     from ...analysis.monthly.run import settle_months
     from ...analysis.monthly.settled import FromLedger
     from ...analysis.statement import Statement
-    from ...streams.files.output.sheets import sheet_writer
     from ...streams.ledger.database import Ledger
     from ..monthly_sheets import monthly_sheets
-    from ..sheets import notes_sheet, statement_sheet
+    from ..sheets import statement_sheet
 
-    settings = file_settings(config, overrides, mapping, time_zone, snap_seconds, ledger=ledger)
     if (
         (paths and ledger)
         or not (paths or settings.ledger)
-        or (overrides and not (paths or monthly))
+        or (parameters and not (paths or monthly))
     ):
         raise CannotRun("give either files or --ledger. A ledger's lines are not settled again")
     found = Statement(by, participant=participant, resource=resource)
     found.first_day = market_day(time_from(first, "--from")) if first else found.first_day
     found.end_day = market_day(time_from(last, "--to")) if last else found.end_day
-    notes, problems, write = list[str](), list[str](), out and sheet_writer(out)
+    notes, problems, show = list[str](), list[str](), sheets_to(out, grouped=3)
     run = Run((paths or []) + (monthly or []), settings, own_outputs(out))
     if paths:
         bill, months = run.settle_with_months(source := run.read())
@@ -83,23 +77,16 @@ def statement(
             found.add_ledger(database)
             if monthly:
                 source = run.read()
-                found.add_months(
-                    months := settle_months(InputIndex(source, run.rulebook), FromLedger(database))
-                )
-                notes, problems = (
-                    source.findings.notes + months.notes,
-                    source.findings.problems + months.problems,
-                )
+                months = settle_months(InputIndex(source, run.rulebook), FromLedger(database))
+                found.add_months(months)
+                notes = source.findings.notes + months.notes
+                problems = source.findings.problems + months.problems
     if not (found.entries or found.items):
         raise CannotRun("\n".join(["there are no lines for those days and names", *problems[:5]]))
     sheet, others = statement_sheet(found, bool(problems)), monthly_sheets(found.items)
     if exposure := sum(item.cents for item in found.items if item.formula.unit == "exposure"):
         notes.append(f"sanctions may come to {dollars(-exposure)} at most. They are not billed")
-    if write:
-        write([sheet, *others, notes_sheet(problems, notes)])
-    else:
-        for each in (sheet, *others):
-            print_sheet(each, Console(highlight=False), grouped=3)
+    show([sheet, *others], problems, notes)
     pending = [
         f"pending: {name}, {period}: {charge} in {e.pending_hours} hour(s): "
         + ", ".join(sorted(e.missing))
@@ -109,27 +96,23 @@ def statement(
     finish(notes, problems, pending, pending_messages(x for x in found.items if not x.is_billed))
 
 
+@with_settings(*READING, "parameters")
 def reconcile(
+    settings: Settings,
     paths: Paths,
     statement: Annotated[Path, Option(metavar="PATH", help="The ISO's statement.")],
     threshold: Annotated[
         str, Option(metavar="DOLLARS", help="List what differs by more.")
     ] = "0.01",
     out: ReportFile = None,
-    mapping: MappingFile = None,
-    time_zone: TimeZone = None,
-    snap_seconds: Snap = None,
-    overrides: Overrides = None,
-    config: Config = None,
 ) -> None:
     """List where the ISO's statement differs from our lines, largest first, and why."""
     from ...analysis.reconcile import reconcile as compare
     from ...streams.files.findings import Findings
     from ...streams.files.formats.sources import find_files
     from ...streams.files.layouts.iso_statement import read_statement
-    from ...streams.files.output.sheets import sheet_writer
     from ...tariff.working import determinant_names
-    from ..sheets import differences_sheet, notes_sheet, summary_sheet, why, working_sheet
+    from ..sheets import differences_sheet, summary_sheet, why, working_sheet
 
     try:
         threshold_cents = int(abs(Decimal(threshold.lstrip("$"))) * 100)
@@ -138,10 +121,10 @@ def reconcile(
     theirs = [file for _, file in find_files([statement])]
     run = Run(
         paths,
-        file_settings(config, overrides, mapping, time_zone, snap_seconds),
+        settings,
         own_outputs(out, *theirs),
     )
-    layout, write, reading_theirs = run.mapping.statement, out and sheet_writer(out), Findings()
+    layout, show, reading_theirs = run.mapping.statement, sheets_to(out), Findings()
     billed = read_statement(statement, layout, determinant_names(), reading_theirs)
     bill, months = run.settle_with_months(source := run.read())
     notes, problems, pending = remarks_on(source, bill, months)
@@ -160,23 +143,18 @@ def reconcile(
         summary_sheet(found, threshold_cents, about),
         differences_sheet(found, layout.stamp),
     )
-    if write:
-        sheets = [summary, listed, working_sheet(found), notes_sheet(problems, pending, notes)]
-        write(sheets if str(out).lower().endswith(".xlsx") else [listed])
+    if out:
+        whole = out.lower().endswith(".xlsx")
+        show(
+            [summary, listed, working_sheet(found)] if whole else [listed], problems, pending, notes
+        )
     if out != "-":
         console = Console(highlight=False)
         print_sheet(summary, console)
         for each, row in zip(found.differences[:MOST_SHOWN], listed.rows, strict=False):
-            console.print(
-                f"{dollars(each.cents):>12}  {row[1]}  {row[2]}  {row[3]}",
-                markup=False,
-                emoji=False,
-                soft_wrap=True,
-            )
+            heading = f"{dollars(each.cents):>12}  {row[1]}  {row[2]}  {row[3]}"
             amounts = f"ours {dollars(each.our_cents)}, ISO's {dollars(each.their_cents)}"
-            console.print(
-                f"{'':14}{amounts}. {why(each)}", markup=False, emoji=False, soft_wrap=True
-            )
+            console.print(Text(f"{heading}\n{'':14}{amounts}. {why(each)}"), soft_wrap=True)
         if more := found.differences[MOST_SHOWN:]:
             console.print(f"... and {len(more):,} more. --out writes them all.")
     different = [f"different: {len(found.differences):,} amount(s)"] if found.differences else []

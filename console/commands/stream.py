@@ -14,103 +14,62 @@ from ...schemas.settings import Settings
 from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, eastern_text, hour_of
 from ...streams.clock import wall_clock_us
 from ..options import (
-    Alerts,
-    Config,
-    Host,
-    Kafka,
-    MappingFile,
-    Overrides,
+    READING,
+    SERVERS,
     Paths,
-    Prefix,
-    Redis,
-    Snap,
     Speed,
-    TimeZone,
     mapping_from,
-    settings_from,
     time_from,
+    with_settings,
 )
 from ..reports import dollars, finish
 
 
+@with_settings("kafka", "prefix")
 def topics(
+    settings: Settings,
     partitions: Annotated[int | None, Option(min=1, help="For new topics. Default: 6.")] = None,
     replication: Annotated[int | None, Option(min=1, help="Default: the broker's.")] = None,
-    kafka: Kafka = None,
-    prefix: Prefix = None,
-    config: Config = None,
 ) -> None:
     """Create the topics, or check them and lengthen a retention that is too short."""
     from ...streams.kafka.client import Cluster
     from ...streams.kafka.topics import ensure_topics
 
-    cluster = Cluster(settings_from(config, kafka=kafka, prefix=prefix))
+    cluster = Cluster(settings)
     for name, count, action in ensure_topics(cluster, partitions, replication):
         print(f"{name:<{len(cluster.topic('')) + 18}} {count:>3} partition(s)  {action}")
 
 
-def feed(
-    paths: Paths,
-    speed: Speed = None,
-    mapping: MappingFile = None,
-    time_zone: TimeZone = None,
-    snap_seconds: Snap = None,
-    kafka: Kafka = None,
-    prefix: Prefix = None,
-    config: Config = None,
-) -> None:
+@with_settings(*READING, "kafka", "prefix")
+def feed(settings: Settings, paths: Paths, speed: Speed = None) -> None:
     """Publish files or folders to the topics, in time order."""
     from ...streams.files.reading import read_inputs
     from ...streams.kafka.client import Cluster
     from ...streams.kafka.feed import feed as publish
 
-    cluster = Cluster(
-        settings_from(
-            config,
-            kafka=kafka,
-            prefix=prefix,
-            mapping=mapping,
-            time_zone=time_zone,
-            snap_seconds=snap_seconds,
-        )
-    )
+    cluster = Cluster(settings)
     inputs = read_inputs(paths, mapping_from(paths, cluster.settings))
     publish(cluster, inputs, speed)
     print(f"published {len(inputs):,} records to {cluster.topic('*')}")
     finish(inputs.findings.notes, inputs.findings.problems)
 
 
-def worker(
-    kafka: Kafka = None,
-    redis: Redis = None,
-    prefix: Prefix = None,
-    grace_seconds: Annotated[float | None, Option(help="The wait for silent telemetry.")] = None,
-    session_seconds: Annotated[float | None, Option(help="The group's session timeout.")] = None,
-    http_host: Host = None,
-    http_port: Annotated[int | None, Option(help="For /metrics, /healthz and /readyz.")] = None,
-    snap_seconds: Snap = None,
-    overrides: Overrides = None,
-    alerts: Alerts = None,
-    config: Config = None,
-) -> None:
+@with_settings(
+    *SERVERS,
+    "grace_seconds",
+    "session_seconds",
+    "http_host",
+    "http_port",
+    "snap_seconds",
+    "parameters",
+    "alerts",
+)
+def worker(settings: Settings) -> None:
     """Run one worker. Start more to share the load."""
     from ...agents.app import run_worker
 
     logger = logging.getLogger("gridsettle.worker")
     logger.setLevel(logging.INFO)
-    settings = settings_from(
-        config,
-        overrides,
-        alerts,
-        kafka=kafka,
-        redis=redis,
-        prefix=prefix,
-        grace_seconds=grace_seconds,
-        session_seconds=session_seconds,
-        http_host=http_host,
-        http_port=http_port,
-        snap_seconds=snap_seconds,
-    )
     if settings.mapping or settings.time_zone:
         logger.info("a worker reads records, not tags or local times: those are the gateway's")
     run_worker(_with_mapped_rules(settings))
@@ -124,18 +83,14 @@ def _with_mapped_rules(settings: Settings) -> Settings:
     return replace(settings, snap_seconds=mapping.snap_seconds, good_quality=mapping.good_quality)
 
 
+@with_settings("snap_seconds", *SERVERS, "parameters")
 def rebuild(
+    settings: Settings,
     paths: Annotated[
         list[Path] | None, Argument(metavar="[PATH...]", help="Records to publish first.")
     ] = None,
     first: Annotated[str | None, Option("--from", help="Leave older hours as published.")] = None,
     last: Annotated[str | None, Option("--to", help="Likewise from this day or time on.")] = None,
-    snap_seconds: Snap = None,
-    kafka: Kafka = None,
-    redis: Redis = None,
-    prefix: Prefix = None,
-    overrides: Overrides = None,
-    config: Config = None,
 ) -> None:
     """With the workers stopped: settle again, replace the state and publish the differences."""
     from ...agents.rebuild import Rebuild
@@ -147,11 +102,7 @@ def rebuild(
     from ...streams.redis.connection import connect
     from ...streams.redis.store import Store
 
-    settings = _with_mapped_rules(
-        settings_from(
-            config, overrides, kafka=kafka, redis=redis, prefix=prefix, snap_seconds=snap_seconds
-        )
-    )
+    settings = _with_mapped_rules(settings)
     window_us = range(
         hour_of(time_from(first, "--from")) if first else DAWN_US,
         time_from(last, "--to") if last else NEVER_US,

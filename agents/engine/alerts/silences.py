@@ -105,10 +105,8 @@ def _find_unscheduled(view: View) -> Incident | None:
     if (expected := _expected(view)) is None:
         return None
     time_us, reason, mw = expected
-    span, since_us = (
-        resource.first_open_span(),
-        max(resource.cursor.closed_end_us, hour_of(time_us)),
-    )
+    span = resource.first_open_span()
+    since_us = max(resource.cursor.closed_end_us, hour_of(time_us))
     if (span and span.start_us <= time_us) or time_us - since_us <= after_us:
         return None
     return Incident(time_us, since_us, f"no rtd since {eastern_text(since_us)}, yet {reason}", mw)
