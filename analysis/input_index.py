@@ -83,6 +83,11 @@ class InputIndex:
         blank: Any = {"resource": resource, "hour": hour_us}
         return self.row(UnitHour, resource, hour_us) or UnitHour(**blank)
 
+    def bilateral_mw(self, resource: str, hour_us: int, award: DayAhead | None) -> Exact:
+        """From its `unit-hours` row, or else from its award."""
+        awarded_mw = max(award.bilateral_mw, ZERO) if award else ZERO
+        return self.unit_hour(resource, hour_us).bilateral_mw or awarded_mw
+
     @cached_property
     def _prices(self) -> PriceBook:
         prices = PriceBook({}, lambda _: [])  # it is never saved, so it never loads

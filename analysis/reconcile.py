@@ -38,7 +38,7 @@ class Cause(NamedTuple):
     determinant: str
     ours: str
     theirs: str
-    cents: int  # how much of the difference it makes
+    cents: int | None  # how much of the difference it makes, unless another formula would apply
 
 
 @dataclass
@@ -60,7 +60,7 @@ class Difference:
 
     @property
     def unexplained_cents(self) -> int:
-        return self.cents - sum(cause.cents for cause in self.causes)
+        return self.cents - sum(cause.cents or 0 for cause in self.causes)
 
     @property
     def side(self) -> str:
@@ -208,16 +208,16 @@ def _monthly_missing(pair: Difference, items: Sequence[Item]) -> set[str]:
     }
 
 
-def _causes(pair: Difference, known: InputIndex) -> list[Cause]:
+def _causes(pair: Difference, inputs: InputIndex) -> list[Cause]:
     """The ISO's determinants go into our formula one by one, so what they explain adds up."""
     theirs = {name: value for each in pair.theirs for name, value in each.determinants.items()}
     if len(pair.ours) != 1 or not theirs:
         return []
     line, causes, given = pair.ours[0], [], dict[str, str]()
     values = ours = line.determinants | line.fractions
-    reworking = Reworking(
-        line.charge, ours, known.registration(line.resource, parse_time(line.start))
-    )
+    start_us = parse_time(line.start)
+    resource = inputs.registration(line.resource, start_us)
+    reworking = Reworking(line.charge, ours, resource, inputs.rulebook.nearest(start_us))
     derived, cents = reworking.derived, pair.our_cents
     # Inputs first: a figure that follows from them is a cause only if it still differs.
     for name in [*(name for name in ours if name not in derived), *derived]:
@@ -227,7 +227,9 @@ def _causes(pair: Difference, known: InputIndex) -> list[Cause]:
             try:
                 found, dollars = reworking.with_given(given)
             except (ZeroDivisionError, OtherFormula):
-                break
+                del given[name]
+                causes.append(Cause(name, before, after, None))
+                continue
             values = dict(found)
             causes.append(Cause(name, before, after, cents - rounded(dollars, 100)))
             cents = rounded(dollars, 100)

@@ -41,7 +41,7 @@ def statement_sheet(statement: Statement, doubted: bool) -> Sheet:
     ]
     columns = (statement.by, "participant", "resource", "charge", "amount", "lines")
     complete = statement.is_complete and not doubted
-    above = ["Preliminary statement", PRELIMINARY, _made()]
+    above = ["Preliminary statement", PRELIMINARY, *[_made()] * (statement.by != "run")]
     if not complete:
         above.append("INCOMPLETE: some lines are pending, or some input was not used.")
     total = ("Total" if complete else "Total so far", None, None, None, _money(statement.cents))
@@ -97,7 +97,8 @@ def what_if_sheet(
 
 def why(difference: Difference) -> str:
     words = [
-        f"{name}: ours {ours}, ISO's {theirs}, explains {dollars(cents)}"
+        f"{name}: ours {ours}, ISO's {theirs}, "
+        + ("under which another rule applies" if cents is None else f"explains {dollars(cents)}")
         for name, ours, theirs, cents in difference.causes
     ]
     if words and difference.unexplained_cents:

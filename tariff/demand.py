@@ -25,10 +25,10 @@ from .parameters import Parameters
 _OF_DEMAND: Any = {"kinds": ("der_aggregation", "demand_side"), "family": "demand_reductions"}
 
 
-def below_threshold(interval: Interval) -> bool | Pending:
-    """4.5.7.2 pays a dispatch for reliability at any price. 15.3.6.1 B has no such exception."""
+def below_threshold(interval: Interval, *, excusable: bool = True) -> bool | Pending:
+    """4.5.7.2 pays a dispatch for reliability at any price."""
     for_reliability = interval.dispatch.out_of_merit or interval.dispatch.pickup in IN_FULL_PICKUPS
-    if for_reliability and not interval.regulating:
+    if for_reliability and excusable:
         return False
     lbmp, threshold = interval.lbmp, interval.net_benefit_threshold
     if lbmp is None or threshold is None:
@@ -81,7 +81,9 @@ def demand_reduction(interval: Interval, rules: Parameters) -> Outcome:
     given |= {"demand_reduction_mw": reduced_mw, "injected_mw": metered_mw}
     outcome = line.settle(interval, rules, **given)
 
-    below = False if negative or isinstance(outcome, NotDue) else below_threshold(interval)
+    # 15.3.6.1 B makes no exception for reliability.
+    moot = negative or isinstance(outcome, NotDue)
+    below = not moot and below_threshold(interval, excusable=not interval.regulating)
     if isinstance(below, Pending):
         return Pending(getattr(outcome, "missing", ()) + below.missing)
     if below:

@@ -22,6 +22,7 @@ _PRICE = {
 _ALWAYS_EXEMPT = {FIRST_DAY: (), REGULATION_REDESIGN_DAY: ("wind", "solar")}
 _INTERMITTENT = ("wind", "solar", "landfill_gas", "run_of_river")
 _OVERGENERATORS = {FIRST_DAY: ("wind",), REGULATION_REDESIGN_DAY: _INTERMITTENT}
+_DENYING_TEXTS = (REGULATION_REDESIGN_DAY,)
 # Each exemption's clause today, and in the earlier text.
 _CLAUSES = {
     "legacy_contract": ("15.3A.2.1", "15.3A.3.1"),
@@ -80,6 +81,7 @@ def _exemption(interval: Interval, rules: Parameters, for_undergeneration: bool)
         return interval.dispatch.status
     # 15.3A.2.1 shuts these out of the contract's exemption. 15.3A.2.2 does not, for steam.
     denied = resource.exemption == "legacy_contract" and resource.is_aggregated_or_behind_the_meter
+    denied &= rules.text_day in _DENYING_TEXTS
     for name in (resource.kind,) if denied else (resource.exemption, resource.kind):
         if name in _UNLESS_FLEXIBLE and not interval.offers.flexible:
             return name
@@ -109,6 +111,7 @@ def _shortfall(price: str, basis: str, withdraws: bool, reduces: bool) -> Line:
     output = "actual_mw" if withdraws else "max(actual_mw, 0)"
     lowest = "min(penalty_limit_mw, base_point_mw)" if basis == "base_point" else "penalty_limit_mw"
     tests: dict[str, Any] = {"floor": Assumes(f"max_withdrawal_mw {'>' if withdraws else '=='} 0")}
+    tests |= {"side": Assumes("base_point_mw >= 0"), "owing": Assumes("actual_mw < exempt_mw")}
     if not withdraws:
         why = "within tolerance: the penalty limit or the base point is not above 0 MW"
         tests["nothing_owed"] = Unless(f"{lowest} <= 0", why)

@@ -9,11 +9,12 @@ from ..schemas.records import RESERVES, RevenueMeter
 from .definitions import Charge, EnergyLine, Line, flagged
 from .facts import Hour, Interval, Metered
 from .formulas import Anyway, Assumes, Unless
-from .outcomes import NO_METER, NOT_THIS_KIND, ZERO_PRICE, Outcome, Pending
+from .outcomes import NO_BILATERALS, NO_METER, NOT_THIS_KIND, ZERO_PRICE, Outcome, Pending
 from .parameters import Parameters
 
 IN_FULL_PICKUPS = ("large", "max_gen", "transmission_owner")
 _SETTLED_OTHERWISE = ("limited_storage", "demand_side")
+_WITHOUT_BILATERALS = (*_SETTLED_OTHERWISE, "virtual_supply", "virtual_load", "trading_hub")
 
 
 DAY_AHEAD = EnergyLine(
@@ -36,10 +37,12 @@ OWED = {False: "day_ahead_energy_mw", True: "(day_ahead_energy_mw + added_bilate
 @Charge("energy_day_ahead", "4.5.2.1", "award", [DAY_AHEAD, BEYOND_BILATERALS])
 def energy_day_ahead(hour: Hour, rules: Parameters) -> Outcome:
     """The day-ahead schedule that 4.5.2.1 balances against, at the day-ahead LBMP."""
+    has_bilaterals = bool(hour.offers.award and hour.offers.award.bilateral_mw)
+    if has_bilaterals and hour.resource.kind in _WITHOUT_BILATERALS:
+        return Pending((NO_BILATERALS,))
     if hour.resource.kind in _SETTLED_OTHERWISE:
         return NOT_THIS_KIND
-    award = hour.offers.award
-    return (BEYOND_BILATERALS if award and award.bilateral_mw else DAY_AHEAD).settle(hour, rules)
+    return (BEYOND_BILATERALS if has_bilaterals else DAY_AHEAD).settle(hour, rules)
 
 
 def _ways_to_balance(is_read: bool, changed: bool) -> dict[str, Line]:
@@ -82,7 +85,7 @@ BALANCING = {case: _ways_to_balance(*case) for case in product((False, True), re
 def energy_balancing(interval: Interval, rules: Parameters) -> Outcome:
     """4.5.2.1.1, 4.5.2.1.2 and 15.3.6.1 A: paid output less the award, at the real-time LBMP."""
     if interval.resource.kind in _SETTLED_OTHERWISE:
-        return NOT_THIS_KIND
+        return Pending((NO_BILATERALS,)) if interval.dispatch.bilateral_mw else NOT_THIS_KIND
     derate, is_read = interval.dispatch.derate, interval.revenue_mw is not None
     given: dict[str, Exact | str] = {}
     if interval.regulating:

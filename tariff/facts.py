@@ -106,6 +106,12 @@ class Interval(msgspec.Struct, kw_only=True, gc=False):
         )
 
     @property
+    def provided_mw(self) -> Exact | None:
+        """Its output, with any demand reduction that is known."""
+        reduced_mw = max(self.demand_reduction_mw or ZERO, ZERO) if self.reduces_demand else ZERO
+        return None if self.actual_mw is None else self.actual_mw + reduced_mw
+
+    @property
     def added_bilateral_mw(self) -> Exact:
         """What it schedules under bilaterals in real time, less what it did day-ahead."""
         mw, award = self.dispatch.bilateral_mw, self.offers.award

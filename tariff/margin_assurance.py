@@ -111,13 +111,9 @@ def _ineligible(interval: Interval) -> str | Pending | None:
 
 def _lagging(interval: Interval) -> bool:
     """25.4. A unit that is told to be off cannot lag."""
-    limit_mw, actual_mw = interval.penalty_limit_mw, interval.actual_mw
+    limit_mw, provided_mw = interval.penalty_limit_mw, interval.provided_mw
     can_lag = limit_mw > 0 or bool(interval.resource.max_withdrawal_mw)
-    return (
-        can_lag
-        and actual_mw is not None
-        and actual_mw + (interval.demand_reduction_mw or ZERO) <= limit_mw
-    )
+    return can_lag and provided_mw is not None and provided_mw <= limit_mw
 
 
 def contribution(interval: Interval, rules: Parameters) -> Part | Pending:
@@ -182,13 +178,11 @@ def upper_limit_mw(
 def _energy(interval: Interval, award_mw: Exact, rules: Parameters, notes: list[str]) -> Outcome:
     scheduled_mw, lbmp = interval.scheduled_mw, interval.lbmp
     day_ahead = interval.offers.day_ahead_bid
-    assert interval.actual_mw is not None
+    assert interval.provided_mw is not None
     if interval.resource.reduces_demand and interval.demand_reduction_mw is None:
         return Pending((NO_DEMAND_REDUCTION,))
     band_mw = rules.compensable_overgeneration * interval.operating_limit_mw
-    actual_mw = min(
-        interval.actual_mw + (interval.demand_reduction_mw or ZERO), scheduled_mw + band_mw
-    )
+    actual_mw = min(interval.provided_mw, scheduled_mw + band_mw)
     if scheduled_mw == award_mw and actual_mw <= award_mw:
         return _UNCHANGED
     bid, below = real_time_bid(interval.offers, rules), scheduled_mw < award_mw

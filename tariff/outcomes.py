@@ -7,6 +7,7 @@ import msgspec
 from ..schemas.numbers import Exact
 
 NO_AGC = "no agc"
+NO_BILATERALS = "bilateral_mw was given, but this kind of resource has none"
 NO_BID_CURVE = "no real-time bid curve"
 NO_DAY_AHEAD = "no day-ahead record"
 NO_DAY_AHEAD_LBMP = "no day-ahead lbmp"

@@ -49,6 +49,8 @@ def over(
     arithmetic = " + ".join(in_numbers(x.formula.steps["amount"], x.determinants) for x in due)
     working = f"({arithmetic or 0}) * {number(interval.seconds)} / 3600"
     dollars = sum((term.dollars for term in due), ZERO) * interval.hours
+    # The texts give these on the whole schedule, and do not speak of a bilateral that changes.
+    flags += ("bilateral_changed",) * bool(interval.added_bilateral_mw)
     return Part(dollars, "; ".join((working, *notes)), flags)
 
 

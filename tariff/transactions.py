@@ -12,7 +12,15 @@ from .definitions import Charge, EnergyLine, Line, When, flagged
 from .facts import Hour, Interval, Price
 from .figures import awarded_mw
 from .formulas import Anyway, Only, Unless
-from .outcomes import NO_DAY_AHEAD, NO_DECREMENTAL_BID, NO_LBMP, NotDue, Outcome, Pending
+from .outcomes import (
+    NO_BILATERALS,
+    NO_DAY_AHEAD,
+    NO_DECREMENTAL_BID,
+    NO_LBMP,
+    NotDue,
+    Outcome,
+    Pending,
+)
 from .parameters import Parameters
 from .parts import Part
 
@@ -92,6 +100,8 @@ def trading_hub(hour: Hour, rules: Parameters) -> Outcome:
 
     MW that are given in both markets are two schedules, and each is settled whole.
     """
+    if any(interval.dispatch.bilateral_mw for interval in hour.intervals):
+        return Pending((NO_BILATERALS,))
     mwh = sum((interval.base_point_mw * interval.hours for interval in hour.intervals), ZERO)
     return HUB.settle(hour, rules, scheduled_mwh=mwh)
 

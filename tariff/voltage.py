@@ -9,6 +9,7 @@ from .figures import awarded_mw
 from .outcomes import (
     NO_BID_CURVE,
     NO_DAY_AHEAD,
+    NO_DEMAND_REDUCTION,
     NO_LBMP,
     NO_METER,
     Due,
@@ -48,7 +49,7 @@ def voltage_lost_opportunity(hour: Hour, rules: Parameters) -> Outcome:
 
 
 def _lost(interval: Interval, rules: Parameters, *, assured: bool) -> Part | Pending:
-    award_mw, actual_mw = awarded_mw("energy", interval, rules), interval.actual_mw
+    award_mw, actual_mw = awarded_mw("energy", interval, rules), interval.provided_mw
     if assured and award_mw is not None and interval.scheduled_mw < award_mw:
         share = margin_assurance.contribution(interval, rules)
         if isinstance(share, Part) and share.dollars > 0:
@@ -59,10 +60,10 @@ def _lost(interval: Interval, rules: Parameters, *, assured: bool) -> Part | Pen
         return pending(
             (award_mw, NO_DAY_AHEAD), (actual_mw, NO_METER), (curve, NO_BID_CURVE), (lbmp, NO_LBMP)
         )
-    economic_mw, from_mw = (
-        economic_point_mw(interval, bid, lbmp),
-        max(actual_mw, interval.scheduled_mw, award_mw),
-    )
+    if interval.reduces_demand and interval.demand_reduction_mw is None:
+        return Pending((NO_DEMAND_REDUCTION,))
+    economic_mw = economic_point_mw(interval, bid, lbmp)
+    from_mw = max(actual_mw, interval.scheduled_mw, award_mw)
     if from_mw >= economic_mw:
         return Part(ZERO, f"not below its economic operating point of {number(economic_mw)} MW")
     lost = LOST.settle(interval, rules, curve=curve, from_mw=from_mw, economic_mw=economic_mw)

@@ -4,7 +4,7 @@ import ast
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..schemas.curves import parse_curve
 from ..schemas.numbers import ZERO, Exact, money_text, rounded, short_text
@@ -14,6 +14,7 @@ from .definitions import Line
 from .formulas import Assumes, Formula, Only, Values, Worked, expression
 from .monthly.charges import MONTHLY
 from .outcomes import NotDue
+from .parameters import Parameters
 from .parts import in_numbers
 
 Shown = Mapping[str, str]  # determinants as they are published
@@ -118,10 +119,18 @@ def _assumptions(formula: Formula, values: Values) -> Iterator[bool]:
 class Reworking:
     """One line, to be worked out again by its own formula with other figures."""
 
-    def __init__(self, charge: str, determinants: Shown, resource: Registration | None) -> None:
+    def __init__(
+        self,
+        charge: str,
+        determinants: Shown,
+        resource: Registration | None,
+        rules: Parameters | None = None,
+    ) -> None:
         self._ours = _values(determinants)
-        own: dict[str, Any] = {"max_withdrawal_mw": resource.max_withdrawal_mw} if resource else {}
-        self._formula = _formula_of(charge, self._ours | own)
+        self._own: Values = {"max_withdrawal_mw": resource.max_withdrawal_mw} if resource else {}
+        if resource and rules and resource.fixed_block:
+            self._own["exempt_mw"] = rules.fixed_block_share * resource.upper_limit_mw
+        self._formula = _formula_of(charge, self._ours | self._own)
         self.derived = _derived(self._formula, self._ours)
 
     def with_given(self, given: Shown) -> tuple[Shown, Exact]:
@@ -131,7 +140,9 @@ class Reworking:
         found = self._formula.run(None, None, figures)
         worked = {} if isinstance(found, NotDue) else found
         values = self._ours | figures | {n: x for n, x in worked.items() if x is not None}
-        before, after = (list(_assumptions(self._formula, each)) for each in (self._ours, values))
+        before, after = (
+            list(_assumptions(self._formula, each | self._own)) for each in (self._ours, values)
+        )
         if before != after:
             raise OtherFormula
         shown = {name: str(getattr(values[name], "text", values[name])) for name in self._ours}

@@ -35,7 +35,7 @@ class Cursor(StoredCursor):
             self.newest_sample_us[series] = time_us
 
     def note_interval(self, start_us: int, end_us: int, *, sent: bool = True) -> None:
-        self.newest_rtd_us = max(self.newest_rtd_us, start_us if sent else DAWN_US)
+        self.newest_rtd_us = max(self.newest_rtd_us, int(start_us) if sent else DAWN_US)
         self.crosses_hours |= end_us > hour_of(start_us) + HOUR_US
 
     def note_taken(self, micro_mw: int) -> None:

@@ -68,8 +68,8 @@ class HourLines:
         if ended and (in_market or held.period):
             self._issuer.period(self._period(intervals, covered, lacking))
 
-    def _has_award(self) -> bool:
-        award, products = self._held.offers.award, ["energy", "bilateral", "regulation"]
+    def _has_award(self, *others: str) -> bool:
+        award, products = self._held.offers.award, ["energy", "regulation", *others]
         if not self._rules.families.isdisjoint(("reserves", "margin_assurance")):
             products += RESERVES
         return bool(award) and any(getattr(award, f"{product}_mw") for product in products)
@@ -84,7 +84,7 @@ class HourLines:
         if self._registration and self._has_rules:
             return self._ask(self._charges("award"), self._facts(self._registration))
         missing = NO_RULES if self._registration else NO_REGISTRATION
-        return self._lack(self._charges("award"), missing) if self._has_award() else {}
+        return self._lack(self._charges("award"), missing) if self._has_award("bilateral") else {}
 
     def _settle_hour_end(self, intervals: list[StoredInterval]) -> Lacking:
         if not (charges := self._charges("hour_end")):

@@ -61,6 +61,9 @@ def _day_ahead_offers(months: Months, names: set[str]) -> tuple[Offers, set[date
                 days.add(market_day(hour_us))
                 if name in names and (registration := months.inputs.registration(name, hour_us)):
                     offers[name, hour_us] = offered_mw(bid, registration)
+            if name in names and not months.inputs.unit_hour(name, hour_us).bilateral_mw:
+                bilateral_mw = months.inputs.bilateral_mw(name, hour_us, scheduled.award)
+                offers[name, hour_us] = offers.get((name, hour_us), ZERO) + bilateral_mw
     return offers, days
 
 

@@ -93,8 +93,9 @@ class BidScreen:
                 elif market in open_markets:
                     constrained, priced_out_mw = self._screen_bid(resource, span, market, scheduled)
                     if resource.kind in DISPATCHABLE or given_mw is not None:
-                        bid = scheduled.bids.get(market)
-                        mw = self._withheld_mw(resource, hour_us, bid, capability_mw, priced_out_mw)
+                        offered = offered_mw(scheduled.bids.get(market), resource)
+                        offered += self._inputs.bilateral_mw(name, hour_us, scheduled.award)
+                        mw = self._withheld_mw(name, hour_us, offered, capability_mw, priced_out_mw)
                         breach = output.unit_withholding(mw, capability_mw, constrained)
                         self._screen.add(resource, market, span, breach)
                         party.withheld_mw += mw
@@ -106,19 +107,14 @@ class BidScreen:
             self._screen.add(name, market, span, breach)
 
     def _withheld_mw(
-        self,
-        resource: Registration,
-        hour_us: int,
-        bid: Bid | None,
-        capability_mw: Exact,
-        priced_out_mw: Exact,
+        self, name: str, hour_us: int, covered_mw: Exact, capability_mw: Exact, priced_out_mw: Exact
     ) -> Exact:
         """23.3.1.1.2."""
-        hour = self._inputs.unit_hour(resource.resource, hour_us)
-        if self._inputs.is_out(resource.resource, hour_us):
+        hour = self._inputs.unit_hour(name, hour_us)
+        if self._inputs.is_out(name, hour_us):
             return ZERO
         available_mw = max(capability_mw - hour.unavailable_mw + hour.unjustified_mw, ZERO)
-        unbid_mw = max(available_mw - hour.bilateral_mw - offered_mw(bid, resource), ZERO)
+        unbid_mw = max(available_mw - covered_mw, ZERO)
         return min(unbid_mw + priced_out_mw, available_mw)
 
     def _screen_bid(

@@ -1,6 +1,6 @@
 """The last 90 days of each resource's bids and prices, and the reference levels that they give."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from datetime import timedelta
@@ -34,6 +34,11 @@ def first_us_of(day_us: int) -> int:
     return day_start_us(market_day(day_us) - timedelta(days=tariff.HISTORY_DAYS))
 
 
+def _stores(resource: Registration | None) -> bool:
+    """23.3.1.4.1 gives its energy bids no level from history. Its other bids have theirs."""
+    return bool(resource and (resource.kind in SPREAD_KINDS or resource.max_withdrawal_mw))
+
+
 class History:
     """Give it hours in order, and ask it of no day before the latest."""
 
@@ -46,8 +51,6 @@ class History:
             self._fuel[row.resource].append(row)
 
     def add(self, resource: Registration, hour_us: int, scheduled: Scheduled) -> None:
-        if resource.kind in SPREAD_KINDS or resource.max_withdrawal_mw:  # 23.3.1.4.1
-            return
         hour = self._inputs.unit_hour(resource.resource, hour_us)
         for market, bid in scheduled.bids.items():
             setting = setting_of(resource, bid, scheduled.award, scheduled.dispatches)
@@ -57,7 +60,7 @@ class History:
                 market == "real_time" and any(each.out_of_merit for each in scheduled.dispatches)
             )
             competitive = in_merit and not setting.constrained
-            runs = setting.scheduled_mw > 0
+            runs = setting.scheduled_mw > 0 and not _stores(resource)
             curve = bid.curve if runs and competitive and tariff.is_peak_hour(hour_us) else None
             priced = runs and in_merit and not hour.carried_over
             past = self._past[resource.resource, market]
@@ -120,6 +123,8 @@ class History:
 
     def new_levels(self, resource: str, day_us: int) -> list[tuple[Exact, Exact]]:
         """Each addition that is still new: the MW above which it lies, and its level."""
+        if _stores(self._inputs.registration(resource, day_us)):
+            return []
         price = self._fuel_price(resource, day_us)
         return [
             (row.above_mw, _micro(row.peak_lbmp * price / self._fuel_price(resource, row.day)))
@@ -132,12 +137,11 @@ class History:
     ) -> Curve | None:
         """23.3.1.4.1 in its order of preference, and 23.3.1.4.3. None if a step has no level."""
         added = self.new_levels(resource, day_us)
-        if added:  # so that no step is partly new
-            cuts_mw = (above_mw for above_mw, _ in added if 0 < above_mw < steps_mw[-1])
-            steps_mw = tuple(sorted({*steps_mw, *cuts_mw}))
         fallback, steps = self.lbmp_level(resource, market, day_us), []
-        levels = self.bid_levels(resource, market, day_us, steps_mw)
-        for mw, level in zip(steps_mw, levels, strict=True):
+        levels = list(self.bid_levels(resource, market, day_us, steps_mw))
+        # A step that is partly new is cut in two, and both parts start from its level.
+        for mw in sorted({*steps_mw, *(above for above, _ in added if 0 < above < steps_mw[-1])}):
+            level = levels[bisect_left(steps_mw, mw)]
             peaks = (peak for above_mw, peak in added if mw > above_mw)
             level = tariff.new_capacity_level(fallback if level is None else level, peaks)
             if level is None:

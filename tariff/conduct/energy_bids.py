@@ -117,7 +117,7 @@ def spread(test: str, hours: Iterable[tuple[Curve, Curve, Setting]]) -> Breach |
     (least, least_level), (greatest, greatest_level) = min(steps), max(steps)
     bid_spread, level = greatest - least, greatest_level - least_level
     usual = LOW_PRICE_THRESHOLD if level < LOW_PRICE else usual_threshold(level)
-    in_area = (s.area_threshold for *_, s in hours if s.area_threshold is not None)
+    in_area = (s.area_threshold for *_, s in hours if s.priced and s.area_threshold is not None)
     limit = min([(usual, "23.3.1.2.1.1.2"), *((each, "23.3.1.2.2.6") for each in in_area)])
     words = "a spread of ${spread} is {measured} over its reference spread of ${level}"
     return beyond(test, bid_spread - level, limit, words, spread=bid_spread, level=level)

@@ -120,3 +120,20 @@ def test_the_isos_figures_meet_the_same_tolerance_and_floor_as_ours(
     statement = f"resource,start,charge,amount,Metered\nUNIT,@13:00,U,{amount},{metered_mw}\n"
     ((*_, why),) = reconcile(story.write(tmp_path), statement, mapping=mapping).found
     assert why == f"actual_mw: ours 20, ISO's {metered_mw}, explains {explained}"
+
+
+@pytest.mark.parametrize(("heading", "theirs"), [("actual_mw", 141), ("base_point_mw", -10)])
+def test_a_figure_that_calls_for_another_rule_is_named_and_the_rest_are_priced(
+    tmp_path, heading, theirs
+):
+    # Ours is −$70. A fixed block unit is exempt from 140 MW.
+    story = unit(fixed_block=True).rtd(200).iso(penalty_limit_mw=194).meter(130)
+    mapping = f"""
+        [statement]
+        codes = {{ U = {{ charges = ["undergeneration"] }} }}
+        determinants = {{ {heading} = "MW", capacity_price = "Price" }}
+    """
+    statement = f"resource,start,charge,amount,MW,Price\nUNIT,@13:00,U,0,{theirs},24\n"
+    ((*_, why),) = reconcile(story.write(tmp_path), statement, mapping=mapping).found
+    assert f"ISO's {theirs}, under which another rule applies; capacity_price: ours 6" in why
+    assert "ISO's 24, explains $70.00" in why

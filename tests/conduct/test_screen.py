@@ -243,3 +243,37 @@ def test_fuel_submissions_are_counted_over_90_days(books, first, biased):
     books.add("fuel-submissions", hour="2025-07-08 12:00", **fuel)
     books.add("fuel-submissions", hour="2025-06-01", until="2025-06-05 02:00", **fuel)
     assert found(books.screen()) == [("UNIT", "fuel_price_bias", 1)] * biased
+
+
+def test_new_capacity_never_lowers_a_level(books):
+    books.add("new-capacity", day="2025-01-01", peak_lbmp=30, above_mw=150)
+    bids(bids(books, "07-01 10", "100:30 200:90", 120), "07-08 10", "100:30 200:90", 0)
+    last = books.screen(reference_least_hours=1).referenced_bids[-1]
+    assert last.reference_curve == parse_curve("100:30 150:90 200:90")
+
+
+def test_storage_has_a_level_for_its_reserves_and_none_for_its_energy(books):
+    books.register(resource="CELL", kind="storage", max_withdrawal_mw=50)
+    books.add("new-capacity", resource="CELL", day="2025-01-01", peak_lbmp=30)
+    bids(books, "07-01 10", "200:40", 200, 40, resource="CELL")
+    place = {"resource": "CELL", "hour": "2025-07-01 10:00", "market": "day_ahead"}
+    books.add("bid-components", **place, component="spinning", bid=4, accepted=True)
+    assert levels(books) == {"spinning": "4"}
+
+
+def test_capacity_under_the_awards_bilateral_is_not_withheld(books):
+    bids(books, "07-01 10", "100:30")
+    assert ("UNIT", "withheld", 100) in found(books.screen())
+    books.add("day-ahead", hour="2025-07-01 10:00", energy_mw=100, bilateral_mw=100)
+    assert found(books.screen()) == []
+
+
+@pytest.mark.parametrize(("cause", "count"), [({"storm_watch": True}, 0), ({"shadow_price": 5}, 1)])
+def test_only_a_shadow_price_lowers_the_threshold_on_a_spread(books, cause, count):
+    books.register(resource="CELL", kind="storage", max_withdrawal_mw=50, constrained_area="NYC")
+    area = {"area_average_price": 50, "area_constrained_hours": 4380, "market": "real_time"}
+    bids(
+        books, "07-01 10", "-10:10 200:30", resource="CELL", reference_curve="-10:10 200:20", **area
+    )
+    books.add("rtd", resource="CELL", start="2025-07-01 10:00", base_point_mw=10, **cause)
+    assert [test for _, test, _ in found(books.screen())].count("hourly_spread") == count

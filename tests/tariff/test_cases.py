@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from gridsettle.analysis.settle import settle
+from gridsettle.analysis.settle import settle, settle_outputs
 from gridsettle.schemas.errors import BadRecord
+from gridsettle.schemas.records import ISO_VALUES
 from gridsettle.schemas.times import parse_time
 from gridsettle.streams.files.reading import read_files
 from gridsettle.tariff.parameters import Rulebook
@@ -113,9 +114,69 @@ def test_only_what_is_not_under_a_bilateral_settles_at_the_lbmp(
 
 
 def test_a_unit_that_is_not_scheduled_buys_what_its_bilateral_needs():
-    assert unit().award(bilateral_mw=4).settle().amount("energy_day_ahead") == "-100.00"
+    settled = unit().award(bilateral_mw=4).settle()
+    assert (settled.amount("energy_day_ahead"), settled.period().state) == ("-100.00", "complete")
 
 
 def test_a_bilateral_of_the_wrong_sign_is_refused():
     with pytest.raises(BadRecord, match="sign of energy_mw"):
         unit(kind="load").award(energy_mw=-50, bilateral_mw=50).settle()
+
+
+def hour_at_80(story, **rtd):
+    story.award(energy_mw=140, **rtd.pop("award", {})).bid("day_ahead", curve="200:10")
+    return story.bid(curve="200:10").rtd(80, seconds=3600, **rtd).meter(80, 0, 3600)
+
+
+def test_regulating_costs_a_dispatch_for_reliability_its_energy_but_not_its_margin():
+    story = aggregation().threshold(40).agc(80, 0, 3600).iso(demand_reduction_mw=0)
+    hour_at_80(story, award={"regulation_mw": 5}, regulation_mw=5, out_of_merit=True)
+    assert story.settle(families="all").amount("margin_assurance") == "1560.00"  # 60 × (36 − 10)
+
+
+def test_a_negative_reduction_does_not_make_a_unit_lag():
+    story = aggregation().threshold(30).iso(demand_reduction_mw=-5, penalty_limit_mw=77)
+    assert hour_at_80(story).settle(families="all").amount("margin_assurance") == "1560.00"
+
+
+def test_a_reduction_that_was_paid_is_no_lost_opportunity():
+    story = aggregation().threshold(30).award().bid(curve="200:10").iso(demand_reduction_mw=6)
+    story.rtd(10, seconds=3600, voltage_support=True).meter(10, 0, 3600)
+    assert story.settle(families="all").amount("voltage_lost_opportunity") == "4784.00"  # 184 × 26
+
+
+@pytest.mark.parametrize("real_time_mw", [None, 0])
+def test_a_guarantee_says_when_its_bilateral_changed(real_time_mw):
+    story = hour_at_80(unit(), award={"bilateral_mw": 60}, bilateral_mw=real_time_mw)
+    flags = story.settle(families="all").line("margin_assurance").flags
+    assert ("bilateral_changed" in flags) == (real_time_mw == 0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "market"),
+    [(kind, "rtd") for kind in ("trading_hub", "limited_storage")]
+    + [(kind, "award") for kind in ("virtual_supply", "trading_hub", "limited_storage")],
+)
+def test_a_bilateral_is_not_passed_over_where_it_cannot_apply(kind, market):
+    given = {"rtd": {}, "award": {}} | {market: {"bilateral_mw": 5}}
+    story = unit(kind=kind).award(energy_mw=5, **given["award"]).meter(5, 0, 3600)
+    period = story.rtd(5, seconds=3600, **given["rtd"]).settle(families="all").period()
+    assert "bilateral_mw was given, but this kind of resource has none" in period.missing
+
+
+@pytest.mark.parametrize(("year", "amount"), [(2012, None), (2024, "-20.00")])
+def test_only_todays_text_denies_a_contracts_exemption_behind_the_meter(year, amount):
+    story = unit(f"{year}-04-13T17:00:00Z", exemption="legacy_contract", behind_the_meter=True)
+    settled = story.rtd(80).iso(penalty_limit_mw=77).meter(60).settle()
+    assert settled.amount("undergeneration") == amount
+
+
+def test_a_charge_can_read_an_intervals_own_record():
+    story, seen = unit().rtd(10).rtd(10, 300).meter(10, end=600).iso(300, movement_mw=7), []
+
+    def trace(engine):
+        seen.extend(engine.trace("UNIT", parse_time(story.at(0))))
+
+    list(settle_outputs(story.inputs(), Rulebook(), when_done=trace))
+    first, second = (each.facts.record(ISO_VALUES) for each in seen[:2])
+    assert (first, second.movement_mw) == (None, 7)
