@@ -1,3 +1,4 @@
+import os
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -13,7 +14,19 @@ from support.servers import Kafka, Postgres, Redis, kafka_is_installed, lacking
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# A test's Kafka lives for minutes, too short to pay back Java's slow compiler.
+os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
+
+SERVER_FIXTURES = {"needs_kafka", "redis_server", "postgres", "serve"}
 SHARED = Path(__file__).parents[2] / "shared"
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        parameters = getattr(item, "callspec", None)
+        on_postgres = parameters and parameters.params.get("ledger_url") == "postgresql"
+        if on_postgres or SERVER_FIXTURES.intersection(item.fixturenames):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")

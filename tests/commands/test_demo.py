@@ -6,8 +6,10 @@ import sys
 import psutil
 import pytest
 
-from support.pipeline import gridsettle, until
+from support.pipeline import gridsettle_process, until
 from support.story import unit
+
+pytestmark = pytest.mark.slow
 
 
 def statement(text):
@@ -17,15 +19,15 @@ def statement(text):
 def test_with_no_server_installed_the_demo_ends_at_the_statement_that_settle_gives(tmp_path):
     # The user's own servers are not its to touch, and an empty PATH leaves it the bundled Redis.
     environment = {"PATH": str(tmp_path), "GRIDSETTLE_PREFIX": "not a prefix"}
-    done = gridsettle("demo", environment=environment, timeout=300)
+    done = gridsettle_process("demo", environment=environment, timeout=300)
     assert (done.returncode, done.stderr) == (0, "")
     assert "valkey-server" in done.stdout
-    gridsettle("simulate", tmp_path)
-    assert statement(done.stdout) == statement(gridsettle("settle", tmp_path).stdout)
+    gridsettle_process("simulate", tmp_path)
+    assert statement(done.stdout) == statement(gridsettle_process("settle", tmp_path).stdout)
 
 
 def test_on_given_files_it_reports_what_is_pending(tmp_path):
-    done = gridsettle("demo", unit().award(energy_mw=4).rtd(10).meter(10).write(tmp_path))
+    done = gridsettle_process("demo", unit().award(energy_mw=4).rtd(10).meter(10).write(tmp_path))
     assert (done.returncode, "no rtd" in done.stderr, "$118.00" in done.stdout) == (3, True, True)
 
 

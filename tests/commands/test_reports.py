@@ -167,6 +167,7 @@ def test_what_if_gives_the_difference_by_charge(tmp_path):
     assert (stricter.returncode, "Total so far" in stricter.stdout) == (3, True)
 
 
+@pytest.mark.slow
 def test_the_manuals_month_end_runs_as_written(tmp_path):
     manual = (Path(__file__).parents[2] / "docs/month-end.md").read_text()
     commands = re.findall(r"^gridsettle (.*?)(?: +# exits (\d))?$", manual, re.MULTILINE)

@@ -15,6 +15,8 @@ from support.story import Story
 expect.set_options(timeout=120_000)
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def page():

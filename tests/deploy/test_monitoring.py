@@ -26,6 +26,8 @@ PANELS = json.loads((DEPLOY / "grafana/dashboards/pipeline.json").read_text())["
 QUERIES = [rule["expr"] for rule in RULES] + [q["expr"] for p in PANELS for q in p["targets"]]
 TOKEN = "a-token-for-this-test"
 
+pytestmark = pytest.mark.slow
+
 
 def test_each_rule_fires_when_it_should_and_not_otherwise():
     cases = Path(__file__).with_name("rules_test.yml")

@@ -132,6 +132,7 @@ def test_published_prices(city, day, market, end, seconds, lbmp):
     assert (record.end - record.start, record.lbmp) == (seconds * SECOND_US, Fraction(lbmp))
 
 
+@pytest.mark.slow
 def test_a_month_is_read_from_its_zip(city):
     assert len({market_day(record.start) for record in city("nyiso/archives")}) == 31
 

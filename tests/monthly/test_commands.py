@@ -33,11 +33,12 @@ def supplier(books, **fields):
     return books.add("voltage-support", **usual | fields)
 
 
+@pytest.mark.slow
 def test_a_simulated_month_runs_from_files_to_statement_and_screen(tmp_path):
     folder, book = tmp_path / "february", tmp_path / "statement.xlsx"
     month = ("--start", "2025-02-01", "--hours", 28 * 24, "--resources", 2, "--monthly")
-    assert gridsettle("simulate", folder, *month, timeout=600).returncode == 0
-    done = gridsettle("statement", folder, "--out", book, timeout=600)
+    assert gridsettle("simulate", folder, *month).returncode == 0
+    done = gridsettle("statement", folder, "--out", book)
     assert done.returncode == 0, done.stderr
 
     sheets = {page.title: list(page.values) for page in openpyxl.load_workbook(book)}
@@ -58,9 +59,7 @@ def test_a_simulated_month_runs_from_files_to_statement_and_screen(tmp_path):
     assert Decimal(str(sheets["Statement"][-1][4])) == sum(billed.values())
     assert sheets["Exposure"][-1][5] == -(2 * 500 + 10 * 6300 / 28)
 
-    done = gridsettle(
-        "screen", folder, "--from", "2025-02-15", "--out", tmp_path / "s.xlsx", timeout=600
-    )
+    done = gridsettle("screen", folder, "--from", "2025-02-15", "--out", tmp_path / "s.xlsx")
     found = {page.title: list(page.values) for page in openpyxl.load_workbook(tmp_path / "s.xlsx")}
     assert (done.returncode, "pending" in done.stderr) == (3, False), done.stderr
     assert {(x[1], x[5]) for x in found["Findings"][4:]} >= {
@@ -71,6 +70,7 @@ def test_a_simulated_month_runs_from_files_to_statement_and_screen(tmp_path):
     assert "late_day_start_up" in {x[3] for x in found["Reference levels"][4:]}
 
 
+@pytest.mark.slow
 def test_the_manuals_commands_run_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     manual = (DOCS / "monthly.md").read_text() + (DOCS / "conduct.md").read_text()

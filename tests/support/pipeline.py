@@ -1,6 +1,9 @@
 """The product as its users run it: commands, worker processes, and a plain consumer."""
 
+import gc
+import io
 import json
+import os
 import subprocess
 import sys
 import time
@@ -8,13 +11,15 @@ import urllib.error
 import urllib.parse
 import urllib.request
 import uuid
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from decimal import Decimal
+from unittest.mock import patch
 
 import sqlalchemy
 from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 
+from gridsettle.console.cli import main
 from gridsettle.console.demo.servers import child, command, free_port, plain_environment
 from gridsettle.schemas.errors import Unavailable
 from gridsettle.schemas.settings import Settings
@@ -22,7 +27,26 @@ from gridsettle.streams.kafka.broker import KafkaBroker
 from gridsettle.streams.redis.store import Store
 
 
-def gridsettle(*arguments, environment=None, timeout=120):
+def gridsettle(*arguments, environment=None):
+    """The command, in this process: starting Python and its libraries takes over a second."""
+    out, err, status, thresholds = io.StringIO(), io.StringIO(), 0, gc.get_threshold()
+    with (
+        patch.dict(os.environ, plain_environment() | (environment or {}), clear=True),
+        patch.object(sys, "argv", ["gridsettle", *map(str, arguments)]),
+        patch.object(gc, "freeze"),
+        redirect_stdout(out),
+        redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as end:
+            status = end.code or 0
+        finally:
+            gc.set_threshold(*thresholds)
+    return subprocess.CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
+
+
+def gridsettle_process(*arguments, environment=None, timeout=600):
     return subprocess.run(
         [sys.executable, "-P", "-m", "gridsettle.console", *map(str, arguments)],
         env=plain_environment() | (environment or {}),
@@ -150,7 +174,8 @@ class Pipeline:
 
     def run(self, *arguments, expect=0, **settings):
         extra = variables(settings)
-        done = gridsettle(*arguments, environment=self.environment | extra, timeout=600)
+        run = gridsettle if arguments[0] in ("topics", "feed", "inputs") else gridsettle_process
+        done = run(*arguments, environment=self.environment | extra)
         assert expect is None or done.returncode == expect, done.stdout + done.stderr
         return done
 

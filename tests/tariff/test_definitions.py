@@ -16,7 +16,7 @@ from gridsettle.console.simulator.run import Simulation
 from gridsettle.tariff.charges import CHARGES
 from gridsettle.tariff.parameters import Rulebook
 from gridsettle.tariff.working import Reworking, working
-from support.pipeline import gridsettle
+from support.pipeline import gridsettle_process
 from support.snapshots import FOLDER
 from support.story import unit
 
@@ -47,6 +47,7 @@ def check_working(charge, determinants, fractions, amount):
     assert cents(dollars) == Fraction(amount) * 100
 
 
+@pytest.mark.slow
 def test_every_line_of_a_simulated_day_can_be_worked_out_from_its_own_determinants():
     today = settle(Simulation(families=True).whole(), Rulebook({"families": "all"}))
     earlier = Rulebook({"earlier_rules": True, "performance_charge_reinstated": True})
@@ -80,7 +81,7 @@ def edit(file, old, new):
 
 
 def run(source, *arguments):
-    return gridsettle(*arguments, environment={"PYTHONPATH": str(source.parent)})
+    return gridsettle_process(*arguments, environment={"PYTHONPATH": str(source.parent)})
 
 
 def amounts(text):
@@ -99,6 +100,7 @@ def amounts(text):
     ("revenue_adjustment", "(bid_cost_per_hour - (", "(bid_cost_per_hour + (",
      "regulation_revenue_adjustment"),
 ])  # fmt: skip
+@pytest.mark.slow
 def test_a_change_to_a_formulas_text_changes_its_amounts_and_no_others(
     source, module, old, new, charge
 ):
