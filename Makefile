@@ -6,7 +6,7 @@ INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --disable-
 MAVEN := mvn --quiet --batch-mode dependency:copy-dependencies
 
 .PHONY: compiled bench-throughput bench-files bench-latency bench-gateway
-.PHONY: demo test quick lint check-wheel chaos bench bench-memory bench-dashboard schemas snapshots kafka install clean
+.PHONY: demo test quick hooks lint check-wheel chaos bench bench-memory bench-dashboard schemas snapshots kafka install clean
 
 demo: $(VENV)/installed
 	$(BIN)/gridsettle demo
@@ -16,6 +16,10 @@ test: compiled kafka
 
 quick: compiled
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+
+hooks: $(VENV)/installed-dev
+	$(INSTALL) pre-commit
+	$(BIN)/pre-commit install
 
 # mypy and import-linter cannot see through an editable install, so they get a tree of links.
 lint: $(VENV)/installed-dev

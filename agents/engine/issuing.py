@@ -46,14 +46,12 @@ def digest(output: IntervalResult | Period) -> bytes:
 def show_determinants(line: ChargeLine, determinants: Mapping[str, Exact | Curve | str]) -> None:
     texts = line.determinants
     for name, value in determinants.items():
-        if isinstance(value, str):
-            texts[name] = value
-        elif isinstance(value, Curve):
-            texts[name] = value.text
-        else:
+        if isinstance(value, Exact):
             texts[name], exact = shown(value.numerator, value.denominator)
             if not exact:
                 line.fractions[name] = str(value)
+        else:
+            texts[name] = value if isinstance(value, str) else value.text
 
 
 class Issuer:

@@ -50,7 +50,10 @@ def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
 
 def _within(limit_micro_mw: int, values: Values, cursor: Cursor) -> Values:
     """The same list if none is beyond the limit; else a new one, with those null."""
-    most = max(map(abs, filter(None, values)), default=0)
+    try:
+        most = max(max(values), -min(values), 0)  # type: ignore[type-var,operator]
+    except TypeError:  # some are None
+        most = max(map(abs, filter(None, values)), default=0)
     if most <= limit_micro_mw:
         cursor.note_taken(most)
         return values
