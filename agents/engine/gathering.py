@@ -9,11 +9,9 @@ from ...tariff.facts import Hour, Interval
 from ...tariff.margin_assurance import NEIGHBOUR_HOURS
 from ...tariff.parameters import Parameters
 from .hour import HeldHour
-from .prices import PriceBook, reserve_series, series_name
+from .prices import DAY_AHEAD_REGULATION, PriceBook, reserve_series
 from .resource import Resource, Span
 
-DAY_AHEAD_REGULATION = series_name("day_ahead", None)
-REAL_TIME_REGULATION = series_name("real_time", None)
 NEIGHBOURS_US = NEIGHBOUR_HOURS * HOUR_US
 
 
@@ -28,27 +26,28 @@ def interval_facts(
 ) -> Interval:
     start_us, end_us, dispatch = span
     held = resource.hours[hour_of(start_us)]
-    regulation_prices: tuple[Exact | None, ...] = (ZERO, ZERO)
-    if not regulation.suspended(dispatch):
-        regulation_prices = prices.means(REAL_TIME_REGULATION, start_us, end_us) or (None, None)
+    seconds, price, day_ahead_price, regulation_prices = prices.of_interval(
+        registration.ptid, start_us, end_us
+    )
+    regulation_mw = dispatch.regulation_mw
+    if regulation.suspended(dispatch):
+        regulation_mw, regulation_prices = ZERO, (ZERO, ZERO)
     interval = Interval(
         resource=registration,
         dispatch=dispatch,
         offers=held.offers,
         records=held.live,
-        seconds=Exact(end_us - start_us, SECOND_US),
+        seconds=seconds,
         actual_mw=telemetry.mean_mw(sums.meter_total, sums.meter_ticks),
         agc_mw=telemetry.mean_mw(sums.agc_total, sums.agc_ticks),
-        price=prices.lbmp("real_time", registration.ptid, start_us, end_us),
-        day_ahead_capacity_price=prices.mean(
-            DAY_AHEAD_REGULATION, held.start_us, held.start_us + HOUR_US
-        ),
+        price=price,
+        day_ahead_capacity_price=day_ahead_price,
         capacity_price=regulation_prices[0],
         movement_price=regulation_prices[1],
-        regulation_mw=regulation.scheduled_mw(dispatch),
+        regulation_mw=regulation_mw,
         strays=sums.strays,
     )
-    interval.has_gap = registration.kind in METERED and telemetry.has_gap(sums, interval.regulating)
+    interval.has_gap = registration.kind in METERED and telemetry.has_gap(sums, bool(regulation_mw))
     if rules.families:
         series = reserve_series("real_time", registration.reserve_ptid)
         interval.reserve_prices = prices.means(series, start_us, end_us)
@@ -60,7 +59,7 @@ def interval_facts(
     previous_mw = previous_limit_mw(previous, start_us, rules)
     interval.penalty_limit_mw = deviation.penalty_limit_mw(interval, previous_mw, rules)
     given = iso_figures(held.iso_values(start_us))
-    if interval.regulating:
+    if regulation_mw:
         interval.demand_reduction_mw = given.pop("demand_reduction_mw", None)
         reduction_mw = interval.demand_reduction_mw if interval.reduces_demand else ZERO
         interval.errors_mw = telemetry.errors_mw(sums, reduction_mw)

@@ -1,6 +1,6 @@
 """Settling one interval: gather its facts, ask each formula, and hand the answers to the issuer."""
 
-from ...schemas.numbers import MICRO, Exact, decimal_text, rounded
+from ...schemas.numbers import MICRO, Exact, decimal_text, rounded, shown
 from ...schemas.outputs import IntervalResult
 from ...schemas.stored import StoredInterval, Sums
 from ...schemas.times import HOUR_US, SECOND_US, hour_of, time_text
@@ -68,13 +68,14 @@ def settle_interval(
         gap = ("telemetry_gap",) * interval.has_gap + (OUT_OF_RANGE,) * sums.out_of_range
         gap += ("outage",) * sums.idle
         era = era_flags(rules)
-        kept.flags = gap + tuple(f"iso_{name}" for name in iso_figures(values))
+        kept.flags = gap + tuple(f"iso_{name}" for name in iso_figures(values)) if values else gap
         kept.limit_micro_mw = rounded(interval.penalty_limit_mw, MICRO)
 
         if issuer.trace is not None:
             issuer.trace.append(FormulaInputs(start_us, end_us, charges, interval))
+        text_day = rules.text_day
         for charge in charges:
-            outcome = charge.settle(interval, rules)
+            outcome = charge.variants[text_day](interval, rules)  # `settle`, less two calls
             if isinstance(outcome, Due):
                 issuer.due((start_us, charge.name, registration.owner), end_us, outcome, gap + era)
             elif isinstance(outcome, Pending):
@@ -104,8 +105,7 @@ def blank_result(resource: str, start_us: int, end_us: int) -> IntervalResult:
 
 def _report(result: IntervalResult, interval: Interval, rules: Parameters) -> None:
     result.regulation_mw = decimal_text(interval.regulation_mw)
-    result.actual_mw = _text(interval.actual_mw)
-    result.agc_mw = _text(interval.agc_mw)
+    result.actual_mw, result.agc_mw = _text(interval.actual_mw), _text(interval.agc_mw)
     result.penalty_limit_mw = decimal_text(interval.penalty_limit_mw)
     result.performance_index = _text(interval.performance_index)
     result.movement_mw = _text(interval.movement_mw)
@@ -113,4 +113,4 @@ def _report(result: IntervalResult, interval: Interval, rules: Parameters) -> No
 
 
 def _text(value: Exact | None) -> str | None:
-    return None if value is None else decimal_text(value)
+    return None if value is None else shown(value.numerator, value.denominator)[0]

@@ -30,7 +30,10 @@ def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
     meter_ticks = with_lead if rules.performance_charge_reinstated else ticks
     raw_meter, meter_from_us = values_at(resource, METER_SERIES, meter_ticks, hold_us)
     raw_agc, agc_from_us = values_at(resource, AGC_SERIES, with_lead, hold_us)
-    meter, agc = (_within(limit, values, resource.cursor) for values in (raw_meter, raw_agc))
+    meter, agc = (
+        _within(limit, raw_meter, resource.cursor),
+        _within(limit, raw_agc, resource.cursor),
+    )
 
     own = slice(-len(ticks), None)
     refused = meter is not raw_meter or agc is not raw_agc
@@ -44,16 +47,15 @@ def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
     if rules.performance_charge_reinstated:
         sums.strays = telemetry.strays(span.start_us, ticks, meter, agc)
     sums.out_of_range, sums.idle = out_of_range, meter is not metered
-    sums.held_over = sum(t // SECOND_US for t in (meter_from_us, agc_from_us) if t < hour_us)
+    if meter_from_us < hour_us or agc_from_us < hour_us:
+        sums.held_over = sum(t // SECOND_US for t in (meter_from_us, agc_from_us) if t < hour_us)
     return sums
 
 
 def _within(limit_micro_mw: int, values: Values, cursor: Cursor) -> Values:
     """The same list if none is beyond the limit; else a new one, with those null."""
-    try:
-        most = max(max(values), -min(values), 0)  # type: ignore[type-var,operator]
-    except TypeError:  # some are None
-        most = max(map(abs, filter(None, values)), default=0)
+    known = sorted(filter(None, values))  # which is quicker than `max` and `min`
+    most = max(known[-1], -known[0]) if known else 0
     if most <= limit_micro_mw:
         cursor.note_taken(most)
         return values

@@ -24,7 +24,7 @@ from ...schemas.records import (
 )
 from ...schemas.snapping import Boundaries
 from ...schemas.stored import Changes, LoadBlocks, PriceRow, StoredRecord
-from ...schemas.times import DAWN_US, DAY_US, HOUR_US, SECOND_US, month_start_us
+from ...schemas.times import DAWN_US, DAY_US, HOUR_US, SECOND_US, hour_of, month_start_us
 from ...tariff.facts import Price
 
 PRICES_HEAD, THRESHOLDS_HEAD = "prices:", "thresholds"
@@ -37,6 +37,12 @@ _decode_rows = msgspec.msgpack.Decoder(list[PriceRow]).decode
 def series_name(market: Market, ptid: int | None) -> str:
     """A location's LBMPs, or with no `ptid` the regulation prices."""
     return f"{market}:{'regulation' if ptid is None else ptid}"
+
+
+DAY_AHEAD_REGULATION = series_name("day_ahead", None)
+REAL_TIME_REGULATION = series_name("real_time", None)
+# An interval's seconds, its LBMP, the day-ahead capacity price, and both real-time ones.
+IntervalPrices = tuple[Exact, Price | None, Exact | None, tuple[Exact | None, ...]]
 
 
 def reserve_series(market: Market, ptid: int) -> str:
@@ -86,6 +92,7 @@ class PriceBook:
         }
         self._blocks: OrderedDict[tuple[str, int], list[PriceRow]] = OrderedDict()
         self._means: dict[tuple[str, int, int], tuple[Exact, ...] | None] = {}
+        self._of_intervals: dict[tuple[int, int, int], IntervalPrices] = {}
         self._versions: dict[tuple[str, int, int], list[int]] = {}
         self._boundaries: dict[tuple[frozenset[int], int], Boundaries] = {}
         self._new: dict[tuple[str, int], list[PriceRow]] = {}
@@ -163,6 +170,18 @@ class PriceBook:
         means = self.means(series_name(market, ptid), start_us, end_us)
         return Price(*means) if means else None
 
+    def of_interval(self, ptid: int, start_us: int, end_us: int) -> IntervalPrices:
+        """In one look, since most of a fleet shares a few locations."""
+        if not (found := self._of_intervals.get(key := (ptid, start_us, end_us))):
+            hour_us = hour_of(start_us)
+            found = self._of_intervals[key] = (
+                Exact(end_us - start_us, SECOND_US),
+                self.lbmp("real_time", ptid, start_us, end_us),
+                self.mean(DAY_AHEAD_REGULATION, hour_us, hour_us + HOUR_US),
+                self.means(REAL_TIME_REGULATION, start_us, end_us) or (None, None),
+            )
+        return found
+
     def _weigh(self, series: str, start_us: int, end_us: int) -> tuple[Exact, ...] | None:
         parts, covered_us = [], start_us
         for row in self._rows_ending_after(series, start_us, end_us):
@@ -217,6 +236,7 @@ class PriceBook:
 
     def _forget(self) -> None:
         self._means.clear()
+        self._of_intervals.clear()
         self._versions.clear()
         self._boundaries.clear()
 

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Mapping
 from datetime import date
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import msgspec
@@ -19,6 +20,7 @@ from .registrations import Registrations
 
 CURSOR_HEAD, PROFILE_HEAD = "cursor:", "profile:"
 LAST_HOUR_KEPT_US = 15 * MINUTE_US  # the alert rules look back over three intervals
+_start = attrgetter("start")
 
 
 class Span(NamedTuple):
@@ -78,7 +80,7 @@ class Resource:
         if newest_us > closed_us:
             for hour_us in self.hours.between(hour_of(closed_us), newest_us):
                 dispatches = self.hours[hour_us].dispatches
-                at = bisect_right(dispatches, closed_us, key=lambda dispatch: dispatch.start)
+                at = bisect_right(dispatches, closed_us, key=_start)
                 if at < len(dispatches):
                     return self._span(hour_us, dispatches, at)
         return None
