@@ -15,8 +15,9 @@ from ..schemas.stored import UNREADABLE, Changes, Position
 from ..schemas.times import DAWN_US, SECOND_US
 from ..streams.broker import Broker, Layout, TopicPartition
 from ..streams.redis.store import State, Store
+from ..tariff.parameters import Rulebook
 from .metrics import Metrics
-from .partition import Partition
+from .partition import Partition, engine_for
 
 LEASE_CHECK_US = SECOND_US
 
@@ -29,6 +30,7 @@ class Ownership:
     """One taking of partitions. After a `failure` memory may be ahead of Redis, so it is over."""
 
     settings: Settings
+    rulebook: Rulebook
     broker: Broker
     store: Store
     metrics: Metrics
@@ -106,8 +108,10 @@ class Ownership:
                 )
             position.offsets.setdefault(topic, {})[part] = known.get(part, first)
         load = partial(self.store.load, state.lease)
-        partition = Partition(number, load, state.heads, position, layout, self.settings, now_us)
-        return OwnedPartition(self, partition, state)
+        engine = engine_for(self.settings, self.rulebook, load, state.heads, now_us, alerts=True)
+        return OwnedPartition(
+            self, Partition(number, engine, position, layout, self.settings), state
+        )
 
 
 class OwnedPartition:

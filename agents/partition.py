@@ -35,32 +35,33 @@ def reports(partition: int, kind: Kind) -> bool:
     return kind not in PRICE_KINDS or partition == 0
 
 
+def engine_for(
+    settings: Settings,
+    rulebook: Rulebook,
+    load: LoadBlocks,
+    heads: dict[str, bytes],
+    now_us: int,
+    alerts: bool,
+) -> Engine:
+    return Engine(
+        rulebook,
+        load,
+        heads,
+        horizons=Horizons.of(settings),
+        alerts=settings.alerts if alerts else None,
+        grace_us=int(settings.grace_seconds * SECOND_US),
+        now_us=now_us,
+        snap_seconds=settings.snap_seconds,
+    )
+
+
 class Partition:
     def __init__(
-        self,
-        number: int,
-        load: LoadBlocks,
-        heads: dict[str, bytes],
-        position: Position,
-        layout: Layout,
-        settings: Settings,
-        now_us: int,
-        *,
-        alerts: bool = True,
+        self, number: int, engine: Engine, position: Position, layout: Layout, settings: Settings
     ) -> None:
-        self.number = number
-        self.engine = Engine(
-            Rulebook(settings.parameters),
-            load,
-            heads,
-            horizons=Horizons.of(settings),
-            alerts=settings.alerts if alerts else None,
-            grace_us=int(settings.grace_seconds * SECOND_US),
-            now_us=now_us,
-            snap_seconds=settings.snap_seconds,
-        )
+        self.number, self.engine = number, engine
         # Time is that of the last batch: nothing is known of what has been sent since.
-        self.now_us = self.followed_up_us = now_us
+        self.now_us = self.followed_up_us = engine.fleet.now_us
         self._progress: Progress | None = None
         self.inputs = {
             tp: Input(kind, position.offsets[tp.topic][tp.partition])

@@ -23,10 +23,11 @@ from ..schemas.times import DAWN_US, NEVER_US
 from ..streams.broker import Broker, TopicPartition, owner_of
 from ..streams.redis.store import Lease, Store
 from ..streams.scratch import ScratchStore
+from ..tariff.parameters import Rulebook
 from . import backlog, intake
 from .engine.placing import fill_outages_to
 from .output_history import History, Stretch
-from .partition import Partition, reports
+from .partition import Partition, engine_for, reports
 
 ALWAYS_US = range(DAWN_US, NEVER_US)
 BLOCKS_PER_COMMIT = 2000
@@ -53,7 +54,7 @@ class Rebuild:
     def __init__(
         self, settings: Settings, broker: Broker, store: Store, clock_us: Callable[[], int]
     ) -> None:
-        self._settings = settings
+        self._settings, self._rulebook = settings, Rulebook(settings.parameters)
         self._broker = broker
         self._store = store
         self._clock_us = clock_us
@@ -138,9 +139,8 @@ class Rebuild:
         for tp, first in firsts.items():
             position.offsets.setdefault(tp.topic, {})[tp.partition] = first
         load, now_us = self._scratch[number].load, self._clock_us()
-        return Partition(
-            number, load, {}, position, self._layout, self._settings, now_us, alerts=False
-        )
+        engine = engine_for(self._settings, self._rulebook, load, {}, now_us, alerts=False)
+        return Partition(number, engine, position, self._layout, self._settings)
 
     def _read_inputs(self, firsts: dict[TopicPartition, int]) -> dict[TopicPartition, int]:
         """Twice over, for the second pass reads what the first passed on to its owner."""

@@ -8,6 +8,7 @@ from ..schemas.settings import Settings
 from ..schemas.times import DAWN_US, SECOND_US
 from ..streams.broker import Broker, TopicPartition
 from ..streams.redis.store import Store
+from ..tariff.parameters import Rulebook
 from . import backlog, intake
 from .health import Readiness
 from .intake import Decoded
@@ -36,7 +37,15 @@ class Worker:
         self.timers = {self.check_deadlines: DEADLINE_SECONDS, self.follow_up: FOLLOW_UP_SECONDS}
         self._settings, self._broker, self._store = settings, broker, store
         self._clock_us = clock_us
-        self._new_ownership = partial(Ownership, settings, broker, store, self.metrics, clock_us)
+        self._new_ownership = partial(
+            Ownership,
+            settings,
+            Rulebook(settings.parameters),
+            broker,
+            store,
+            self.metrics,
+            clock_us,
+        )
         self._ownership = self._new_ownership()
         self._taken: tuple[int, frozenset[int]] | None = None
         self.readiness = Readiness("worker", clock_us)
@@ -99,7 +108,7 @@ class Worker:
 
     def check_deadlines(self, partition: Partition) -> None:
         """Close what has waited long enough for input that is not coming."""
-        partition.engine.scheduler.look_at_all()
+        partition.engine.scheduler.look_at_all(partition.now_us)
         self._step(partition)
         self.follow_up(partition)
 

@@ -27,8 +27,8 @@ class Scheduler:
     _horizons: Horizons | None
     _grace_us: int
     busy: bool = False  # `advance` has more to do without further input
-    # To look at when a deadline may have passed, and when an outage is yet to be filled.
-    _waiting: dict[Resource, None] = field(default_factory=dict)
+    # To look at when a deadline may have passed, with when each last was; and for an outage.
+    _waiting: dict[Resource, int] = field(default_factory=dict)
     _out: dict[Resource, None] = field(default_factory=dict)
     _hours_put_off: dict[Resource, None] = field(default_factory=dict)
     to_follow_up: dict[Resource, bool] = field(default_factory=dict)  # and if any was settled
@@ -37,9 +37,10 @@ class Scheduler:
     def unsettled(self) -> bool:
         return bool(self._fleet.ready or self._waiting or self.to_follow_up)
 
-    def look_at_all(self) -> None:
-        """Have the next step look at every resource that waits, not only those with news."""
-        self._fleet.ready |= self._waiting | self._out
+    def look_at_all(self, since_us: int = NEVER_US) -> None:
+        """Have the next step look at every resource that waits, unless one has since then."""
+        self._fleet.ready |= {x: None for x, at_us in self._waiting.items() if at_us < since_us}
+        self._fleet.ready |= self._out
         if self._watch:
             self._fleet.ready |= self._watch.alerting
 
@@ -62,7 +63,7 @@ class Scheduler:
             if resource.outages.by_start or resource in self._out:
                 verdict = self._await_outage(resource, verdict)
             if verdict is Verdict.WAIT:
-                self._waiting[resource] = None
+                self._waiting[resource] = self._fleet.now_us
             elif verdict is not None:
                 self._fleet.ready[resource] = None
             if work or resource.hours.in_hand:
