@@ -6,23 +6,33 @@ them. So it needs no consumer group, and can be killed at any moment.
 
 import logging
 import time
+from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 
 import sqlalchemy as sa
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
 from ..schemas.errors import CannotRun, Unavailable
-from ..schemas.outputs import RESULT_TOPICS, Output, decode_output
+from ..schemas.outputs import (
+    RESULT_TOPICS,
+    Output,
+    ResourcePosition,
+    decode_output,
+    decode_position,
+)
 from ..schemas.settings import Settings
+from ..schemas.times import SECOND_US
 from ..streams.broker import Fetched, TopicPartition
 from ..streams.clock import wall_clock_us
 from ..streams.kafka.broker import KafkaBroker
 from ..streams.ledger import tables
-from ..streams.ledger.booking import book
+from ..streams.ledger.booking import book, book_positions
 from ..streams.ledger.database import Ledger
 from ..streams.ledger.rows import Row, upsert
 from .health import Readiness
 
+POSITIONS, POSITIONS_BACK_US = ResourcePosition.topic, 15 * SECOND_US
 FETCH_WAIT_SECONDS = 0.2
 HEARTBEAT_SECONDS = 5.0
 LAYOUT_CHECK_SECONDS = 30.0
@@ -66,8 +76,10 @@ class Bookkeeper:
         return lag
 
     def _tps(self) -> list[TopicPartition]:
-        count = self._broker.layout().partition_count
-        return [TopicPartition(topic, number) for topic in RESULT_TOPICS for number in range(count)]
+        layout = self._broker.layout()
+        counts = dict.fromkeys(RESULT_TOPICS, layout.partition_count)
+        counts[POSITIONS] = layout.position_partition_count
+        return [TopicPartition(topic, n) for topic, count in counts.items() for n in range(count)]
 
     def _open(self) -> None:
         self._ledger.migrate()
@@ -82,8 +94,12 @@ class Bookkeeper:
                     f"now holds offsets {firsts.get(tp, 0)} to {ends.get(tp, 0)}. Kafka has "
                     "lost or expired messages. Keep this ledger, and fill a new one"
                 )
-        self._offsets = firsts | stored
-        for tp in (tp for tp in tps if firsts[tp] and tp not in stored):
+        # Positions are sent again and again, so only the latest are read, and no offset is kept.
+        latest = {tp: end for tp, end in ends.items() if tp.topic == POSITIONS}
+        if latest:
+            latest |= self._broker.offsets_from(latest, wall_clock_us() - POSITIONS_BACK_US)
+        self._offsets = firsts | stored | latest
+        for tp in (tp for tp in tps if firsts[tp] and tp not in stored | latest):
             logger.warning("%s/%d: %d messages expired before the first read", *tp, firsts[tp])
         self._broker.read_from(self._offsets)
         self._opened_at = time.monotonic()
@@ -111,16 +127,19 @@ class Bookkeeper:
         *,
         caught_up: bool,
     ) -> None:
-        outputs, unread = _decode(batch)
+        results = [fetched for fetched in batch if fetched.tp.topic != POSITIONS]
+        outputs, unread = _decode(results)
+        offsets = {tp: offset for tp, offset in offsets.items() if tp.topic != POSITIONS}
         with self._ledger.writing(self._source) as connection:
             book(connection, outputs, now)
+            book_positions(connection, list(_positions(batch)), now)
             upsert(connection, tables.unread_messages, unread)
             moved = [_place(tp) | {"next_offset": offset} for tp, offset in offsets.items()]
             upsert(connection, tables.offsets, moved)
             if caught_up:
                 connection.execute(tables.ledger_state.update().values(caught_up_time=now))
         self._written_at = time.monotonic()
-        for fetched in batch:
+        for fetched in results:
             self._booked.labels(fetched.tp.topic).inc(len(fetched.values))
         for row in unread:
             self._unread.labels(row["topic"]).inc()
@@ -130,6 +149,12 @@ class Bookkeeper:
 
 def _place(tp: TopicPartition) -> Row:
     return {"topic": tp.topic, "partition_number": tp.partition}
+
+
+def _positions(batch: list[Fetched]) -> Iterator[ResourcePosition]:
+    for value in (x for fetched in batch if fetched.tp.topic == POSITIONS for x in fetched.values):
+        with suppress(ValueError):  # a tombstone, or not ours. It bears on no bill
+            yield decode_position(value)
 
 
 def _decode(batch: list[Fetched]) -> tuple[list[Output], list[Row]]:

@@ -10,7 +10,7 @@ import msgspec
 from . import limits
 from .curves import Curve
 from .numbers import Exact
-from .outputs import REJECTED, RESULT_TYPES, Rejection
+from .outputs import REJECTED, RESULT_TYPES, Loss, Rejection, ResourcePosition
 from .records import KINDS
 from .times import Instant
 
@@ -31,10 +31,11 @@ _CUSTOM: dict[type, dict[str, Any]] = {
 def _schema(struct: type[msgspec.Struct]) -> dict[str, Any]:
     properties, required = {}, []
     for field in msgspec.structs.fields(struct):
-        properties[field.name] = msgspec.json.schema(field.type, schema_hook=_CUSTOM.__getitem__)
+        schema = msgspec.json.schema(field.type, schema_hook=_CUSTOM.__getitem__)
+        properties[field.name] = _schema(Loss) if field.name == "loss" else schema
         if field.required:
             required.append(field.name)
-        elif field.default is not msgspec.NODEFAULT:
+        elif field.default not in (msgspec.NODEFAULT, msgspec.UNSET):
             default = field.default
             properties[field.name]["default"] = (
                 int(default) if isinstance(default, Exact) else default
@@ -45,7 +46,7 @@ def _schema(struct: type[msgspec.Struct]) -> dict[str, Any]:
 
 def json_schemas() -> dict[str, str]:
     """The text of each file, by its name."""
-    schemas = {each.topic: _schema(each) for each in RESULT_TYPES}
+    schemas = {each.topic: _schema(each) for each in (*RESULT_TYPES, ResourcePosition)}
     schemas[REJECTED] = _schema(Rejection)
     for name, kind in KINDS.items():
         schema = schemas[name] = _schema(kind.record_type)

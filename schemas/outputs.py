@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import msgspec
 
+from .records import check_name
 from .times import parse_time
 
 AlertKind = Literal[
@@ -19,11 +20,17 @@ AlertKind = Literal[
     "missing_record",
     "off_dispatch",
     "bid_over_threshold",
+    "unit_trip",
+    "not_responding",
+    "frozen_telemetry",
+    "unknown_resource",
 ]
 Count = Annotated[int, msgspec.Meta(ge=0, lt=2**31)]
 Id = Annotated[str, msgspec.Meta(min_length=1, max_length=1300)]
 Money = Annotated[str, msgspec.Meta(pattern=r"^-?[0-9]{1,16}\.[0-9]{2}$")]
 Number = Annotated[str, msgspec.Meta(pattern=r"^-?[0-9]{1,30}(\.[0-9]{1,30})?$")]
+Reference = Literal["base_point", "agc", "day_ahead"]
+LOSS_PARTS = ("penalty", "energy", "regulation", "reserves")
 RejectionCode = Literal["malformed", "too_late", "future", "unregistered"]
 
 
@@ -47,6 +54,16 @@ class ChargeLine(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False):
     fractions: dict[str, str] = {}  # the exact value of each determinant that is shown rounded
     missing: list[str] = []  # what a line flagged `pending` lacks
     cause: str | None = None  # what made the line be worked out again
+
+
+class Loss(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False):
+    """What not following cost: positive is worse off. It is advice, and no part of the bill."""
+
+    compared_with: Reference
+    dollars: Money | None  # null while the energy cannot be priced
+    parts: dict[str, Money] = {}  # those of LOSS_PARTS that are not zero
+    net_of_fuel: Money | None = None  # less the bid cost of the energy that was not made
+    left_out: list[str] = []  # the charges that are pending, and so not in it
 
 
 class IntervalResult(msgspec.Struct, kw_only=True, gc=False):
@@ -79,6 +96,7 @@ class IntervalResult(msgspec.Struct, kw_only=True, gc=False):
     pending: list[str] = []  # the charges that wait for what is missing
     flags: list[str] = []
     cause: str | None = None
+    loss: Loss | msgspec.UnsetType = msgspec.UNSET  # absent if it followed exactly
 
 
 class Period(msgspec.Struct, kw_only=True, gc=False):
@@ -124,6 +142,40 @@ class Alert(msgspec.Struct, kw_only=True, gc=False):
     dollars_per_hour: Money | None = None
 
 
+class ResourcePosition(msgspec.Struct, kw_only=True, gc=False):
+    """Where a resource stands now. A view, not a bill: the last stands, and some may be lost."""
+
+    topic: ClassVar[str] = "positions"
+
+    resource: str
+    participant: str | None = None
+    zone: str | None = None
+    kind: str | None = None
+    # `idle`: no sample or interval for `max_age_seconds`. `retired`: no longer registered.
+    state: Literal["active", "tripped", "idle", "retired"] = "active"
+    made: str  # on the worker's clock
+    time: str | None = None  # of the newest sample
+    output_mw: Number | None = None
+    agc_mw: Number | None = None
+    base_point_mw: Number | None = None
+    regulation_mw: Number | None = None
+    penalty_limit_mw: Number | None = None
+    upper_limit_mw: Number | None = None
+    day_ahead_mw: Number | None = None
+    lbmp: Number | None = None
+    interval_start: str | None = None
+    interval_end: str | None = None  # when it is expected to close
+    needed_mw: Number | None = None  # the rise, from now to the close, that avoids a penalty
+    projected: dict[str, Money] = {}  # by charge, if output stays where it is
+    pending: list[str] = []  # the charges that cannot be projected
+    assumed: list[str] = []  # `prices`, `rtd`: the latest stand in for the interval's own
+    compared_with: Reference | None = None
+    loss_dollars_per_hour: Money | None = None  # never negative
+    losses: dict[str, Money] = {}  # its parts, in dollars an hour
+    net_loss_dollars_per_hour: Money | None = None  # net of fuel
+    feeds: dict[str, str] = {}  # the time that `meter`, `agc`, `rtd` and `lbmp` have each reached
+
+
 class Rejection(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False):
     """A message that was not used, or not used in full."""
 
@@ -146,16 +198,12 @@ REJECTED = "rejected"
 OUTPUT_TOPICS = (*RESULT_TOPICS, REJECTED)
 
 _DECODERS = {each.topic: msgspec.json.Decoder(each) for each in RESULT_TYPES}
+_decode_position = msgspec.json.Decoder(ResourcePosition).decode
 
 
 def decode_output(topic: str, message: bytes) -> Output:
     """Raises ValueError for anything that a worker would not have written."""
-    try:
-        output: Output = _DECODERS[topic].decode(message)  # type: ignore[assignment]
-    except RecursionError:
-        raise ValueError("nested too deeply") from None
-    if b"\\u0000" in message.replace(b"\\\\", b""):
-        raise ValueError("it holds a NUL character")
+    output: Output = _decoded(_DECODERS[topic].decode, message)
     if isinstance(output, Alert):
         times = [output.time, output.raised, output.since]
     else:
@@ -163,6 +211,25 @@ def decode_output(topic: str, message: bytes) -> Output:
     for text in times:
         parse_time(text)
     return output
+
+
+def decode_position(message: bytes) -> ResourcePosition:
+    """Likewise."""
+    position: ResourcePosition = _decoded(_decode_position, message)
+    times = position.made, position.time, position.interval_start, position.interval_end
+    for text in filter(None, (*times, *position.feeds.values())):
+        parse_time(text)
+    check_name(position.resource, "resource")
+    return position
+
+
+def _decoded(decode: Callable[[bytes], Any], message: bytes) -> Any:
+    if b"\\u0000" in message.replace(b"\\\\", b""):
+        raise ValueError("it holds a NUL character")
+    try:
+        return decode(message)
+    except RecursionError:
+        raise ValueError("nested too deeply") from None
 
 
 def outranks(output: Output, kept: Any) -> bool:

@@ -35,6 +35,10 @@ class Thresholds(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_field
     stale_seconds: Seconds = 90
     missing_intervals: Intervals = 2
     schedule_seconds: Seconds = 300
+    trip_seconds: Annotated[int, Meta(ge=0, le=300)] = 6
+    response_seconds: Annotated[int, Meta(ge=30, le=900)] = 180
+    frozen_seconds: Annotated[int, Meta(ge=30, le=900)] = 300
+    unknown_seconds: Seconds = 10
     max_age_seconds: Seconds = 3600
     muted: frozenset[AlertKind] = frozenset()
 

@@ -23,6 +23,7 @@ class Layout:
     partition_count: int  # of every topic but the price topics
     price_partition_counts: Mapping[str, int]
     absent: frozenset[str] = frozenset()  # topics that a cluster made for an earlier release lacks
+    position_partition_count: int = 0
 
     def inputs(self, partition: int) -> list[tuple[Kind, TopicPartition]]:
         """What a partition reads: its own share of the keyed topics, and all of the prices."""
@@ -81,6 +82,9 @@ class Broker(Protocol):
 
         Those under the number 0 are no worker's, and carry none.
         """
+
+    def broadcast(self, topic: str, messages: Iterable[tuple[bytes, bytes]]) -> None:
+        """Send keys and values that may be lost. It neither waits nor raises."""
 
     def trail(self, offsets: Mapping[TopicPartition, tuple[int, int]]) -> None:
         """Record each log's offset and commit number with the group, without waiting."""

@@ -7,11 +7,12 @@ outside the group, from the offsets in Redis, so no message can belong to an ear
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import count
 
-from confluent_kafka import Consumer, KafkaError, KafkaException
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka import TopicPartition as KafkaPartition
 
 from ...schemas.errors import Fenced, Unavailable
@@ -27,6 +28,7 @@ from .writer import Writer
 
 TAIL_MESSAGES = 16
 REJOIN_SECONDS = 30.0
+BROADCAST_TIMEOUT_MS = 5000
 _NOT_A_MEMBER = (
     KafkaError.ILLEGAL_GENERATION,
     KafkaError.UNKNOWN_MEMBER_ID,
@@ -192,6 +194,21 @@ class KafkaBroker(Reader):
                             headers = [(FORWARDED_HEADER, origin)] if origin else stamp
                             send(topic(each.topic), each.key, each.value, each.partition, headers)
         writer.flush()
+
+    @cached_property
+    def _broadcaster(self) -> Producer:
+        """Its own, so that no charge is queued behind what it sends."""
+        required = {"partitioner": "murmur2_random", "message.timeout.ms": BROADCAST_TIMEOUT_MS}
+        return self._cluster.client(
+            Producer, required, acks=1, compression_type="lz4", linger_ms=20
+        )
+
+    def broadcast(self, topic: str, messages: Iterable[tuple[bytes, bytes]]) -> None:
+        producer, name = self._broadcaster, self._cluster.topic(topic)
+        with suppress(BufferError, KafkaException):
+            producer.poll(0)
+            for key, value in messages:
+                producer.produce(name, value, key)
 
     def close(self) -> None:
         self._send_trailing()

@@ -13,7 +13,7 @@ from confluent_kafka.admin import (
 from confluent_kafka.cimpl import NewTopic
 
 from ...schemas.errors import CannotRun, Unavailable
-from ...schemas.outputs import OUTPUT_TOPICS, RESULT_TOPICS
+from ...schemas.outputs import OUTPUT_TOPICS, RESULT_TOPICS, ResourcePosition
 from ...schemas.records import KINDS, OUTAGES, PRICE_KINDS, RESOURCES, THRESHOLDS
 from ..broker import Layout
 from .client import REQUEST_SECONDS, Cluster, logger
@@ -22,13 +22,13 @@ DEFAULT_PARTITIONS = 6
 SPARE_RETENTION_DAYS = 4
 ADMIN_SECONDS = 15.0
 
-ALL_TOPICS = (*KINDS, *OUTPUT_TOPICS)
+ALL_TOPICS = (*KINDS, *OUTPUT_TOPICS, ResourcePosition.topic)
 _PRICE_TOPICS = tuple(kind.name for kind in PRICE_KINDS)
 # A rebuild numbers its revisions after those that it finds, so none of them may expire.
 _KEPT_FOR_EVER = (RESOURCES.name, OUTAGES.name, THRESHOLDS.name, *RESULT_TOPICS)
-_UNLIMITED = "-1"
+_UNLIMITED, _HOUR_MS = "-1", "3600000"
 # An upgraded worker must go on settling in a cluster that was set up before these were.
-_OPTIONAL = frozenset([OUTAGES.name])
+_OPTIONAL = frozenset([OUTAGES.name, ResourcePosition.topic])
 
 
 def read_layout(cluster: Cluster, producer: Producer) -> Layout:
@@ -52,7 +52,8 @@ def read_layout(cluster: Cluster, producer: Producer) -> Layout:
             len(absent),
         )
     price_counts = {name: counts[name] for name in _PRICE_TOPICS}
-    return Layout(_common_count(cluster, counts), price_counts, _OPTIONAL.difference(counts))
+    lacking, positions = _OPTIONAL.difference(counts), counts.get(ResourcePosition.topic, 0)
+    return Layout(_common_count(cluster, counts), price_counts, lacking, positions)
 
 
 def require_topics(cluster: Cluster, absent: Iterable[str]) -> None:
@@ -67,7 +68,8 @@ def _partition_counts(cluster: Cluster, client: Producer | AdminClient) -> dict[
 
 
 def _common_count(cluster: Cluster, counts: dict[str, int]) -> int:
-    keyed = {name: count for name, count in counts.items() if name not in _PRICE_TOPICS}
+    free = (*_PRICE_TOPICS, ResourcePosition.topic)
+    keyed = {name: count for name, count in counts.items() if name not in free}
     most = max(keyed.values(), default=0)
     if fewer := [f"{cluster.topic(name)} ({n})" for name, n in keyed.items() if n < most]:
         raise CannotRun(
@@ -115,6 +117,8 @@ def ensure_plant_topic(cluster: Cluster, topic: str) -> None:
 
 
 def _wanted(cluster: Cluster, name: str) -> dict[str, str]:
+    if name == ResourcePosition.topic:  # each resource's is sent again every few seconds
+        return {"cleanup.policy": "delete", "retention.ms": _HOUR_MS, "segment.ms": _HOUR_MS}
     days = cluster.settings.record_horizon_days + SPARE_RETENTION_DAYS
     return {
         "cleanup.policy": "delete",
@@ -135,13 +139,14 @@ def _create(
 
 
 def _mend(cluster: Cluster, admin: AdminClient, name: str) -> str:
-    """Retention is only ever lengthened."""
+    """Retention is only ever lengthened, but for positions, which are soon of no use."""
     topic = ConfigResource(ResourceType.TOPIC, cluster.topic(name))
     present = admin.describe_configs([topic], request_timeout=ADMIN_SECONDS)[topic].result()
     changes = {}
     for key, wanted in _wanted(cluster, name).items():
         value = present[key].value
         longer = wanted.isdigit() and (value == _UNLIMITED or int(value) > int(wanted))
+        longer &= name != ResourcePosition.topic
         if value != wanted and not longer:
             changes[key] = wanted
             entry = ConfigEntry(key, wanted, incremental_operation=AlterConfigOpType.SET)

@@ -16,6 +16,7 @@ from ...schemas.outputs import (
     IntervalResult,
     Output,
     Period,
+    ResourcePosition,
     highest_revisions,
     outranks,
 )
@@ -41,20 +42,35 @@ def book(connection: sa.Connection, outputs: Sequence[Output], now: datetime) ->
     connection.execute(state.update().values(sequence=state.c.sequence + 1, booked_time=now))
 
 
+def book_positions(
+    connection: sa.Connection, found: Sequence[ResourcePosition], now: datetime
+) -> None:
+    """The last of each resource stands. They are no result, so `sequence` does not rise."""
+    table, latest = tables.positions, {each.resource: each for each in found}
+    retired = [name for name, each in latest.items() if each.state == "retired"]
+    for name in retired:
+        connection.execute(table.delete().where(table.c.resource == latest.pop(name).resource))
+    upsert(
+        connection,
+        table,
+        [{"resource": name, "position": x, "booked_time": now} for name, x in latest.items()],
+    )
+
+
 def _keep_highest(
     connection: sa.Connection,
     table: sa.Table,
     outputs: list[Revised],
     to_row: Callable[[Revised], Row],
-    compared: str,
+    *compared: str,
 ) -> list[tuple[Revised, Row, Any]]:
-    """Returns each output that now stands, its row, and the `compared` value that it replaced."""
+    """Returns each output that now stands, its row, and the `compared` values that it replaced."""
     highest = highest_revisions(outputs, lambda each: each.id)
-    query = sa.select(table.c.id, table.c.revision, table.c[compared])
+    query = sa.select(table.c.id, table.c.revision, *(table.c[name] for name in compared))
     found = rows_where(connection, query, table.c.id, list(highest))
     booked = {row["id"]: SimpleNamespace(**row) for row in found}
     changes = [
-        (output, to_row(output), getattr(booked.get(id_), compared, None))
+        (output, to_row(output), [getattr(booked.get(id_), name, None) for name in compared])
         for id_, output in highest.items()
         if outranks(output, booked.get(id_))
     ]
@@ -88,7 +104,7 @@ def _book_lines(connection: sa.Connection, lines: list[ChargeLine], now: datetim
     cents: Counter[tuple[Any, ...]] = Counter()
     counts: Counter[tuple[Any, ...]] = Counter()
     names = [column.name for column in tables.daily_totals.primary_key]
-    for _, row, old in _keep_highest(
+    for _, row, (old,) in _keep_highest(
         connection, tables.lines, new_lines, rows.line_row, "amount_cents"
     ):
         group = tuple(row[name] for name in names)
@@ -113,16 +129,19 @@ def _is_new(day: Row) -> bool:
 def _book_results(
     connection: sa.Connection, intervals: list[IntervalResult], periods: list[Period]
 ) -> None:
-    closed = _keep_highest(connection, tables.intervals, intervals, rows.interval_row, "pending")
+    closed = _keep_highest(
+        connection, tables.intervals, intervals, rows.interval_row, "pending", "loss_cents"
+    )
     ended = _keep_highest(connection, tables.periods, periods, rows.period_row, "state")
     changes: list[tuple[IntervalResult | Period, Row, Any]] = [*closed, *ended]
     days = _resource_days(connection, {(r["market_day"], r["resource"]) for _, r, _ in changes})
-    for output, row, old in changes:
+    for output, row, (old, *old_loss) in changes:
         day = days[row["market_day"], row["resource"]]
         if isinstance(output, Period):
             day["pending_hours"] += (output.state == "pending") - (old == "pending")
         else:
             day["pending_intervals"] += bool(output.pending) - bool(old)
+            day["loss_cents"] += (row["loss_cents"] or 0) - (old_loss[0] or 0)
             day["latest_time"] = max(row["end_time"], day["latest_time"] or row["end_time"])
         if output.kind and row["start_time"] >= (day["described_time"] or row["start_time"]):
             day.update(participant=output.participant, zone=output.zone, kind=output.kind)
@@ -133,7 +152,9 @@ def _book_results(
 def _resource_days(connection: sa.Connection, keys: set[Day]) -> dict[Day, Row]:
     """Those that are stored, and blanks for the rest."""
     table = tables.resource_days
-    blank = dict.fromkeys(table.columns.keys()) | {"pending_intervals": 0, "pending_hours": 0}
+    blank = dict.fromkeys(table.columns.keys()) | dict.fromkeys(
+        ("pending_intervals", "pending_hours", "loss_cents"), 0
+    )
     found = {key: blank | {"market_day": key[0], "resource": key[1]} for key in keys}
     for day in {day for day, _ in keys}:
         names = [name for its_day, name in keys if its_day == day]

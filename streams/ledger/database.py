@@ -1,7 +1,7 @@
 """Opening a ledger: its URL, its schema version, its transactions, and what its errors mean."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -118,6 +118,10 @@ class Ledger:
                     "too: each numbers its own revisions. Use another ledger"
                 )
             yield connection
+
+    def annotating(self) -> AbstractContextManager[sa.Connection]:
+        """One transaction, for what people add. It claims no source."""
+        return self._transaction()
 
     def migrate(self) -> None:
         """Create the tables, or bring them up to date, all or nothing."""

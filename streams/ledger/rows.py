@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from ...schemas.numbers import parse_cents
-from ...schemas.outputs import Alert, ChargeLine, IntervalResult, Period
+from ...schemas.outputs import LOSS_PARTS, Alert, ChargeLine, IntervalResult, Loss, Period
 from ...schemas.times import market_day, parse_time, to_datetime
 from .tables import INTERVAL_NUMBERS
 
@@ -65,10 +65,19 @@ _INTERVAL_FIELDS = (
     *INTERVAL_NUMBERS,
     *("meter_ticks", "agc_ticks", "exemption", "missing", "pending", "cause"),
 )
+_NO_LOSS = dict.fromkeys(
+    ("compared_with", "loss_cents", "net_loss_cents", *(f"loss_{x}_cents" for x in LOSS_PARTS))
+)
 
 
 def interval_row(result: IntervalResult) -> Row:
-    return _placed(result) | {name: getattr(result, name) for name in _INTERVAL_FIELDS}
+    row = _placed(result) | {name: getattr(result, name) for name in _INTERVAL_FIELDS} | _NO_LOSS
+    if isinstance(loss := result.loss, Loss):
+        row.update(compared_with=loss.compared_with, net_loss_cents=_cents(loss.net_of_fuel))
+        row["loss_cents"] = _cents(loss.dollars)
+        for part in LOSS_PARTS if loss.dollars else ():
+            row[f"loss_{part}_cents"] = _cents(loss.parts.get(part, "0.00"))
+    return row
 
 
 def period_row(period: Period) -> Row:

@@ -21,6 +21,8 @@ from sqlalchemy import (
 )
 from sqlalchemy.types import TypeEngine
 
+from ...schemas.outputs import LOSS_PARTS
+
 
 class Time(TypeDecorator[datetime]):
     """SQLite has no zones, so times there are UTC."""
@@ -117,6 +119,11 @@ intervals = _by_day(
     _needed("missing", JSON),
     _needed("pending", JSON),
     Column("cause", Text),
+    # What not following cost. With `compared_with` null it followed, or was not worked out.
+    Column("compared_with", Text),
+    Column("loss_cents", BigInteger),
+    *(Column(f"loss_{part}_cents", BigInteger) for part in LOSS_PARTS),
+    Column("net_loss_cents", BigInteger),
 )
 
 periods = _by_day(
@@ -150,6 +157,32 @@ alerts = Table(
     Index("alerts_by_state", "state", "market_day"),
 )
 
+# What people did about alerts. Rows are only ever added.
+alert_actions = Table(
+    "alert_actions",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _needed("alert_id", Text),
+    _needed("resource", Text),
+    _needed("kind", Text),
+    _needed("action", Text),  # acknowledge, shelve, unshelve or note
+    _needed("who", Text),
+    _needed("time", Time),
+    Column("until_time", Time),  # of a shelving
+    Column("note", Text),
+    Index("alert_actions_by_alert", "alert_id"),
+    Index("alert_actions_by_time", "time"),
+)
+
+# Each registered resource's latest.
+positions = Table(
+    "positions",
+    metadata,
+    _key("resource", Text),
+    _needed("position", JSON),  # the message
+    _needed("booked_time", Time),
+)
+
 # These two follow from the others, and are kept in step so that a fleet's day is a small read.
 daily_totals = Table(
     "daily_totals",
@@ -174,6 +207,7 @@ resource_days = Table(
     _needed("pending_intervals", Integer),
     _needed("pending_hours", Integer),
     Column("latest_time", Time),  # the end of its latest interval
+    Column("loss_cents", BigInteger, nullable=False, server_default="0"),
 )
 
 offsets = Table(

@@ -89,6 +89,9 @@ class SimulatedBroker:
                 log = TopicPartition(message.topic, message.partition)
                 self._world.logs[log].append((message.value, message.forwarded_from, commit))
 
+    def broadcast(self, topic, messages):
+        self._world.positions += [json.loads(value) for _, value in messages]
+
     def trail(self, offsets):
         if self._assignment[0] == self._world.generation:
             self.commit_now(offsets)
@@ -137,7 +140,8 @@ class World:
     def __init__(self, client, seed=0, partitions=2, workers=1, **settings):
         self.rng = random.Random(seed)
         self.settings = Settings(**settings)
-        self.layout = Layout(partitions, {kind.name: 1 for kind in PRICE_KINDS})
+        self.layout = Layout(partitions, {kind.name: 1 for kind in PRICE_KINDS}, frozenset(), 1)
+        self.positions = []
         self.logs = defaultdict(list)  # of (value, forwarded from, commit number)
         self.expired, self.trailed = Counter(), {}
         self.now_us = int(parse_time("2026-01-01T00:00:00Z"))
