@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..schemas.numbers import MICRO, Exact, parse_cents, rounded
-from ..schemas.outputs import Alert, ChargeLine, IntervalResult, Output, Period, outranks
+from ..schemas.outputs import Alert, ChargeLine, IntervalResult, Loss, Output, Period, outranks
 from ..schemas.records import DAY_AHEAD, RTD
 from ..schemas.stored import StoredInterval, StoredLine, StoredPeriod
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, hour_of, parse_time
@@ -178,4 +178,10 @@ def _stored_interval(result: IntervalResult, start_us: int, end_us: int) -> Stor
         pending=tuple(result.pending),
         flags=tuple(result.flags),
         withdrawn="withdrawn" in result.flags,
+        loss_cents=_loss_cents(result),
     )
+
+
+def _loss_cents(result: IntervalResult) -> int | None:
+    dollars = result.loss.dollars if isinstance(result.loss, Loss) else "0.00"
+    return None if dollars is None else parse_cents(dollars)

@@ -110,6 +110,23 @@ class Partition:
         if follow_up:
             self.followed_up_us = self.now_us
 
+    def positions(self) -> list[tuple[bytes, bytes]]:
+        """Keys and values. They go past the outbox."""
+        positions, progress = self.engine.positions, self._progress
+        due = positions.take_due(progress) if positions and progress else ()
+        return [(each.resource.encode(), _encode(each)) for each in due]
+
+    def unregistered(self, names: Iterable[str]) -> list[str]:
+        """Of those that it owns. None until it has read the registrations."""
+        resources, registry = (
+            self.engine.fleet.resources,
+            TopicPartition(RESOURCES.name, self.number),
+        )
+        own = (
+            filter(self._owns, names) if self._progress and not self.inputs[registry].unread else ()
+        )
+        return [x for x in own if x not in resources or not resources[x].registrations.live]
+
     def owe(self, outputs: Iterable[Output]) -> None:
         for output in outputs:
             key = output.resource.encode()

@@ -1,9 +1,11 @@
 """A worker: it keeps its partitions, fetches for them, and sits out any outage."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from ..schemas.errors import Fenced
+from ..schemas.outputs import ResourcePosition
 from ..schemas.settings import Settings
 from ..schemas.times import DAWN_US, SECOND_US
 from ..streams.broker import Broker, TopicPartition
@@ -21,6 +23,8 @@ DEADLINE_SECONDS, FOLLOW_UP_SECONDS = 0.5, 0.25
 LONGEST_HURRY_US = 5 * SECOND_US
 STANDBY_CHECK_US = SURVEY_US = SECOND_US
 LAYOUT_CHECK_US = 30 * SECOND_US
+
+logger = logging.getLogger("gridsettle.worker")
 
 
 class Worker:
@@ -54,6 +58,7 @@ class Worker:
         # From the close of an interval until the input is read, charges go first.
         self._hurried_since_us: int | None = None
         self._closed_this_round = False
+        self._unreported = set(settings.alerts.resources)
         self.metrics.ready.set_function(lambda: self.readiness.why_not() is None)
         self.metrics.partitions.set_function(lambda: len(self.owned))
 
@@ -113,10 +118,13 @@ class Worker:
         self.follow_up(partition)
 
     def follow_up(self, partition: Partition) -> None:
-        """Alert rules, periods and compression, unless a charge would wait for them."""
+        """Alert rules, periods, compression and positions, unless a charge would wait for them."""
         since_us = self._hurried_since_us and max(self._hurried_since_us, partition.followed_up_us)
         if since_us is None or partition.now_us - since_us >= LONGEST_HURRY_US:
             self._step(partition, follow_up=True)
+            layout = self._ownership.layout
+            if layout and layout.position_partition_count and (due := partition.positions()):
+                self._broker.broadcast(ResourcePosition.topic, due)
 
     def _step(self, partition: Partition, *, follow_up: bool = False) -> None:
         partition.step(follow_up=follow_up)
@@ -139,8 +147,17 @@ class Worker:
         self.metrics.lag_seconds.set((self._now_us - max(read_us, self._taken_us)) / SECOND_US)
         if self._now_us - self._surveyed_us >= SURVEY_US:
             self._surveyed_us = self._now_us
+            self._report_stray_thresholds()
             self.metrics.survey([each.partition.engine for each in self.owned])
         self.readiness.note()
+
+    def _report_stray_thresholds(self) -> None:
+        for each in self.owned:
+            for name in each.partition.unregistered(self._unreported.copy()):
+                self._unreported.remove(name)
+                logger.warning(
+                    "alerts.resources has thresholds for %r, which is not registered", name
+                )
 
     def _let_go_if_failed(self) -> bool:
         if failure := self._ownership.failure:

@@ -48,6 +48,8 @@ class Sums(msgspec.Struct, array_like=True, gc=False):
     # Only of an aggregation: at each check, how far output was under the least of the signal, and
     # under the most. Its errors then follow from a demand reduction that comes at any later time.
     shortfalls: list[tuple[int, int]] | None = None
+    # How it ended: the larger of the meter's last two ticks, and AGC's last.
+    last: tuple[int | None, int | None] | None = None
 
 
 class StoredInterval(msgspec.Struct, array_like=True, gc=False):
@@ -62,6 +64,7 @@ class StoredInterval(msgspec.Struct, array_like=True, gc=False):
     flags: tuple[str, ...] = ()
     withdrawn: bool = False
     index_micro: int | None = None  # the performance index, rounded down, while regulating
+    loss_cents: int | None = 0  # the cost of not following; None until it is priced
 
 
 class StoredLine(msgspec.Struct, array_like=True, gc=False):

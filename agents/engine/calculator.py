@@ -14,6 +14,7 @@ from .hour import HeldHour
 from .hour_lines import HourLines, covers, live_intervals, metered
 from .intervals import blank_result, settle_interval, settled_before
 from .issuing import FormulaInputs, Issuer
+from .losses import TRIPPED
 from .measuring import measure
 from .prices import PriceBook
 from .resource import Resource, Span
@@ -105,9 +106,12 @@ class Calculator:
         return energy.scale_to_reading(parts, reading)
 
 
-def _handed_on(held: HeldHour) -> list[tuple[int, int | None]]:
+def _handed_on(held: HeldHour) -> list[object]:
     """All that later hours take from this one."""
-    return [(last.end_us, last.limit_micro_mw) for last in live_intervals(held)[-1:]]
+    return [
+        (x.end_us, x.limit_micro_mw, TRIPPED in x.flags, x.sums and x.sums.last)
+        for x in live_intervals(held)[-1:]
+    ]
 
 
 def _withdraw_intervals(held: HeldHour, starts_us: set[int], issuer: Issuer) -> None:

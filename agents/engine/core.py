@@ -29,6 +29,7 @@ from .fleet import Fleet
 from .horizons import Horizons, Refused, too_late
 from .issuing import FormulaInputs
 from .placing import Placing
+from .positions import Positions
 from .prices import PriceBook
 from .repricing import Repricing
 from .scheduler import Scheduler
@@ -61,6 +62,7 @@ class Engine:
         self.prices = prices = PriceBook(heads, load)
         self.placing = Placing(rulebook, prices, snap_seconds)
         self.watch = Watch(alerts, rulebook, prices) if alerts else None
+        self.positions = Positions(fleet, self.watch) if self.watch else None
         self._repricing = Repricing(fleet, prices, rulebook)
         self._calculator = Calculator(rulebook, prices)
         self.scheduler = Scheduler(

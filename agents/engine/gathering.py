@@ -9,7 +9,7 @@ from ...tariff.facts import Hour, Interval
 from ...tariff.margin_assurance import NEIGHBOUR_HOURS
 from ...tariff.parameters import Parameters
 from .hour import HeldHour
-from .prices import DAY_AHEAD_REGULATION, PriceBook, reserve_series
+from .prices import DAY_AHEAD_REGULATION, PriceBook, Prices, reserve_series
 from .resource import Resource, Span
 
 NEIGHBOURS_US = NEIGHBOUR_HOURS * HOUR_US
@@ -21,7 +21,7 @@ def interval_facts(
     span: Span,
     sums: Sums,
     previous: StoredInterval | None,
-    prices: PriceBook,
+    prices: Prices,
     rules: Parameters,
 ) -> Interval:
     start_us, end_us, dispatch = span

@@ -1,16 +1,17 @@
 """Settling one interval: gather its facts, ask each formula, and hand the answers to the issuer."""
 
-from ...schemas.numbers import MICRO, Exact, decimal_text, rounded, shown
+from ...schemas.numbers import MICRO, Exact, decimal_text, parse_cents, rounded, shown
 from ...schemas.outputs import IntervalResult
 from ...schemas.stored import StoredInterval, Sums
 from ...schemas.times import HOUR_US, SECOND_US, hour_of, time_text
-from ...tariff import deviation
+from ...tariff import deviation, following
 from ...tariff.charges import charges_for
 from ...tariff.facts import Interval
 from ...tariff.outcomes import NO_REGISTRATION, NO_RULES, NO_SAMPLES, Due, Pending
 from ...tariff.parameters import Parameters, Rulebook
 from .gathering import interval_facts, iso_figures, previous_limit_mw
 from .issuing import FormulaInputs, Issuer, make_id
+from .losses import TRIPPED, as_loss, ends_tripped
 from .prices import PriceBook
 from .resource import Resource, Span
 
@@ -73,9 +74,10 @@ def settle_interval(
 
         if issuer.trace is not None:
             issuer.trace.append(FormulaInputs(start_us, end_us, charges, interval))
-        text_day = rules.text_day
+        text_day, outcomes = rules.text_day, []
         for charge in charges:
             outcome = charge.variants[text_day](interval, rules)  # `settle`, less two calls
+            outcomes.append((charge, outcome))
             if isinstance(outcome, Due):
                 issuer.due((start_us, charge.name, registration.owner), end_us, outcome, gap + era)
             elif isinstance(outcome, Pending):
@@ -84,6 +86,11 @@ def settle_interval(
                 kept.missing = tuple(sorted({*kept.missing, *missing}))
                 kept.pending += (charge.name,)
         _report(result, interval, rules)
+        if tripped := ends_tripped(interval, sums, previous):
+            kept.flags += (TRIPPED,)
+        if cost := following.cost_of_not_following(interval, outcomes, rules, tripped):
+            result.loss = loss = as_loss(cost)
+            kept.loss_cents = None if loss.dollars is None else parse_cents(loss.dollars)
         result.meter_ticks, result.agc_ticks = sums.meter_ticks, sums.agc_ticks
 
     result.missing, result.pending = list(kept.missing), list(kept.pending)

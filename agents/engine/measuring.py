@@ -30,10 +30,8 @@ def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
     meter_ticks = with_lead if rules.performance_charge_reinstated else ticks
     raw_meter, meter_from_us = values_at(resource, METER_SERIES, meter_ticks, hold_us)
     raw_agc, agc_from_us = values_at(resource, AGC_SERIES, with_lead, hold_us)
-    meter, agc = (
-        _within(limit, raw_meter, resource.cursor),
-        _within(limit, raw_agc, resource.cursor),
-    )
+    meter = _within(limit, raw_meter, resource.cursor)
+    agc = _within(limit, raw_agc, resource.cursor)
 
     own = slice(-len(ticks), None)
     refused = meter is not raw_meter or agc is not raw_agc
@@ -107,7 +105,7 @@ def _with_idle_output(
 
 def values_at(resource: Resource, series: int, ticks: range, hold_us: int) -> tuple[Values, int]:
     """The series' value at each tick, and the time of the earliest sample that was read."""
-    times_us, micro_mw = _samples_for(resource, series, ticks[0], ticks[-1], hold_us)
+    times_us, micro_mw = samples_for(resource, series, ticks[0], ticks[-1], hold_us)
     if not times_us:
         return [None] * len(ticks), ticks[-1]
     if times_us == _as_column(ticks) and NULL_MW not in (on_ticks := micro_mw.tolist()):
@@ -123,12 +121,12 @@ def values_at(resource: Resource, series: int, ticks: range, hold_us: int) -> tu
 def _samples_between(
     resource: Resource, series: int, first_us: int, last_us: int
 ) -> tuple["array[int]", "array[int]"]:
-    times_us, micro_mw = _samples_for(resource, series, first_us, last_us, 0)
+    times_us, micro_mw = samples_for(resource, series, first_us, last_us, 0)
     first = bisect_left(times_us, first_us)
     return times_us[first:], micro_mw[first:]
 
 
-def _samples_for(
+def samples_for(
     resource: Resource, series: int, first_us: int, last_us: int, hold_us: int
 ) -> tuple["array[int]", "array[int]"]:
     """The samples up to `last_us`, from the one that may hold at `first_us`."""

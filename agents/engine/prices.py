@@ -1,5 +1,6 @@
 """A partition's copy of the prices, in blocks of one series and UTC day."""
 
+from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
@@ -81,7 +82,49 @@ def _key(series: str, day: int) -> str:
     return f"p:{day}:{series}"
 
 
-class PriceBook:
+class Prices(ABC):
+    @abstractmethod
+    def means(self, series: str, start_us: int, end_us: int) -> tuple[Exact, ...] | None: ...
+
+    @abstractmethod
+    def threshold(self, time_us: int) -> Exact | None: ...
+
+    def mean(self, series: str, start_us: int, end_us: int) -> Exact | None:
+        means = self.means(series, start_us, end_us)
+        return means[0] if means else None
+
+    def lbmp(self, market: Market, ptid: int, start_us: int, end_us: int) -> Price | None:
+        means = self.means(series_name(market, ptid), start_us, end_us)
+        return Price(*means) if means else None
+
+    def of_interval(self, ptid: int, start_us: int, end_us: int) -> IntervalPrices:
+        hour_us = hour_of(start_us)
+        return (
+            Exact(end_us - start_us, SECOND_US),
+            self.lbmp("real_time", ptid, start_us, end_us),
+            self.mean(DAY_AHEAD_REGULATION, hour_us, hour_us + HOUR_US),
+            self.means(REAL_TIME_REGULATION, start_us, end_us) or (None, None),
+        )
+
+
+class LatestPrices(Prices):
+    """For an open interval, whose own real-time prices may not be posted yet. Never for a bill."""
+
+    def __init__(self, book: "PriceBook") -> None:
+        self._book, self.stood_in = book, False
+
+    def means(self, series: str, start_us: int, end_us: int) -> tuple[Exact, ...] | None:
+        if (found := self._book.means(series, start_us, end_us)) or series.startswith("day_ahead"):
+            return found
+        found = self._book.latest(series, end_us)
+        self.stood_in |= bool(found)
+        return found
+
+    def threshold(self, time_us: int) -> Exact | None:
+        return self._book.threshold(time_us)
+
+
+class PriceBook(Prices):
     def __init__(self, heads: dict[str, bytes], load: LoadBlocks) -> None:
         self._load = load
         # For each series, the days that it has and when each was last written, on the wall clock.
@@ -162,25 +205,17 @@ class PriceBook:
             self._means[key] = self._weigh(*key)
         return self._means[key]
 
-    def mean(self, series: str, start_us: int, end_us: int) -> Exact | None:
-        means = self.means(series, start_us, end_us)
-        return means[0] if means else None
-
-    def lbmp(self, market: Market, ptid: int, start_us: int, end_us: int) -> Price | None:
-        means = self.means(series_name(market, ptid), start_us, end_us)
-        return Price(*means) if means else None
-
     def of_interval(self, ptid: int, start_us: int, end_us: int) -> IntervalPrices:
-        """In one look, since most of a fleet shares a few locations."""
+        """Remembered, since most of a fleet shares a few locations."""
         if not (found := self._of_intervals.get(key := (ptid, start_us, end_us))):
-            hour_us = hour_of(start_us)
-            found = self._of_intervals[key] = (
-                Exact(end_us - start_us, SECOND_US),
-                self.lbmp("real_time", ptid, start_us, end_us),
-                self.mean(DAY_AHEAD_REGULATION, hour_us, hour_us + HOUR_US),
-                self.means(REAL_TIME_REGULATION, start_us, end_us) or (None, None),
-            )
+            found = self._of_intervals[key] = super().of_interval(*key)
         return found
+
+    def latest(self, series: str, time_us: int) -> tuple[Exact, ...] | None:
+        """The last price to have started by then, if it ended within the hour before."""
+        rows = self._rows_ending_after(series, time_us - HOUR_US, time_us)
+        started = [x.micro for x in takewhile(lambda x: x.start_us < time_us, rows) if x.micro]
+        return tuple(Exact(micro, MICRO) for micro in started[-1]) if started else None
 
     def _weigh(self, series: str, start_us: int, end_us: int) -> tuple[Exact, ...] | None:
         parts, covered_us = [], start_us

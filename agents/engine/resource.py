@@ -47,7 +47,7 @@ class Resource:
         self.profile_changed = not self._saved_cursor
         self.frozen_hours_us: frozenset[int] = frozenset()  # those that a rebuild leaves alone
         # When something last came, on the wall clock. A new owner starts counting afresh.
-        self.heard_us = self.heard_rtd_us = now_us
+        self.first_heard_us = self.heard_us = self.heard_rtd_us = now_us
         self.heard_samples_us = [now_us, now_us]
         self.daily_spread: dict[date, Breach | None] = {}  # an alert rule's, until an offer changes
         # Hours known to have no sample, by series. A long hold would search them over and over.
@@ -69,6 +69,15 @@ class Resource:
         if following:
             end_us = min(end_us, int(following[0].start))
         return Span(int(dispatch.start), end_us, dispatch)
+
+    def span_at(self, time_us: int) -> Span | None:
+        """The last to have started by then, in that hour or the one before. It may have ended."""
+        last_us = min(time_us, self.cursor.newest_rtd_us)
+        for hour_us in reversed(self.hours.between(hour_of(time_us) - HOUR_US, last_us)):
+            dispatches = self.hours[hour_us].dispatches
+            if after := bisect_right(dispatches, time_us, key=_start):
+                return self._span(hour_us, dispatches, after - 1)
+        return None
 
     def first_open_span(self) -> Span | None:
         if not self._open_known:

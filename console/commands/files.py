@@ -48,6 +48,10 @@ def settle(
                 bill, booked = settle_into(
                     database, source, run.rulebook, run.settings.alerts, report
                 )
+        source.findings.notes += [
+            f"{name} has thresholds under [alerts.resources], but is not registered"
+            for name in sorted(settings.alerts.resources.keys() - source.names().registered)
+        ]
         revised = f"{booked.revised_lines:,} revised, by {dollars(booked.revised_cents)}"
         tell([f"ledger {database.name}: {booked.new_lines:,} new lines; {revised}"])
     else:

@@ -91,6 +91,7 @@ def inputs(
     for table in tables if not write else ():
         if table.rows:
             print_sheet(table, Console(highlight=False))
+    registered = {each.resource for each in feeds if each.registration}
     troubles = ((label, sheets.source_trouble(its, now_us)) for label, its in sources.items())
     finish(
         [
@@ -98,6 +99,10 @@ def inputs(
             *["no worker has read any resource's records"] * (not feeds),
         ],
         [f"not registered: {x.resource} sends data" for x in feeds if not x.registration],
+        [
+            f"not registered: {name} has thresholds under [alerts.resources]"
+            for name in sorted(settings.alerts.resources.keys() - registered)
+        ],
         [f"{label}: {trouble}" for label, trouble in troubles if trouble],
         [
             sheets.rejected_problem(reason, group, ours=bool(rejected.kind_of(reason[1])))

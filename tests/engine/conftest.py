@@ -1,5 +1,6 @@
 import pytest
 
+from support.desk import Desk
 from support.pipeline import latest
 from support.story import Story
 from support.world import World
@@ -36,3 +37,8 @@ def stream(make_stream):
 @pytest.fixture
 def unit(stream):
     return stream.story().register().prices(0, 7200)
+
+
+@pytest.fixture
+def desk(make_stream):
+    return lambda *arguments, **alerts: Desk(make_stream, *arguments, **alerts)

@@ -5,48 +5,7 @@ The band is 6 MW. From a first limit of 0, a base point of 150 gives limits of 3
 
 import pytest
 
-from gridsettle.schemas.settings import load_settings
 from gridsettle.schemas.times import parse_time
-from support.pipeline import latest
-
-
-class Desk:
-    def __init__(self, make_stream, registration=(), priced=True, **alerts):
-        self.stream = make_stream(alerts=load_settings({"alerts": alerts}, None, {}).alerts)
-        self.unit = self.stream.story().register(**dict(registration))
-        if priced:
-            self.unit.prices(0, 7200)
-        self.second = 0
-        self.wait_until(0)
-
-    def wait_until(self, second):
-        self.stream.now_us = parse_time(self.unit.at(second))
-        self.stream.catch_up()
-
-    def run(self, base_point_mw, *outputs_mw, agc_mw=None, **dispatch):
-        for mw in outputs_mw:
-            start, self.second = self.second, self.second + 300
-            self.unit.rtd(base_point_mw, start, **dispatch).meter(mw, start, self.second)
-            if agc_mw is not None:
-                self.unit.agc(agc_mw, start, self.second)
-            self.wait_until(self.second)
-        return self
-
-    def said(self, kind, *fields):
-        latest(self.stream.values("alerts"))
-        found = [alert for alert in self.stream.messages("alerts") if alert["kind"] == kind]
-        return [tuple(a[f] for f in fields) if fields else a["state"] for a in found]
-
-    def metric(self, name, **labels):
-        self.stream.step(1.1)
-        (worker,) = self.stream.workers.values()
-        return worker.metrics.registry.get_sample_value(f"gridsettle_{name}", labels)
-
-
-@pytest.fixture
-def desk(make_stream):
-    return lambda *arguments, **alerts: Desk(make_stream, *arguments, **alerts)
-
 
 UNDER = "persistent_undergeneration"
 FIGURES = ("state", "mw", "dollars", "dollars_per_hour")
@@ -326,3 +285,30 @@ def test_alerts_wait_no_more_than_five_seconds_for_a_round_that_closes_nothing(d
         desk.stream.story(f"UNIT_{number}").register().rtd(150).meter(0)
         desk.stream.step(2)
     assert desk.said("off_dispatch") == ["raised"] * 4
+
+
+def test_with_no_end_given_the_warning_is_for_the_next_mark_and_its_advice_works(desk):
+    desk = desk()
+    desk.unit.rtd(150, seconds=None)
+    desk.play(30, 66)
+    ((mw, message),) = desk.said("penalty_warning", "mw", "message")
+    assert (mw, "limit of 36 MW at 13:05 EDT" in message) == ("7.7", True)  # 6 MW × 50 / 39
+    desk.play(37.7, 300).unit.rtd(150, 300, seconds=None)
+    desk.wait_until(301)
+    assert desk.stream.amounts("energy_balancing") == ["108.02"]
+    assert desk.stream.amounts("undergeneration") == []
+
+
+def test_a_clearings_dollars_are_null_while_its_price_is_to_come(desk):
+    desk = desk(priced=False)
+    desk.dispatch(150, 150).play(0, 300).play(150, 372)
+    assert desk.said("penalty_warning", "state", "dollars")[1] == ("cleared", None)
+
+
+def test_thresholds_for_a_name_that_is_not_registered_are_reported_once(desk, caplog):
+    desk = desk(resources={"UNIT": {}, "UNTI": {"stale_seconds": 5}})
+    for second in (2, 4):
+        desk.wait_until(second)
+    assert [each.message for each in caplog.records if each.levelname == "WARNING"] == [
+        "alerts.resources has thresholds for 'UNTI', which is not registered"
+    ]

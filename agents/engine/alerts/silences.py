@@ -1,7 +1,7 @@
-"""Alerts on what has stopped coming. Time counts only as far as a topic has been read."""
+"""Alerts on what has not come. Time counts only as far as a topic has been read."""
 
 from ....schemas.numbers import Exact, short_text
-from ....schemas.records import RTD, SAMPLE_KINDS, UNDISPATCHED
+from ....schemas.records import RESOURCES, RTD, SAMPLE_KINDS, UNDISPATCHED
 from ....schemas.stored import AlertMark
 from ....schemas.times import MARK_US, NEVER_US, SECOND_US, eastern_text, hour_of
 from ....tariff import regulation
@@ -121,7 +121,29 @@ def _recovery_from_unscheduled(view: View, mark: AlertMark) -> Recovery | None:
     return None
 
 
+def _newest_us(view: View) -> int:
+    return max(*view.resource.cursor.newest_sample_us, view.resource.cursor.newest_rtd_us)
+
+
+def _find_unknown(view: View) -> Incident | None:
+    resource, waited_us = view.resource, view.thresholds.unknown_seconds * SECOND_US
+    read_us = view.progress.caught_up_us[RESOURCES]
+    if resource.registrations.live or read_us < resource.first_heard_us + waited_us:
+        return None
+    output_mw, time_us = view.latest_mw(METER_SERIES), _newest_us(view)
+    message = "data is coming under this name, but it is not registered, so none of it is settled"
+    return Incident(time_us, time_us, message, output_mw and abs(output_mw))
+
+
+def _recovery_from_unknown(view: View, mark: AlertMark) -> Recovery | None:
+    if view.resource.registrations.live:
+        return Recovery(_newest_us(view), "it is registered")
+    quiet_us = _newest_us(view) + view.thresholds.max_age_seconds * SECOND_US
+    return Recovery(quiet_us, "its data has stopped") if view.now_us > quiet_us else None
+
+
 RULES = (
+    Rule("unknown_resource", _find_unknown, _recovery_from_unknown, needs_dispatch=False),
     Rule("stale_telemetry", _find_stale, _recovery_from_stale),
     Rule("missing_schedule", _find_unscheduled, _recovery_from_unscheduled, needs_dispatch=False),
 )

@@ -15,12 +15,14 @@ from ..issuing import make_id
 from ..prices import PriceBook
 from ..resource import Resource
 from ..series import METER_SERIES
-from . import conduct, silences, streaks, warning
+from . import conduct, responses, silences, streaks, trips, warning
 from .view import Incident, Recovery, Rule, View
 
 SILENCE_CHECK_US = 5 * SECOND_US
 ON_CLOSE = (*streaks.RULES, *conduct.RULES)
-RULES = (*ON_CLOSE, warning.RULE, *silences.RULES)
+ON_SAMPLE = (trips.RULE, warning.RULE)
+ON_TIME = (*ON_SAMPLE, *responses.RULES, *silences.RULES)
+RULES = (*ON_CLOSE, *ON_TIME)
 
 
 class Watch:
@@ -54,36 +56,32 @@ class Watch:
             rules, check_us = RULES, now_us + SILENCE_CHECK_US
             self._judged.add(resource)
         elif now_us >= check_us:
-            rules, check_us = (warning.RULE, *silences.RULES), now_us + SILENCE_CHECK_US
+            rules, check_us = ON_TIME, now_us + SILENCE_CHECK_US
         else:
-            rules = (warning.RULE,) if newest_us != seen_us else ()
+            rules = ON_SAMPLE if newest_us != seen_us else ()
         self._looked[resource] = newest_us, check_us
         alerts = self._apply(rules, resource, progress, now_us) if rules else []
         if resource in self.alerting:
-            alerts += self._lapse(self._view(resource, progress))
+            alerts += self._lapse(self.view(resource, progress, now_us))
         return alerts
 
-    def _view(self, resource: Resource, progress: Progress) -> View:
+    def view(self, resource: Resource, progress: Progress, now_us: int) -> View:
         thresholds = self._settings.of(resource.name)
-        return View(resource, thresholds, progress, self._prices, self._rulebook)
+        return View(resource, thresholds, progress, self._prices, self._rulebook, now_us)
 
     def _apply(
         self, rules: Iterable[Rule], resource: Resource, progress: Progress, now_us: int
     ) -> list[Alert]:
-        view, cursor, alerts = self._view(resource, progress), resource.cursor, []
-        oldest_us = now_us - view.thresholds.max_age_seconds * SECOND_US
-        span = resource.first_open_span()
+        view, cursor, alerts = self.view(resource, progress, now_us), resource.cursor, []
+        oldest_us, span = view.oldest_us, resource.first_open_span()
         # A replay of old data is the common case, and costs no more than this test.
         dispatched = max(cursor.closed_end_us, span.end_us if span else DAWN_US) >= oldest_us
         for rule in rules:
             mark, muted = cursor.alerts.get(rule.kind), rule.kind in view.thresholds.muted
             if mark and mark.open:
                 self.alerting[resource] = None
-                if (
-                    recovery := Recovery(mark.raised_us, "muted")
-                    if muted
-                    else rule.recovery(view, mark)
-                ):
+                recovery = Recovery(mark.raised_us, "muted") if muted else rule.recovery(view, mark)
+                if recovery:
                     alerts.append(self._clear(view, rule, mark, recovery))
             elif not muted and (dispatched or not rule.needs_dispatch):
                 incident = rule.find(view)
@@ -130,6 +128,8 @@ class Watch:
 def _alert(view: View, rule: Rule, mark: AlertMark, time_us: int, message: str) -> Alert:
     resource, raised = view.resource, time_text(mark.raised_us)
     registration = resource.registrations.at(mark.raised_us)
+    cents = view.cents_since(mark.since_us, rule.charges) if rule.charges else None
+    cents = view.lost_cents_since(mark.since_us) if rule.costs_its_loss else cents
     return Alert(
         id=make_id(resource.name, rule.kind, raised),
         revision=0 if mark.open else 1,
@@ -141,7 +141,7 @@ def _alert(view: View, rule: Rule, mark: AlertMark, time_us: int, message: str) 
         raised=raised,
         since=time_text(mark.since_us),
         message=message,
-        dollars=money_text(view.cents_since(mark.since_us, rule.charges)) if rule.charges else None,
+        dollars=None if cents is None else money_text(cents),
     )
 
 
