@@ -13,7 +13,7 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
-from ..schemas.errors import BadRecord, CannotRun, Unavailable
+from ..schemas.errors import CannotRun, Unavailable
 from ..schemas.outputs import (
     RESULT_TOPICS,
     Output,
@@ -153,7 +153,7 @@ def _place(tp: TopicPartition) -> Row:
 
 def _positions(batch: list[Fetched]) -> Iterator[ResourcePosition]:
     for value in (x for fetched in batch if fetched.tp.topic == POSITIONS for x in fetched.values):
-        with suppress(ValueError, BadRecord):  # a tombstone, or not ours. It bears on no bill
+        with suppress(ValueError):  # a tombstone, or not ours. It bears on no bill
             yield decode_position(value)
 
 

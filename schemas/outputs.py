@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import msgspec
 
-from .records import check_name
+from .limits import NAME_CHARACTERS
 from .times import parse_time
 
 AlertKind = Literal[
@@ -147,7 +147,7 @@ class ResourcePosition(msgspec.Struct, kw_only=True, gc=False):
 
     topic: ClassVar[str] = "positions"
 
-    resource: str
+    resource: Annotated[str, msgspec.Meta(min_length=1, max_length=NAME_CHARACTERS)]
     participant: str | None = None
     zone: str | None = None
     kind: str | None = None
@@ -219,7 +219,6 @@ def decode_position(message: bytes) -> ResourcePosition:
     times = position.made, position.time, position.interval_start, position.interval_end
     for text in filter(None, (*times, *position.feeds.values())):
         parse_time(text)
-    check_name(position.resource, "resource")
     return position
 
 

@@ -36,6 +36,10 @@ def demo(
     stay: Annotated[
         bool | None, Option(help="Keep the dashboard up until Ctrl-C. Default: on a terminal.")
     ] = None,
+    live: Annotated[
+        bool | None,
+        Option(help="Today so far, then a plant on the wall clock. Default: on a terminal."),
+    ] = None,
     overrides: Overrides = None,
 ) -> None:
     """Run the whole pipeline on this machine, on a simulated day or on the given files."""
@@ -44,12 +48,19 @@ def demo(
     from ...streams.files.findings import Findings
     from ...streams.files.reading import read_inputs
     from ...tariff.parameters import Rulebook
+    from ..demo.live import run_live_demo
     from ..demo.run import run_demo
     from ..sheets import print_statement
     from ..simulator.run import Simulation
 
     console, parameters = Console(highlight=False), pairs_from(overrides)
     rulebook = Rulebook(parameters)
+    on_terminal = sys.stdin.isatty() and sys.stdout.isatty()
+    if live and (paths or stay is False):
+        raise CannotRun("--live plays its own plant until Ctrl-C, so takes no files or --no-stay")
+    if live or (live is None and on_terminal and not paths and stay is not False):
+        run_live_demo(speed, parameters, bool(rulebook.families), console)
+        return
     inputs = read_inputs(paths) if paths else None
     findings = inputs.findings if inputs else Findings()
     prices = [record for kind, record in inputs.records if kind in PRICE_KINDS] if inputs else []
@@ -68,7 +79,7 @@ def demo(
         try:
             finish(findings.notes, *problems)
         finally:
-            if stay or (stay is None and sys.stdin.isatty() and sys.stdout.isatty()):
+            if stay or (stay is None and on_terminal):
                 watcher.stay()
 
 

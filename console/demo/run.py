@@ -30,6 +30,16 @@ def run_demo(
     inputs: Inputs, speed: float | None, parameters: Mapping[str, Any], console: Console
 ) -> Iterator[Watcher]:
     """Yields once all is settled, with everything still running."""
+    with running_pipeline(parameters, console) as (settings, watcher):
+        feed_and_watch(settings, inputs, speed, watcher, console)
+        yield watcher
+
+
+@contextmanager
+def running_pipeline(
+    parameters: Mapping[str, Any], console: Console, mapping: Path | None = None
+) -> Iterator[tuple[Settings, Watcher]]:
+    """With a `mapping` it is for a live plant, and has a gateway."""
     for stop in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(stop, signal.default_int_handler)
     logging.getLogger("gridsettle.kafka").setLevel(logging.ERROR)  # topics appear on first use here
@@ -39,10 +49,13 @@ def run_demo(
             "kafka": stack.enter_context(servers.own_kafka()),
             "redis": stack.enter_context(servers.own_redis(folder)),
             "ledger": str(folder / "ledger.db"),
-            **{name: servers.free_port() for name in ("http_port", "ledger_port", "serve_port")},
-            "grace_seconds": GRACE_SECONDS,
+            **{
+                name: servers.free_port()
+                for name in ("http_port", "ledger_port", "serve_port", "gateway_port")
+            },
             "session_seconds": 6,
         }
+        values |= {"mapping": str(mapping)} if mapping else {"grace_seconds": GRACE_SECONDS}
         settings = Settings(**values)
         ledger = stack.enter_context(closing(Ledger(settings)))
         ledger.migrate()
@@ -53,12 +66,14 @@ def run_demo(
 
         watcher = stack.enter_context(closing(Watcher(settings, ledger, console, check)))
         values |= {f"parameter_{name}": value for name, value in parameters.items()}
-        values["alert_max_age_seconds"] = ANY_AGE_SECONDS  # or a past day would raise none
+        if not mapping:
+            values["alert_max_age_seconds"] = ANY_AGE_SECONDS  # or a past day would raise none
+        names = ("worker", "ledger", "serve", *["gateway"] * bool(mapping))
         environment = servers.plain_environment()
         environment |= {f"GRIDSETTLE_{name.upper()}": str(value) for name, value in values.items()}
         running = {
             log: stack.enter_context(servers.child(servers.command(log.stem), log, environment))
-            for log in (folder / f"{name}.log" for name in ("worker", "ledger", "serve"))
+            for log in (folder / f"{name}.log" for name in names)
         }
         servers.wait_for_port(
             settings.serve_port, running[folder / "serve.log"], folder / "serve.log"
@@ -67,18 +82,17 @@ def run_demo(
             f"Kafka    librdkafka's built-in cluster at {settings.kafka}\n"
             f"Redis    {Path(servers.redis_program()).name} at {settings.redis.split('@')[1]}\n"
             f"Worker   metrics at http://127.0.0.1:{settings.http_port}/metrics\n"
-            f"[bold]Open the dashboard at {watcher.address}[/bold]\n\n"
-            f"Feeding {len(inputs):,} records. Each hour's first deviation charges:",
+            f"[bold]Open the dashboard at {watcher.address}[/bold]\n",
             highlight=False,
         )
         watcher.wait_for_worker(to_finish=False)
-        _feed_and_watch(settings, inputs, speed, watcher, console)
-        yield watcher
+        yield settings, watcher
 
 
-def _feed_and_watch(
+def feed_and_watch(
     settings: Settings, inputs: Inputs, speed: float | None, watcher: Watcher, console: Console
 ) -> None:
+    console.print(f"Feeding {len(inputs):,} records. Each hour's first deviation charges:")
     first_us, last_us = operating_span_us(inputs)
     if speed is None and console.is_terminal:
         speed = max((last_us - first_us) / SECOND_US / WATCH_SECONDS, 120)

@@ -15,6 +15,7 @@ from ...schemas.numbers import parse_cents
 from ...schemas.outputs import (
     OUTPUT_TOPICS,
     REJECTED,
+    Alert,
     ChargeLine,
     IntervalResult,
     Rejection,
@@ -46,6 +47,7 @@ class Watcher:
         self.bill = Bill()
         self.rejections: list[Rejection] = []
         self.intervals = self.lines = self.net_cents = 0
+        self.shows_alerts = False
         self._console = console
         self._check = check
         self._broker = KafkaBroker(settings)
@@ -77,6 +79,21 @@ class Watcher:
                     self._show(output)
                 elif isinstance(output, IntervalResult):
                     self.intervals += not output.revision
+                elif isinstance(output, Alert) and self.shows_alerts:
+                    self._show_alert(output)
+
+    def _show_alert(self, alert: Alert) -> None:
+        raised, rate = alert.state == "raised", alert.dollars_per_hour
+        cost = f". {dollars(parse_cents(rate))} an hour" if rate else ""
+        self._console.print(
+            Text.assemble(
+                (f"{eastern_text(parse_time(alert.time))[11:]}  ", "dim"),
+                f"{alert.resource:<12}",
+                (f"{alert.kind} {alert.state}", "bold red" if raised else "green"),
+                f": {alert.message}{cost}",
+            ),
+            soft_wrap=True,
+        )
 
     def _show(self, line: ChargeLine) -> None:
         """A resource's first deviation charge of each hour."""

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from datetime import date, timedelta
+from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
@@ -15,7 +16,7 @@ from ...schemas.errors import CannotRun
 from ...schemas.records import RESOURCES, SAMPLE_KINDS, TAG_FIELDS, Kind, Record
 from ...schemas.samples import join_samples
 from ...schemas.tables import TABLE_KINDS
-from ...schemas.times import HOUR_US, day_start_us, hour_of, market_day, time_text
+from ...schemas.times import HOUR_US, NEVER_US, day_start_us, hour_of, market_day, time_text
 from ...streams.files.collecting.inputs import Inputs
 from ...streams.files.output.writing import make_folder, written_whole
 from ...streams.files.reading import ReportProgress, quietly
@@ -89,8 +90,8 @@ class Simulation:
                 inputs.records += all_tables(self.units, day.hours_us, rng)
             yield inputs
 
-    def whole(self) -> Inputs:
-        hours = list(self.by_hour())
+    def whole(self, before_us: int = NEVER_US) -> Inputs:
+        hours = list(islice(self.by_hour(), bisect_left(self.day.hours_us, before_us)))
         return Inputs(
             [record for hour in hours for record in hour.records],
             {kind: join_samples([hour.samples[kind] for hour in hours]) for kind in SAMPLE_KINDS},

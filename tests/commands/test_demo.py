@@ -1,4 +1,8 @@
+import json
 import os
+import pty
+import re
+import select
 import signal
 import subprocess
 import sys
@@ -6,7 +10,7 @@ import sys
 import psutil
 import pytest
 
-from support.pipeline import gridsettle_process, until
+from support.pipeline import Service, gridsettle_process, until
 from support.story import unit
 
 pytestmark = pytest.mark.slow
@@ -59,3 +63,32 @@ def is_gone(process):
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def test_on_a_terminal_it_ends_up_live_and_a_unit_trips(tmp_path):
+    ours, theirs = pty.openpty()
+    command, said = [sys.executable, "-P", "-m", "gridsettle.console", "demo"], bytearray()
+
+    def printed(pattern):
+        while select.select([ours], [], [], 0)[0]:
+            said.extend(os.read(ours, 65_536))
+        assert demo.poll() is None, said.decode()
+        return re.search(pattern, re.sub(r"\x1b\[[\d;?]*\w", "", said.decode(errors="ignore")))
+
+    with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs) as demo:
+        try:
+            until(lambda: printed("STEAM_1 +unit_trip raised: fell from"), "the trip", 300)
+            page = Service(demo, int(printed(r"Watch it at \S+:(\d+)")[1]), None)
+
+            def states():
+                return {
+                    x["resource"]: x["state"] for x in json.loads(page.get("/api/now")[1])["items"]
+                }
+
+            until(lambda: states().get("STEAM_1") == "tripped", "the page to show it")
+            assert len(states()) == 12
+            assert not printed("stale_telemetry|missing_|unknown_resource|frozen_telemetry")
+        finally:
+            demo.terminate()
+        until(lambda: demo.poll() is not None, "it to stop")
+    assert demo.returncode == 0

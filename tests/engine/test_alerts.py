@@ -312,3 +312,10 @@ def test_thresholds_for_a_name_that_is_not_registered_are_reported_once(desk, ca
     assert [each.message for each in caplog.records if each.levelname == "WARNING"] == [
         "alerts.resources has thresholds for 'UNTI', which is not registered"
     ]
+
+
+@pytest.mark.parametrize(("mw_a_minute", "said"), [(12, []), (6, ["raised"])])
+def test_a_unit_is_not_warned_while_its_ramp_will_get_it_clear(desk, mw_a_minute, said):
+    desk = desk().dispatch(150).play(lambda second: 10 + mw_a_minute * second / 60, 300)
+    assert desk.said("penalty_warning") == said
+    assert len(desk.stream.amounts("undergeneration")) == len(said)

@@ -2,10 +2,12 @@
 
 import random
 from collections import Counter
-from datetime import UTC, datetime
+from contextlib import closing
+from datetime import UTC, date, datetime
 
 import pytest
 import sqlalchemy as sa
+from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from msgspec.structs import replace
@@ -15,7 +17,7 @@ from gridsettle.schemas.errors import CannotRun
 from gridsettle.schemas.numbers import parse_cents
 from gridsettle.schemas.outputs import RESULT_TOPICS, decode_output
 from gridsettle.schemas.settings import ANY_AGE_SECONDS, AlertSettings, Settings
-from gridsettle.streams.ledger import tables
+from gridsettle.streams.ledger import database, rows, tables
 from gridsettle.streams.ledger.booking import book
 from gridsettle.streams.ledger.database import VERSION_TABLE, Ledger
 from gridsettle.tariff.parameters import Rulebook
@@ -140,6 +142,7 @@ def test_the_command_fills_a_ledger_but_not_one_that_the_topics_fill(ledger_url,
     assert (done.returncode, "12 new lines; 0 revised" in done.stderr) == (0, True)
     ledger = Ledger(Settings(ledger=ledger_url))
     assert select(ledger, "kind, state, cents FROM alerts ORDER BY kind") == [
+        ("not_responding", "cleared", -60_000),
         ("off_dispatch", "cleared", None),
         ("persistent_undergeneration", "cleared", -180_000),
     ]
@@ -168,3 +171,44 @@ def test_a_ledger_that_cannot_be_opened_is_explained_without_its_password(
         url = request.getfixturevalue("postgres").new_database("right").replace("@", ":hunter2@")
     done = gridsettle("ledger", "--migrate", "--ledger", url.format(folder=tmp_path))
     assert (done.returncode, words in done.stderr, "hunter2" in done.stderr) == (2, True, False)
+
+
+def test_a_ledger_of_the_first_schema_is_migrated_whole_and_booked_on(ledger_url):
+    first, second = (
+        unit().rtd(150, at).meter(100, at, at + 300).settle().outputs for at in (0, 300)
+    )
+    with closing(Ledger(Settings(ledger=ledger_url))) as ledger:
+        with ledger.annotating() as connection:
+            config = database._alembic_config()
+            config.attributes.update(connection=connection, version_table=VERSION_TABLE)
+            command.upgrade(config, "0001")
+            (old := sa.MetaData()).reflect(connection)
+            for output in first:
+                if to_row := {"charges": rows.line_row, "intervals": rows.interval_row}.get(
+                    output.topic
+                ):
+                    table = old.tables[output.topic.replace("charges", "lines")]
+                    connection.execute(
+                        table.insert(), {k: v for k, v in to_row(output).items() if k in table.c}
+                    )
+            day = {"market_day": date(2024, 4, 13), "resource": "UNIT"}
+            blank = {"pending_intervals": 0, "pending_hours": 0}
+            connection.execute(old.tables["resource_days"].insert(), day | blank)
+        with pytest.raises(CannotRun, match="older schema 0001"):
+            ledger.require_current()
+        ledger.migrate()
+        with ledger.writing("files") as connection:
+            book(connection, second, NOW)
+        assert select(ledger, "amount_cents FROM lines") == [(30_000,), (30_000,)]
+        found = select(ledger, "loss_cents, loss_energy_cents FROM intervals ORDER BY start_time")
+        assert found == [(None, None), (15_000, 15_000)]
+        assert select(ledger, "loss_cents FROM resource_days") == [(15_000,)]
+
+
+def test_a_days_loss_follows_its_intervals_revisions(ledger):
+    result = unit().rtd(150).meter(100).settle().interval()
+    mended = replace(unit().rtd(150).meter(140).settle().interval(), revision=1)
+    for outputs in ([result], [mended], [result]):
+        with ledger.writing("files") as connection:
+            book(connection, outputs, NOW)
+    assert select(ledger, "loss_cents FROM resource_days") == [(3000,)]

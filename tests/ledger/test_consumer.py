@@ -17,11 +17,13 @@ from gridsettle.console.simulator.run import Simulation
 from gridsettle.schemas.numbers import money_text, parse_cents
 from gridsettle.schemas.outputs import ChargeLine
 from gridsettle.schemas.settings import Settings
+from gridsettle.schemas.times import HOUR_US, hour_of, time_text
 from gridsettle.schemas.wire import encode
+from gridsettle.streams.clock import wall_clock_us
 from gridsettle.streams.ledger.database import Ledger
 from gridsettle.tariff.parameters import Rulebook
 from support.pipeline import latest, select, until
-from support.story import unit
+from support.story import Story, unit
 
 
 def with_revisions_and_repeats(rng):
@@ -127,3 +129,27 @@ def test_the_manuals_consumer_keeps_the_bill(pipeline, tmp_path):
             until(lambda: bill() == expected, "the bill")
         finally:
             consumer.kill()
+
+
+def test_an_upgraded_cluster_settles_without_positions_and_has_them_once_it_has_the_topic(
+    pipeline, tmp_path
+):
+    topic, url = f"{pipeline.prefix}.positions", f"sqlite:///{tmp_path}/ledger.db"
+    pipeline.admin.delete_topics([topic])[topic].result(60)
+    until(lambda: topic not in pipeline.admin.list_topics().topics, "the topic to go")
+    story = Story(time_text(hour_of(wall_clock_us()) - HOUR_US), send=pipeline.send)
+    story.register().lbmp().rtd(10, 3300).meter(10, 3300, 3600, every=294)
+    worker = pipeline.start_worker()
+    until(lambda: pipeline.read("charges"), "the charge")
+    assert "no positions topic. Run `gridsettle topics`" in worker.log
+    pipeline.run("ledger", "--once", "--ledger", url)
+
+    pipeline.run("topics")
+    worker.stop()  # or it would see the topic within 30 s
+    pipeline.start_worker()
+    pipeline.send("positions", b"junk", b'{"resource": "", "made": "2024-04-13T17:00:00Z"}')
+    until(lambda: len(pipeline.read("positions")) > 2, "a position")
+    pipeline.run("ledger", "--once", "--ledger", url)
+    with closing(Ledger(Settings(ledger=url))) as ledger:
+        ((resource, position),) = select(ledger, "resource, position FROM positions")
+    assert (resource, json.loads(position)["output_mw"]) == ("UNIT", "10")

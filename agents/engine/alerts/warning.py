@@ -1,6 +1,6 @@
 """The early warning: at its present output, will the open interval be charged at its close?"""
 
-from ....schemas.numbers import rounded, short_text
+from ....schemas.numbers import ZERO, Exact, rounded, short_text
 from ....schemas.records import SUPPLIERS
 from ....schemas.stored import AlertMark
 from ....schemas.times import SECOND_US, eastern_text
@@ -11,6 +11,7 @@ from .outlook import Outlook
 from .view import Incident, Recovery, Rule, View
 
 CHARGES = ("undergeneration", "over_withdrawal")
+RAMP_SECONDS = (12, 30)
 
 
 def _outlook(view: View) -> Outlook | None:
@@ -30,6 +31,21 @@ def _penalty(outlook: Outlook) -> Outcome:
     return charge.settle(outlook.interval, outlook.rules)
 
 
+def _coming_rise_mw(outlook: Outlook, output_mw: Exact) -> Exact:
+    """The mean rise from now to the close, if it keeps up its ramp as far as its base point."""
+    view, gap_mw = outlook.view, outlook.interval.base_point_mw - output_mw
+    newest_us = view.resource.cursor.newest_sample_us[METER_SERIES]
+    rates = []  # MW a second. The lower is taken, so that one step is no ramp
+    for seconds in RAMP_SECONDS:
+        before_mw = view.mw_at(METER_SERIES, newest_us - seconds * SECOND_US)
+        rates.append(ZERO if before_mw is None else (output_mw - before_mw) / seconds)
+    if min(*rates, gap_mw) <= 0:
+        return ZERO
+    left_seconds = Exact(outlook.span.end_us - newest_us, SECOND_US)
+    ramp_seconds = min(gap_mw / min(rates), left_seconds)
+    return min(rates) * ramp_seconds * (1 - ramp_seconds / left_seconds / 2)
+
+
 def _find(view: View) -> Incident | None:
     outlook, mark = _outlook(view), view.resource.cursor.alerts.get(RULE.kind)
     if outlook is None or regulation.scheduled_mw(outlook.span.dispatch):
@@ -44,6 +60,8 @@ def _find(view: View) -> Incident | None:
         view.latest_mw(METER_SERIES),
     )
     if needed_mw is None or output_mw is None or needed_mw <= 0:
+        return None
+    if _coming_rise_mw(outlook, output_mw) >= needed_mw:
         return None
     close = eastern_text(outlook.span.end_us)[11:]
     message = (
