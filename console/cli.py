@@ -11,7 +11,17 @@ import typer
 from typer import Option
 
 from ..schemas.errors import CannotRun, Unavailable
-from .commands import downstream, files, plant, prices, screening, simulation, statements, stream
+from .commands import (
+    downstream,
+    files,
+    notify,
+    plant,
+    prices,
+    screening,
+    simulation,
+    statements,
+    stream,
+)
 from .reports import COULD_NOT_RUN, tell
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -39,7 +49,7 @@ for command in (
     *(files.what_if, files.losses, screening.screen, prices.prices),
     *(stream.topics, stream.worker, stream.feed, stream.rebuild),
     *(plant.gateway, plant.inputs),
-    *(downstream.ledger, downstream.serve),
+    *(downstream.ledger, downstream.serve, notify.notify),
 ):
     app.command()(command)
 

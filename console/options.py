@@ -57,6 +57,12 @@ _FLAGS = {
     "ledger_port": _flag(int, "--port", help=f"{_PROBES} 6067."),
     "serve_port": _flag(int, "--port", help="Default: 6068."),
     "gateway_port": _flag(int, "--port", help=f"{_PROBES} 6069."),
+    "notify_port": _flag(int, "--port", help=f"{_PROBES} 6070."),
+    "notify_to": _flag(
+        list[str], "--to", metavar="URL", help="A webhook, or an Apprise address. Repeatable."
+    ),
+    "alertmanager": _flag(list[str], metavar="URL", help="An Alertmanager. Repeatable."),
+    "dashboard_url": _flag(str, metavar="URL", help="The dashboard's address, for links."),
 }
 READING, SERVERS = ("mapping", "time_zone", "snap_seconds"), ("kafka", "redis", "prefix")
 

@@ -17,12 +17,15 @@ from .records import SnapSeconds
 VARIABLE_PREFIX = "GRIDSETTLE_"
 TABLE_PREFIXES = {"parameters": "GRIDSETTLE_PARAMETER_", "alerts": "GRIDSETTLE_ALERT_"}
 SECRETS = ("token", "kafka_password", "kafka_key_password", "redis_password", "ledger_password")
+ADDRESS_LISTS = ("notify_to", "alertmanager")  # secrets too
 SHORTEST_TOKEN = 16
 ANY_AGE_SECONDS = 2 * 10**9
+_PAGE_ADDRESS = r"https?://[\w.:\[\]-]+(/[\w.~%/-]*)?"
 
 Intervals = Annotated[int, Meta(ge=1, le=288)]
 Seconds = Annotated[int, Meta(ge=0, le=ANY_AGE_SECONDS)]
 Port = Annotated[int, Meta(ge=0, le=65_535)]
+ReceiverName = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_-]{1,40}\Z")]
 
 
 class Thresholds(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
@@ -50,6 +53,24 @@ class AlertSettings(Thresholds, kw_only=True, frozen=True):
         return self.resources.get(resource, self)
 
 
+class ReceiverSettings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
+    """One address that is notified, and of what. docs/notices.md says what each does."""
+
+    url: str | None = None
+    url_file: str | None = None
+    url_variable: Annotated[str, Meta(pattern=r"\A\w+\Z")] | None = None
+    alertmanager: bool = False
+    kinds: Annotated[frozenset[AlertKind], Meta(min_length=1)] | None = None
+    participants: Annotated[frozenset[str], Meta(min_length=1)] | None = None
+
+    def __post_init__(self) -> None:
+        if [self.url, self.url_file, self.url_variable].count(None) != 2:
+            raise ValueError("a receiver needs exactly one of url, url_file and url_variable")
+
+    def __repr__(self) -> str:
+        return "ReceiverSettings(...)"  # an address is a secret
+
+
 class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
     kafka: str = "127.0.0.1:9092"
     redis: str = "redis://127.0.0.1:6379/0"
@@ -67,6 +88,7 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
     ledger_port: Port = 6067
     serve_port: Port = 6068
     gateway_port: Port = 6069
+    notify_port: Port = 6070
     token: str | None = None
     ledger: str | None = None
     ledger_password: str | None = None
@@ -91,6 +113,13 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
     good_quality: list[str | int] | None = None
     prices_url: str = "https://mis.nyiso.com/public/csv"
 
+    notify_to: list[str] = []
+    alertmanager: list[str] = []
+    receivers: dict[ReceiverName, ReceiverSettings] = {}
+    dashboard_url: str | None = None  # as the reader of a notice reaches it
+    notify_max_age_seconds: Annotated[int, Meta(ge=1, le=ANY_AGE_SECONDS)] = 3600
+    storm_alerts: Annotated[int, Meta(ge=1, le=10_000)] = 10
+
     parameters: dict[str, Any] = {}  # overrides of the tariff's parameters
     alerts: AlertSettings = msgspec.field(default_factory=AlertSettings)
 
@@ -99,6 +128,11 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
             raise ValueError(f"token must be {SHORTEST_TOKEN} or more ASCII characters, no spaces")
         if self.sample_horizon_hours > self.record_horizon_days * 24:
             raise ValueError("sample_horizon_hours must not be longer than record_horizon_days")
+        if self.dashboard_url and not re.fullmatch(_PAGE_ADDRESS, self.dashboard_url):
+            raise ValueError(
+                "dashboard_url must be like https://desk.example.com/gridsettle, "
+                "with no password, query or fragment"
+            )
 
     def with_parameters(self, changes: Mapping[str, Any]) -> "Settings":
         return msgspec.structs.replace(self, parameters={**self.parameters, **changes})
@@ -118,6 +152,9 @@ def load_settings(
     merged["alerts"] = _with_inherited(merged["alerts"])
     if isinstance(qualities := merged.get("good_quality"), str):
         merged["good_quality"] = qualities.split(",")
+    for name in ADDRESS_LISTS:
+        if isinstance(addresses := merged.get(name), str):  # an address may hold a space itself
+            merged[name] = list(filter(None, re.split(r"\s+(?=\S+://)", addresses.strip())))
     protocol = merged.get("kafka_security_protocol")
     if isinstance(protocol, str):  # Kafka's own docs write it in capitals
         merged["kafka_security_protocol"] = protocol.lower()
@@ -133,7 +170,7 @@ def _read_variables(environ: Mapping[str, str]) -> dict[str, Any]:
         for name in Settings.__struct_fields__
         if (value := environ.get(VARIABLE_PREFIX + name.upper()))
     }
-    for name in SECRETS:
+    for name in (*SECRETS, *ADDRESS_LISTS):
         if path := environ.get(variable := f"{VARIABLE_PREFIX}{name.upper()}_FILE"):
             values.setdefault(name, read_secret(path, variable))
     for table, prefix in TABLE_PREFIXES.items():

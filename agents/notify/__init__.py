@@ -1,0 +1,1 @@
+"""`gridsettle notify`: the alerts topic to people. docs/notices.md is its manual."""
