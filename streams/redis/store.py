@@ -91,15 +91,18 @@ class Store:
 
     def check(self, lease: Lease) -> None:
         with errors():
-            token, commit = self.client.hmget(self._key(lease.partition, "meta"), "token", "commit")
-        if token != lease.token.encode() or int(commit or 0) != lease.commit:
-            raise _fenced(lease)
+            _require(
+                lease, *self.client.hmget(self._key(lease.partition, "meta"), "token", "commit")
+            )
 
     def load(self, lease: Lease, names: Sequence[str]) -> list[bytes]:
-        with errors():
-            blocks: list[Any] = self.client.mget([self._key(lease.partition, n) for n in names])
-        if None in blocks:
-            self.check(lease)  # a later owner may rightly have dropped it
+        """With the lease checked after them: a later owner's blocks would not fit our heads."""
+        with errors(), self.client.pipeline(transaction=False) as both:
+            both.mget([self._key(lease.partition, name) for name in names])
+            both.hmget(self._key(lease.partition, "meta"), "token", "commit")
+            found, holder = both.execute()
+        _require(lease, *holder)
+        if None in (blocks := list(found)):
             raise StateLost(lease.partition, f"Redis has lost {names[blocks.index(None)]!r}")
         return blocks
 
@@ -178,6 +181,11 @@ class Store:
         with errors():
             position, owed = self.client.hmget(self._key(partition, "meta"), "position", "owed")
         return msgspec.msgpack.decode(position, type=Position) if position and not owed else None
+
+
+def _require(lease: Lease, token: bytes | None, commit: bytes | None) -> None:
+    if token != lease.token.encode() or int(commit or 0) != lease.commit:
+        raise _fenced(lease)
 
 
 def _newer(partition: int, format_: int) -> CannotRun:

@@ -1,6 +1,7 @@
 """Whatever the order and whatever fails, the topics end at what `settle` gives.
 
-A failure names its seed in the test's id. Run that id again to replay it.
+A failure names its seed in the test's id. Run that id again to replay it, under the same
+PYTHONHASHSEED: `make chaos` sets it to 0.
 """
 
 import json

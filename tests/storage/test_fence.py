@@ -103,3 +103,14 @@ def test_a_newer_format_is_refused_and_left_untouched(store):
     with pytest.raises(CannotRun, match=rf"has format {FORMAT_VERSION + 1}.*Upgrade gridsettle"):
         take(store)
     assert store.client.hget("gridsettle:{0}:meta", "token") == token
+
+
+def test_an_earlier_owner_cannot_read_what_a_later_one_wrote(store_client):
+    store = Store(store_client, "test")
+    earlier = store.take(0, store.draw_ticket(0)).lease
+    store.commit(earlier, Changes(writes={"block": b"ours"}), Position(), [])
+    assert store.load(earlier, ["block"]) == [b"ours"]
+    later = store.take(0, store.draw_ticket(0)).lease
+    store.commit(later, Changes(writes={"block": b"theirs"}), Position(), [])
+    with pytest.raises(Fenced):
+        store.load(earlier, ["block"])
