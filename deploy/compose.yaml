@@ -9,7 +9,7 @@ x-gridsettle: &gridsettle
   tmpfs: [/tmp]
   cap_drop: [ALL]
   secrets: [token, redis_password, ledger_password]
-  environment:
+  environment: &environment
     GRIDSETTLE_KAFKA: kafka:19092
     GRIDSETTLE_REDIS: redis://redis:6379/0
     GRIDSETTLE_REDIS_PASSWORD_FILE: /run/secrets/redis_password
@@ -105,6 +105,18 @@ services:
       topics: {condition: service_completed_successfully}
       migrate: {condition: service_completed_successfully}
 
+  notify:
+    <<: *gridsettle
+    command: [notify]
+    secrets: [token, redis_password, ledger_password, notify_to]
+    environment:
+      <<: *environment
+      GRIDSETTLE_ALERTMANAGER: http://alertmanager:9093
+      GRIDSETTLE_NOTIFY_TO_FILE: /run/secrets/notify_to
+      GRIDSETTLE_DASHBOARD_URL: http://127.0.0.1:6068
+    depends_on:  # not on the ledger: notices go out without it
+      topics: {condition: service_completed_successfully}
+
   dashboard:
     <<: *gridsettle
     command: [serve]
@@ -144,5 +156,6 @@ secrets:
   redis_password: {file: ./secrets/redis_password}
   ledger_password: {file: ./secrets/ledger_password}
   grafana_password: {file: ./secrets/grafana_password}
+  notify_to: {file: ./secrets/notify_to}
 
 volumes: {kafka: {}, redis: {}, postgres: {}, prometheus: {}, alertmanager: {}}

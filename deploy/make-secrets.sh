@@ -9,3 +9,6 @@ for name in token redis_password ledger_password grafana_password; do
   [ -s "secrets/$name" ] || od -An -N24 -tx1 /dev/urandom | tr -d ' \n' >"secrets/$name"
   chmod 644 "secrets/$name"
 done
+# Yours to fill in, with an address on each line: see docs/notices.md.
+touch secrets/notify_to
+chmod 644 secrets/notify_to

@@ -22,3 +22,7 @@ scrape_configs:
     authorization: {credentials_file: /run/secrets/token}
     static_configs:
       - targets: ["gateway:6069"]
+  - job_name: gridsettle-notify
+    authorization: {credentials_file: /run/secrets/token}
+    static_configs:
+      - targets: ["notify:6070"]

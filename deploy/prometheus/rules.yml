@@ -83,26 +83,63 @@ groups:
         annotations:
           summary: The gateway could not use some of a plant's messages
           runbook: docs/runbook.md#gridsettlepointsrejected
+      - alert: GridsettleNotifyDown
+        expr: gridsettle_notify_ready == 0 or up{job="gridsettle-notify"} == 0
+        for: 2m
+        labels: {severity: page, team: platform}
+        annotations:
+          summary: The notifier is down, or cannot reach a receiver
+          runbook: docs/runbook.md#gridsettlenotifydown
+      - alert: GridsettleNoticesLate
+        expr: increase(gridsettle_notify_messages_total{outcome=~"dropped|unread"}[15m]) > 0 or gridsettle_notify_waiting_seconds > 120
+        labels: {severity: ticket, team: platform}
+        annotations:
+          summary: A notice has waited two minutes, or will never be sent
+          runbook: docs/runbook.md#gridsettlenoticeslate
+      - alert: GridsettleShelfUnknown
+        expr: gridsettle_notify_shelf_known == 0
+        for: 5m
+        labels: {severity: ticket, team: platform}
+        annotations:
+          summary: The notifier cannot read the ledger, so shelving has no effect
+          runbook: docs/runbook.md#gridsettleshelfunknown
+      # The rest name no resource. They stand in while `notify` is not feeding Alertmanager.
+      - alert: GridsettleUnitDown
+        expr: >-
+          sum by (kind) (gridsettle_open_alerts{kind=~"unit_trip|not_responding"}) > 0
+          unless on () gridsettle_notify_ready{via="alertmanager"} == 1
+        labels: {severity: page, team: desk}
+        annotations:
+          summary: A resource has tripped, or does not follow its signal
+          runbook: docs/runbook.md#gridsettleunitdown
       - alert: GridsettleDeviation
-        expr: sum by (kind) (gridsettle_open_alerts{kind=~"persistent_.*|low_performance_index"}) > 0
+        expr: >-
+          sum by (kind) (gridsettle_open_alerts{kind=~"persistent_.*|low_performance_index"}) > 0
+          unless on () gridsettle_notify_ready{via="alertmanager"} == 1
         labels: {severity: page, team: desk}
         annotations:
           summary: A resource is paying penalties
           runbook: docs/runbook.md#gridsettledeviation
       - alert: GridsettlePenaltyWarning
-        expr: sum(gridsettle_open_alerts{kind="penalty_warning"}) > 0
+        expr: >-
+          sum(gridsettle_open_alerts{kind="penalty_warning"}) > 0
+          unless on () gridsettle_notify_ready{via="alertmanager"} == 1
         labels: {severity: ticket, team: desk}
         annotations:
           summary: A resource is on course for a penalty
           runbook: docs/runbook.md#gridsettlepenaltywarning
       - alert: GridsettleConduct
-        expr: sum by (kind) (gridsettle_open_alerts{kind=~"off_dispatch|bid_over_threshold"}) > 0
+        expr: >-
+          sum by (kind) (gridsettle_open_alerts{kind=~"off_dispatch|bid_over_threshold"}) > 0
+          unless on () gridsettle_notify_ready{via="alertmanager"} == 1
         labels: {severity: ticket, team: desk}
         annotations:
           summary: A resource is past one of the market monitor's thresholds
           runbook: docs/runbook.md#gridsettleconduct
       - alert: GridsettleInputMissing
-        expr: sum by (kind) (gridsettle_open_alerts{kind=~"stale_telemetry|missing_.*"}) > 0
+        expr: >-
+          sum by (kind) (gridsettle_open_alerts{kind=~"(stale|frozen)_telemetry|missing_.*|unknown_resource"}) > 0
+          unless on () gridsettle_notify_ready{via="alertmanager"} == 1
         labels: {severity: page, team: desk}
         annotations:
           summary: A resource lacks an input

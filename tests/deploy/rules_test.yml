@@ -21,6 +21,10 @@ tests:
       - {series: 'gridsettle_gateway_ready{source="a"}', values: 1x90}
       - {series: 'gridsettle_gateway_published_total{source="a", topic="meter"}', values: 0+9x90}
       - {series: 'gridsettle_open_alerts{kind="persistent_undergeneration"}', values: 0x90}
+      - {series: 'gridsettle_notify_ready{via="webhook"}', values: 1x90}
+      - {series: gridsettle_notify_waiting_seconds, values: 30x90}
+      - {series: gridsettle_notify_shelf_known, values: 1x90}
+      - {series: 'gridsettle_notify_messages_total{outcome="sent"}', values: 0+1x90}
     promql_expr_test:
       - &firing
         expr: count by (alertname) (ALERTS{alertstate="firing"})
@@ -117,3 +121,25 @@ tests:
         exp_samples:
           - {labels: '{alertname="GridsettleSourceDown"}', value: 1}
           - {labels: '{alertname="GridsettlePointsRejected"}', value: 1}
+
+  - name: the rules that name nobody stand in only once notify cannot reach Alertmanager
+    interval: 1m
+    input_series:
+      - *worker
+      - *ledger
+      - {series: 'gridsettle_notify_ready{via="alertmanager"}', values: 1x70 0x20}
+      - {series: gridsettle_notify_waiting_seconds, values: 0x70 0+60x20}
+      - {series: gridsettle_notify_shelf_known, values: 1x70 0x20}
+      - {series: 'gridsettle_open_alerts{kind="unit_trip"}', values: 1x90}
+      - {series: 'gridsettle_open_alerts{kind="not_responding"}', values: 1x90}
+      - {series: 'gridsettle_open_alerts{kind="frozen_telemetry"}', values: 1x90}
+      - {series: 'gridsettle_open_alerts{kind="unknown_resource"}', values: 1x90}
+    promql_expr_test:
+      - {<<: *firing, eval_time: 60m}
+      - <<: *firing
+        exp_samples:
+          - {labels: '{alertname="GridsettleNotifyDown"}', value: 1}
+          - {labels: '{alertname="GridsettleNoticesLate"}', value: 1}
+          - {labels: '{alertname="GridsettleShelfUnknown"}', value: 1}
+          - {labels: '{alertname="GridsettleUnitDown"}', value: 2}
+          - {labels: '{alertname="GridsettleInputMissing"}', value: 2}

@@ -52,11 +52,22 @@ def test_our_services_run_on_their_own_commands_and_variables(services, kafka, p
         assert str(tmp_path / "deploy/plant") in str(services["gateway"]["volumes"])
         gateway = p.start(name, "gateway_port", *flags)
         until(lambda: gateway.get("/healthz")[0] == 200, "the gateway")
+        given = services["notify"]["environment"]
+        assert given.items() > services["worker"]["environment"].items()
+        notify = p.start(
+            *services["notify"]["command"],
+            "notify_port",
+            notify_to_file=given["GRIDSETTLE_NOTIFY_TO_FILE"].replace("/run/secrets", str(secrets)),
+            dashboard_url=given["GRIDSETTLE_DASHBOARD_URL"],
+            alertmanager=f"http://127.0.0.1:{dashboard.port}",  # something of ours that refuses
+        )
         p.run("feed", unit().steady(10, 10).write(tmp_path / "in"))
         signed = {"Authorization": f"Bearer {token}"}
         until(lambda: '"net":"360.00"' in dashboard.get("/api/fleet", signed)[1], "the bill")
         hour = {"resource": "UNIT", "start": "2024-04-13T17:00:00Z", "end": "2024-04-13T17:00:12Z"}
         assert '"mw":[10.0,10.0]' in dashboard.get("/api/samples", signed, **hour)[1]
-        assert [service.stop() for service in p.workers] == [0, 0, 0, 0]
+        assert "gridsettle_notify_shelf_known 1.0" in notify.wait_ready().get("/metrics", signed)[1]
+        assert [service.stop() for service in p.workers] == [0, 0, 0, 0, 0]
         logs = "".join(service.log for service in p.workers)
-        assert [file.name for file in secrets.iterdir() if file.read_text() in logs] == []
+        made = filter(None, (file.read_text() for file in secrets.iterdir()))
+        assert [secret for secret in made if secret in logs] == []

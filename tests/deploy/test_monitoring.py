@@ -83,7 +83,10 @@ def test_a_unit_that_trips_now_fires_a_rule_into_alertmanager(pipeline, monitor,
     worker = pipeline.start_worker(token=TOKEN)
     ledger = pipeline.start_ledger(tmp_path / "ledger.db", token=TOKEN)
     gateway = pipeline.start_gateway(DEPLOY / "plant/mapping.toml", token=TOKEN)
-    prometheus, manager = monitor(worker.wait_ready(), ledger.wait_ready(), gateway)
+    # Its one receiver, the worker's own port, refuses notices. So the rules must stand in.
+    refusing = f"http://127.0.0.1:{worker.port}/nowhere"
+    notify = pipeline.start("notify", "notify_port", "--alertmanager", refusing, token=TOKEN)
+    prometheus, manager = monitor(worker.wait_ready(), ledger.wait_ready(), gateway, notify)
 
     now_us = time.time_ns() // 1000
     unit = Story(time_text(hour_of(now_us) - 3600 * 10**6), 'odd"} name', pipeline.send)
@@ -116,5 +119,5 @@ def test_a_unit_that_trips_now_fires_a_rule_into_alertmanager(pipeline, monitor,
     assert values["gridsettle_close_latency_seconds_count",] == 3
     assert all(sample.name.startswith("gridsettle_") for sample in samples)
     assert "odd" not in page
-    for service in (worker, ledger, gateway):
+    for service in (worker, ledger, gateway, notify):
         assert (service.get("/metrics")[0], TOKEN in service.log) == (401, False)

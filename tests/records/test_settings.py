@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from gridsettle.schemas.errors import CannotRun
-from gridsettle.schemas.settings import Settings, Thresholds, load_settings
+from gridsettle.schemas.settings import ReceiverSettings, Settings, Thresholds, load_settings
 from gridsettle.schemas.times import parse_time
 from gridsettle.tariff.parameters import Parameters, Rulebook
 
@@ -43,6 +43,11 @@ def test_flags_beat_variables_and_variables_beat_the_file(tmp_path):
         ('token = "short"', "16 or more"),
         ("[alerts.resources.A]\nstale = 1", "unknown field `stale`"),
         ('[alerts]\nmuted = ["everything"]', "muted"),
+        ("[receivers.a]", "exactly one of url"),
+        ('[receivers.a]\nurl = "x"\nkinds = ["trip"]', "kinds"),
+        ('[receivers."a b"]\nurl = "x"', "receivers"),
+        ('dashboard_url = "desk.example.com"', "dashboard_url must be like"),
+        ('dashboard_url = "https://me:pw@desk.example.com"', "no password"),
     ],
 )
 def test_a_bad_setting_is_named(tmp_path, text, words):
@@ -56,6 +61,14 @@ def test_printing_the_settings_shows_no_secret():
     assert "hunter2" not in repr(load_settings(secrets, None, {}))
 
 
+def test_addresses_come_from_a_variable_or_a_file(tmp_path):
+    addresses = ["https://example.com/a,b", "mailto://example.com?from=The Desk <a@example.com>"]
+    (tmp_path / "to").write_text("\n".join(addresses) + "\n")
+    variables = {"GRIDSETTLE_NOTIFY_TO_FILE": str(tmp_path / "to")}
+    settings = load_settings({}, None, variables | {"GRIDSETTLE_ALERTMANAGER": "http://a http://b"})
+    assert (settings.notify_to, settings.alertmanager) == (addresses, ["http://a", "http://b"])
+
+
 def test_the_example_file_loads():
     settings = load_settings({}, ROOT / "deploy/gridsettle.toml", {})
     rules = Rulebook(settings.parameters).at(parse_time("2030-01-01T05:00:00Z"))
@@ -63,8 +76,14 @@ def test_the_example_file_loads():
 
 
 @pytest.mark.parametrize(
-    ("page", "struct"), [("operations", Settings), ("charges", Parameters), ("alerts", Thresholds)]
+    ("pages", "struct"),
+    [
+        (["operations", "notices"], Settings),
+        (["notices"], ReceiverSettings),
+        (["charges"], Parameters),
+        (["alerts"], Thresholds),
+    ],
 )
-def test_every_setting_and_parameter_is_in_the_docs(page, struct):
-    text = (ROOT / f"docs/{page}.md").read_text()
+def test_every_setting_and_parameter_is_in_the_docs(pages, struct):
+    text = "".join((ROOT / f"docs/{page}.md").read_text() for page in pages)
     assert [name for name in struct.__struct_fields__ if f"`{name}`" not in text] == []
