@@ -5,7 +5,7 @@ FOLDERS := agents analysis console schemas streams tariff
 INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 MAVEN := mvn --quiet --batch-mode dependency:copy-dependencies
 
-.PHONY: compiled bench-throughput bench-files bench-latency bench-gateway
+.PHONY: compiled bench-throughput bench-files bench-latency bench-gateway bench-desk
 .PHONY: demo test quick hooks lint check-wheel chaos bench bench-memory bench-dashboard schemas snapshots kafka install clean
 
 demo: $(VENV)/installed
@@ -39,7 +39,8 @@ check-wheel: $(VENV)/installed-dev
 	cd "$$folder"; venv/bin/gridsettle demo >output; grep Total output
 
 chaos: compiled kafka
-	GRIDSETTLE_TEST_SERVERS=required GRIDSETTLE_TEST_CHAOS=full $(BIN)/pytest -n 2 tests/faults
+	PYTHONHASHSEED=0 GRIDSETTLE_TEST_SERVERS=required GRIDSETTLE_TEST_CHAOS=full \
+	$(BIN)/pytest -n 2 --dist worksteal tests/faults
 
 # BENCH holds a benchmark's own flags.
 BENCHMARK = PYTHONPATH=tests $(BIN)/python benchmarks
@@ -52,7 +53,7 @@ bench-throughput: compiled kafka build/peers/installed build/kafka-streams/Means
 bench-files: compiled build/peers/installed
 	$(BENCHMARK)/files.py $(BENCH)
 
-bench-latency bench-gateway bench-memory bench-dashboard: bench-%: compiled kafka
+bench-latency bench-desk bench-gateway bench-memory bench-dashboard: bench-%: compiled kafka
 	$(BENCHMARK)/$*.py $(BENCH)
 
 build/peers/installed: benchmarks/peers/requirements.txt
