@@ -1,1 +1,1 @@
-"""The read-only API and the live page, over the ledger."""
+"""The API and the live page, over the ledger."""

@@ -1,95 +1,74 @@
-"""A market day of the fleet, worst first, and how far the ledger can be trusted to be current."""
+"""A market day of the fleet, worst first."""
 
 from collections import Counter, defaultdict
 from datetime import date, datetime, timedelta
 
 import sqlalchemy as sa
 
-from ...agents.engine.alerts.watch import RULES
-from ...schemas.times import EASTERN, day_start_us, to_datetime
-from ...streams.ledger import queries
-from ...streams.ledger.database import FILES
+from ...schemas.times import day_start_us, to_datetime
+from ...streams.ledger import losses, queries
 from ...streams.ledger.queries import Selection
 from ...streams.ledger.rows import Row
 from ...tariff.charges import PENALTIES
 from . import models
+from .alerts import as_of_now, open_alerts
+from .completeness import completeness
 
 HOUR = timedelta(hours=1)
-CONSUMER_LATE = timedelta(seconds=30)
-RESULTS_LATE = timedelta(minutes=17)  # the longest interval, and time to close it
 MOST_ALERTS = 20
 FILTERS = ("participant", "zone", "kind")
-_ALERT_CHARGES: dict[str, tuple[str, ...]] = {rule.kind: rule.charges for rule in RULES}
 
 
-def status(connection: sa.Connection, now: datetime) -> models.Status:
-    state, today = queries.state(connection), now.astimezone(EASTERN).date()
-    latest = state["latest_time"]
-    default_day = (latest - timedelta(seconds=1)).astimezone(EASTERN).date() if latest else None
-    if queries.has_day(connection, today):
-        default_day = today
-    freshness, reason = _freshness(state, now)
-    return models.Status.model_validate(
-        state
-        | {"freshness": freshness, "reason": reason, "today": today, "penalties": PENALTIES}
-        | {"default_day": default_day or state["last_day"] or today}
-    )
-
-
-def _freshness(state: Row, now: datetime) -> tuple[str, str]:
-    if state["source"] == FILES:
-        return "files", "Settled from files"
-    caught_up, booked, latest = (state[f"{n}_time"] for n in ("caught_up", "booked", "latest"))
-    if state["source"] and (caught_up is None or now - caught_up > CONSUMER_LATE):
-        return "stale", "The ledger consumer is stopped, or behind its topics"
-    if booked is None:
-        return "empty", "No results yet"
-    if now - booked > RESULTS_LATE:
-        return "stale", f"No new results for {(now - booked) // timedelta(minutes=1):,} minutes"
-    if latest is None or now - latest > RESULTS_LATE:
-        return "replay", "Results are arriving, but for an earlier time"
-    return "live", "Up to date"
-
-
-def as_alert(connection: sa.Connection, row: Row) -> models.Alert:
-    """An open alert's message gives its cost when it was raised. The lines give it as of now."""
-    if row["state"] == "raised" and (charges := _ALERT_CHARGES.get(row["kind"])):
-        row = row | {"cents": queries.cents_since(connection, row, charges)}
-    return models.Alert.model_validate(row)
-
-
-def fleet(connection: sa.Connection, selection: Selection, first: int, limit: int) -> models.Fleet:
+def fleet(
+    connection: sa.Connection, selection: Selection, first: int, limit: int, now: datetime
+) -> models.Fleet:
     day, described = selection.day, queries.resources(connection, selection.day, selection.resource)
     cents: dict[str, Counter[str]] = defaultdict(Counter)
-    owners = set()
-    for total in queries.totals(connection, selection):
-        cents[total["resource"]][total["charge"]] += total["amount_cents"]
-        owners.add(total["participant"])
-    chosen = {
+    owners = {row["resource"]: {row["participant"]} for row in described}
+    for total in queries.totals(connection, Selection(day, resource=selection.resource)):
+        owners[total["resource"]].add(total["participant"])
+        if selection.participant in (None, total["participant"]):
+            cents[total["resource"]][total["charge"]] += total["amount_cents"]
+    of_any_owner = {
         row["resource"]: row
         for row in described
-        if selection.zone in (None, row["zone"])
-        and selection.kind in (None, row["kind"])
-        # An earlier owner still sees the resource, with its own share of the day.
-        and (selection.participant in (None, row["participant"]) or row["resource"] in cents)
+        if selection.zone in (None, row["zone"]) and selection.kind in (None, row["kind"])
+    }
+    progress = completeness(connection, selection, of_any_owner)
+    # An earlier owner still sees the resource, with its own share of the day.
+    chosen = {
+        name: row
+        for name, row in of_any_owner.items()
+        if selection.participant in (None, *owners[name]) or name in progress.owners_pending
     }
     start, end = _bounds(day)
     alerts = [
         row
-        for row in queries.alert_page(connection, None, None, state="raised") or ()
+        for row in open_alerts(connection)
         if row["since_time"] < end and _is_selected(row, selection, chosen)
     ]
     alert_counts = Counter(row["resource"] for row in alerts)
     order = sorted(chosen, key=lambda name: (_penalties(cents[name]), -alert_counts[name], name))
     names = order[first : first + limit]
-    latest = queries.latest_intervals(connection, day, names)
+    latest = {
+        name: row
+        for name, row in queries.latest_intervals(connection, day, names).items()
+        if selection.participant in (None, row["participant"])
+    }
     by_hour = _penalties_by_hour(connection, selection, [n for n in names if _penalties(cents[n])])
     charges: Counter[str] = Counter()
     for name in chosen:
         charges.update(cents[name])
-    alerts.sort(key=lambda row: row["cents_per_hour"] or 0)
-    choices = {name: {row[name] for row in described} - {None} for name in FILTERS}
-    choices["participant"] |= owners
+    # The day's sum is of all its owners, so a share of it has to come from the intervals.
+    shared = [n for n in chosen if selection.participant and owners[n] != {selection.participant}]
+    shares = losses.on_day(connection, selection, list(chosen) if selection.resource else shared)
+    loss_cents = {name: 0 if name in shared else row["loss_cents"] for name, row in chosen.items()}
+    loss_cents |= {row["resource"]: row["loss_cents"] or 0 for row in shares}
+    choices = {name: {row[name] for row in described} for name in FILTERS}
+    choices["participant"].update(*owners.values())
+    by_rate = sorted(
+        as_of_now(connection, alerts, now), key=lambda x: float(x.dollars_per_hour or 0)
+    )
     return models.Fleet.model_validate(
         {
             "day": day,
@@ -97,20 +76,25 @@ def fleet(connection: sa.Connection, selection: Selection, first: int, limit: in
             "end": end,
             **_sums(charges),
             "resources": len(chosen),
-            "pending_resources": sum(
-                bool(row["pending_intervals"] or row["pending_hours"]) for row in chosen.values()
-            ),
+            "known": selection.resource is None or queries.is_known(connection, selection.resource),
+            "complete": not progress.incomplete,
+            "settled_through": progress.settled_through(chosen),
+            "pending_resources": len(progress.pending_from),
+            "loss": sum(loss_cents.values()),
+            "unpriced_intervals": progress.unpriced_losses,
+            "losses": losses.total(shares) if selection.resource else None,
             "open_alerts": len(alerts),
-            "alerts": [as_alert(connection, row) for row in alerts[:MOST_ALERTS]],
+            "alerts": by_rate[:MOST_ALERTS],
             "latest_time": max(
                 filter(None, (r["latest_time"] for r in chosen.values())), default=None
             ),
-            "choices": {name: sorted(values) for name, values in choices.items()},
+            "choices": {name: sorted(values - {None}) for name, values in choices.items()},
             "items": [
                 chosen[name]
                 | _sums(cents[name])
                 | {"open_alerts": alert_counts[name], "latest": latest.get(name)}
-                | {"penalties_by_hour": by_hour[name]}
+                | {"penalties_by_hour": by_hour[name], "loss": loss_cents[name]}
+                | {"complete": name not in progress.incomplete}
                 for name in names
             ],
             "next": str(first + limit) if first + limit < len(order) else None,
@@ -120,7 +104,12 @@ def fleet(connection: sa.Connection, selection: Selection, first: int, limit: in
 
 def _is_selected(alert: Row, selection: Selection, chosen: dict[str, Row]) -> bool:
     """A resource with an alert may have no result that day at all, and must still be seen."""
-    return alert["resource"] in chosen or (
+    if alert["resource"] in chosen:
+        return selection.participant is None or alert["participant"] in (
+            None,
+            selection.participant,
+        )
+    return (
         selection.zone is selection.kind is None
         and selection.participant in (None, alert["participant"])
         and selection.resource in (None, alert["resource"])

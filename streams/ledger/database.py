@@ -54,17 +54,10 @@ class Ledger:
         self._is_sqlite = url.get_backend_name() == "sqlite"
         self._file = Path(url.database or "") if self._is_sqlite else None
         self.name = str(self._file or f"{url.host or 'localhost'}/{url.database}")  # no secret
-        patience = {"timeout" if self._is_sqlite else "connect_timeout": WAIT_SECONDS}
-        self.engine = sa.create_engine(
-            url,
-            connect_args=patience,
-            pool_pre_ping=not self._is_sqlite,
-            hide_parameters=True,
-            json_serializer=lambda value: msgspec.json.encode(value).decode(),
-            json_deserializer=msgspec.json.decode,
-        )
-        if self._is_sqlite:
-            sa.event.listen(self.engine, "connect", _prepare_sqlite)
+        self.engine = _engine(url)
+        # An open SQLite connection goes on reading a file that has been replaced, and keeps the
+        # old file's log beside the new one. So only a ledger's writer holds one between uses.
+        self._visitor = _engine(url, poolclass=sa.NullPool) if self._is_sqlite else self.engine
 
     def close(self) -> None:
         self.engine.dispose()
@@ -82,10 +75,16 @@ class Ledger:
                 raise Unavailable(f"the ledger {self.name}: {cause}") from None
             raise CannotRun(f"the ledger {self.name}: {cause}") from None
 
+    def _require_file(self) -> None:
+        """Connecting would make an empty one."""
+        if self._file and not self._file.exists():
+            raise CannotRun(f"the ledger {self.name} does not exist")
+
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
         """All that is read inside is of one moment, and nothing can be written."""
-        with self._errors(), self.engine.connect() as connection:
+        self._require_file()
+        with self._errors(), self._visitor.connect() as connection:
             if self._is_sqlite:
                 connection.exec_driver_sql("PRAGMA query_only = ON")
                 connection.exec_driver_sql("BEGIN")
@@ -96,10 +95,9 @@ class Ledger:
             yield connection
 
     @contextmanager
-    def _transaction(self) -> Iterator[sa.Connection]:
-        with self._errors(), self.engine.begin() as connection:
+    def _transaction(self, engine: sa.Engine) -> Iterator[sa.Connection]:
+        with self._errors(), engine.begin() as connection:
             if self._is_sqlite:
-                connection.exec_driver_sql("PRAGMA query_only = OFF")
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")  # readers never wait
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
@@ -107,7 +105,7 @@ class Ledger:
     @contextmanager
     def writing(self, source: str) -> Iterator[sa.Connection]:
         """One transaction, with no other writer beside it."""
-        with self._transaction() as connection:
+        with self._transaction(self.engine) as connection:
             claim = sa.func.coalesce(ledger_state.c.source, source)
             fed_by = connection.scalar(
                 ledger_state.update().values(source=claim).returning(ledger_state.c.source)
@@ -121,11 +119,12 @@ class Ledger:
 
     def annotating(self) -> AbstractContextManager[sa.Connection]:
         """One transaction, for what people add. It claims no source."""
-        return self._transaction()
+        self._require_file()
+        return self._transaction(self._visitor)
 
     def migrate(self) -> None:
         """Create the tables, or bring them up to date, all or nothing."""
-        with self._transaction() as connection:
+        with self._transaction(self._visitor) as connection:
             if not self._is_sqlite:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
             self._version(connection)
@@ -155,6 +154,22 @@ class Ledger:
                 f"{_versions()[0]}. Upgrade gridsettle"
             )
         return version
+
+
+def _engine(url: sa.URL, **options: Any) -> sa.Engine:
+    is_sqlite = url.get_backend_name() == "sqlite"
+    engine = sa.create_engine(
+        url,
+        connect_args={"timeout" if is_sqlite else "connect_timeout": WAIT_SECONDS},
+        pool_pre_ping=not is_sqlite,
+        hide_parameters=True,
+        json_serializer=lambda value: msgspec.json.encode(value).decode(),
+        json_deserializer=msgspec.json.decode,
+        **options,
+    )
+    if is_sqlite:
+        sa.event.listen(engine, "connect", _prepare_sqlite)
+    return engine
 
 
 def _prepare_sqlite(connection: Any, _: object) -> None:

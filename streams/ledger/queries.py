@@ -1,16 +1,29 @@
 """Reading the ledger. Every read is of one market day, or of one id, and goes by an index."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import sqlalchemy as sa
 
-from ...schemas.times import market_day
+from ...schemas.times import EASTERN, market_day
 from .rows import Row, rows_where
-from .tables import alerts, daily_totals, intervals, ledger_state, line_revisions, lines, periods
+from .tables import (
+    alerts,
+    daily_totals,
+    intervals,
+    ledger_state,
+    line_revisions,
+    lines,
+    periods,
+    positions,
+)
 from .tables import resource_days as days
+
+LONGEST_RESULT = timedelta(hours=1)
+IS_UNPRICED = intervals.c.compared_with.is_not(None) & intervals.c.loss_cents.is_(None)
 
 
 @dataclass(frozen=True)
@@ -24,12 +37,17 @@ class Selection:
     resource: str | None = None
 
 
-def _rows(connection: sa.Connection, query: sa.Select[Any]) -> list[Row]:
+def all_rows(connection: sa.Connection, query: sa.Executable) -> list[Row]:
     return list(map(dict, connection.execute(query).mappings()))
 
 
-def _equal(table: sa.Table, **wanted: object) -> list[sa.ColumnElement[bool]]:
+def equal(table: sa.Table, **wanted: object) -> list[sa.ColumnElement[bool]]:
     return [table.c[name] == value for name, value in wanted.items() if value is not None]
+
+
+def bookings(connection: sa.Connection) -> Row:
+    """What fills the ledger, and when it last did."""
+    return all_rows(connection, ledger_state.select())[0]
 
 
 def state(connection: sa.Connection) -> Row:
@@ -40,7 +58,7 @@ def state(connection: sa.Connection) -> Row:
     newest = sa.select(days.c.latest_time).where(closed).limit(1)
     newest = newest.order_by(days.c.market_day.desc(), days.c.latest_time.desc())
     span = {"first_day": first_day, "last_day": last_day, "latest_time": connection.scalar(newest)}
-    return _rows(connection, ledger_state.select())[0] | span
+    return bookings(connection) | span
 
 
 def has_day(connection: sa.Connection, day: date) -> bool:
@@ -48,14 +66,16 @@ def has_day(connection: sa.Connection, day: date) -> bool:
 
 
 def resources(connection: sa.Connection, day: date, resource: str | None = None) -> list[Row]:
-    return _rows(connection, days.select().where(*_equal(days, market_day=day, resource=resource)))
+    return all_rows(
+        connection, days.select().where(*equal(days, market_day=day, resource=resource))
+    )
 
 
 def totals(connection: sa.Connection, selection: Selection) -> list[Row]:
     """By resource, participant and charge. The zone and kind are left to the caller."""
     wanted = {"participant": selection.participant, "resource": selection.resource}
-    conditions = _equal(daily_totals, market_day=selection.day, **wanted)
-    return _rows(
+    conditions = equal(daily_totals, market_day=selection.day, **wanted)
+    return all_rows(
         connection, daily_totals.select().where(*conditions, daily_totals.c.line_count > 0)
     )
 
@@ -87,22 +107,15 @@ def lines_of_charges(
     query = sa.select(*(lines.c[name] for name in columns)).where(
         lines.c.market_day == day, lines.c.resource.in_(names), lines.c.charge.in_(charges)
     )
-    return _rows(connection, query)
+    return all_rows(connection, query)
 
 
-def cents_since(connection: sa.Connection, alert: Row, charges: Sequence[str]) -> int:
-    """What an open alert's charges have come to by now."""
-    first_day = date.fromordinal(alert["since_time"].date().toordinal() - 1)
-    its_days = sa.select(days.c.market_day).where(
-        days.c.market_day >= first_day, days.c.resource == alert["resource"]
+def is_known(connection: sa.Connection, resource: str) -> bool:
+    """On any day. Only a name with no position needs the search of the days."""
+    return any(
+        connection.scalar(sa.select(sa.exists().where(table.c.resource == resource)))
+        for table in (positions, days, alerts)
     )
-    query = sa.select(sa.func.sum(lines.c.amount_cents)).where(
-        lines.c.market_day.in_(connection.scalars(its_days).all()),
-        lines.c.resource == alert["resource"],
-        lines.c.start_time >= alert["since_time"],
-        lines.c.charge.in_(charges),
-    )
-    return int(connection.scalar(query) or 0)
 
 
 def page(
@@ -110,13 +123,13 @@ def page(
 ) -> list[Row] | None:
     """Lines, intervals or periods, by resource and time. None if `after` is no id of the table."""
     order = (table.c.resource, table.c.start_time, table.c.id)
-    query = table.select().where(*_equal(table, **wanted)).order_by(*order).limit(limit)
+    query = table.select().where(*equal(table, **wanted)).order_by(*order).limit(limit)
     if after is not None:
         last = connection.execute(sa.select(*order).where(table.c.id == after)).first()
         if last is None:
             return None
         query = query.where(sa.tuple_(*order) > tuple(last))
-    return _rows(connection, query)
+    return all_rows(connection, query)
 
 
 def alert_page(
@@ -124,7 +137,7 @@ def alert_page(
 ) -> list[Row] | None:
     """Newest first."""
     order = (alerts.c.raised_time, alerts.c.id)
-    query = alerts.select().where(*_equal(alerts, **wanted)).limit(limit)
+    query = alerts.select().where(*equal(alerts, **wanted)).limit(limit)
     if wanted.get("state") is None:  # so that the index serves
         query = query.where(alerts.c.state.in_(("raised", "cleared")))
     if after is not None:
@@ -132,13 +145,13 @@ def alert_page(
         if last is None:
             return None
         query = query.where(sa.tuple_(*order) < tuple(last))
-    return _rows(connection, query.order_by(*(column.desc() for column in order)))
+    return all_rows(connection, query.order_by(*(column.desc() for column in order)))
 
 
 def line_with_revisions(connection: sa.Connection, id_: str) -> tuple[Row, list[Row]] | None:
-    found = _rows(connection, lines.select().where(lines.c.id == id_))
+    found = all_rows(connection, lines.select().where(lines.c.id == id_))
     query = line_revisions.select().where(line_revisions.c.id == id_)
-    return (found[0], _rows(connection, query.order_by("revision"))) if found else None
+    return (found[0], all_rows(connection, query.order_by("revision"))) if found else None
 
 
 def days_between(connection: sa.Connection, first: date, end: date) -> Sequence[date]:
@@ -146,6 +159,14 @@ def days_between(connection: sa.Connection, first: date, end: date) -> Sequence[
     return connection.scalars(
         query.where(days.c.market_day >= first, days.c.market_day < end)
     ).all()
+
+
+def days_from(
+    connection: sa.Connection, start: datetime, end: datetime | None = None
+) -> Sequence[date]:
+    """The market days of the results that end after `start`, and by `end`."""
+    last = end.date() + timedelta(days=1) if end else date.max
+    return days_between(connection, (start - LONGEST_RESULT).astimezone(EASTERN).date(), last)
 
 
 def of_resource(
@@ -162,24 +183,41 @@ def of_resource(
     return [
         row
         for day in days_between(connection, first, end)
-        for row in _rows(
+        for row in all_rows(
             connection,
-            table.select().where(*_equal(table, market_day=day, resource=resource, **wanted)),
+            table.select().where(*equal(table, market_day=day, resource=resource, **wanted)),
         )
     ]
 
 
-def pending_periods(connection: sa.Connection, day: date) -> list[Row]:
-    return _rows(
-        connection, periods.select().where(*_equal(periods, market_day=day, state="pending"))
+def pending_periods(connection: sa.Connection, day: date, resource: str | None = None) -> list[Row]:
+    wanted = equal(periods, market_day=day, resource=resource, state="pending")
+    return all_rows(connection, periods.select().where(*wanted))
+
+
+def pending_intervals(connection: sa.Connection, day: date, names: Sequence[str]) -> list[Row]:
+    """By resource, participant and list of pending charges: when the first of them starts."""
+    table, pending = intervals.c, sa.cast(intervals.c.pending, sa.Text)
+    query = (
+        sa.select(table.resource, table.participant, pending.label("pending"))
+        .add_columns(sa.func.min(table.start_time).label("start_time"))
+        .add_columns(sa.func.count().filter(IS_UNPRICED).label("unpriced_losses"))
+        .where(table.market_day == day, pending != "[]")
+        .group_by(table.resource, table.participant, pending)
     )
+    found = rows_where(connection, query, table.resource, names)
+    return [row | {"pending": json.loads(row["pending"])} for row in found]
 
 
-def unfinished(connection: sa.Connection, day: date) -> list[tuple[str, str | None]]:
+def unfinished(
+    connection: sa.Connection, day: date, resource: str | None = None
+) -> list[tuple[str, str | None]]:
     """Resources, with their owners, whose periods do not account for all of their results."""
 
     def by_resource(table: sa.Table, *figures: Any) -> dict[str, tuple[Any, ...]]:
-        query = sa.select(table.c.resource, *figures).where(table.c.market_day == day)
+        query = sa.select(table.c.resource, *figures).where(
+            *equal(table, market_day=day, resource=resource)
+        )
         return {
             row[0]: tuple(row[1:]) for row in connection.execute(query.group_by(table.c.resource))
         }
@@ -190,10 +228,10 @@ def unfinished(connection: sa.Connection, day: date) -> list[tuple[str, str | No
     )
     stated = by_resource(periods, total(periods.c.total_cents), total(periods.c.line_count))
     ended = by_resource(periods, last(periods.c.end_time))
-    latest = latest_intervals(connection, day, None)
+    latest = latest_intervals(connection, day, None if resource is None else [resource])
     return [
         (name, row["participant"])
-        for row in resources(connection, day)
+        for row in resources(connection, day, resource)
         if booked.get(name := row["resource"], (0, 0)) != stated.get(name, (0, 0))
         or (name in latest and (name not in ended or latest[name]["start_time"] >= ended[name][0]))
     ]

@@ -1,98 +1,140 @@
 // Chooses the view, keeps it current, and says when it is not.
+//
+// A view has `elements`. `watch(place)` gives the parameters of the stream, and `showNow` is called
+// with each of its events. `load` and `show` are called whenever the address or the ledger changes.
 
-import { get, go, link, NeedsToken, route } from "./client.js";
-import { fill, h } from "./dom.js";
+import { route } from "./address.js";
+import { follow, NeedsToken, Refused } from "./client.js";
+import { h, panel } from "./dom.js";
 import { fleetView } from "./fleet.js";
 import { clock } from "./format.js";
+import { handoverView } from "./handover.js";
+import { askForToken, isSigningIn, onSignIn, showFreshness, showPlace } from "./header.js";
 import { lineView } from "./line.js";
+import { nowView } from "./now.js";
 import { resourceView } from "./resource.js";
+import { isSoundOn, soundFor } from "./sound.js";
 
-const POLL_MS = 1000;
-const LABELS = { live: "Live", replay: "Replay", stale: "Stale", files: "From files", empty: "No results yet" };
-const byId = (id) => document.getElementById(id);
+const RETRY_MS = 1000;
+const RELOAD_MS = 1000; // a day's totals are a large read, and a busy ledger changes all the time
+const VIEWS = { now: nowView, day: fleetView, handover: handoverView, resource: resourceView, line: lineView };
+const main = document.getElementById("view");
 
-let view = null, viewKey = null, shown = null, updatedAt = null, running = false;
+let status = null, home = "day", updatedAt = null;
+let page = null; // the view on the screen, and what it has been given
+let stream = null;
+
+function locate() {
+  const asked = route();
+  const view = asked.line ? "line" : asked.resource ? "resource" : asked.view ?? (asked.day || asked.after ? "day" : home);
+  return { day: status.default_day, ...asked, view };
+}
 
 function mount(place) {
-  const key = JSON.stringify([place.resource, place.line]);
-  if (key === viewKey) return;
-  view?.close?.();
-  [viewKey, view, shown] = [key, (place.line ? lineView : place.resource ? resourceView : fleetView)(), null];
-  fill(byId("view"), view.elements);
-  const up = { line: null, revision: null };
-  fill(byId("trail"),
-    h("a", { href: link({ ...up, resource: null, charge: null }) }, "Fleet"),
-    place.resource && h("a", { href: link(up) }, place.resource),
-    place.line && h("span", null, "Line"));
-  byId("days").hidden = Boolean(place.line);
-  document.title = `${place.resource ?? "Fleet"} · gridsettle`;
+  const key = JSON.stringify([place.view, place.resource, place.line]);
+  if (page?.key === key && !(page.refused && page.refusedHash !== location.hash)) return;
+  page?.view.close?.();
+  page = { key, view: { elements: [] } };
+  const isKnown = ["now", "day", "handover"].includes(place.view) || place.resource || place.line;
+  if (!isKnown) return refuse(`there is no view named ${place.view}`);
+  page.view = VIEWS[place.view]();
+  main.replaceChildren(...page.view.elements);
   scrollTo(0, 0);
 }
 
-function showFreshness(freshness, reason) {
-  const [pill, banner, stale] = [byId("freshness"), byId("banner"), freshness === "stale"];
-  if (pill.title !== reason) Object.assign(pill, { className: `pill ${freshness}`, title: reason, textContent: LABELS[freshness] });
-  Object.assign(banner, { hidden: !stale, textContent: `${reason}. These figures may be out of date.` });
-  document.body.classList.toggle("stale", stale);
+// A bad link says nothing of the ledger's health, and the last view's figures are not its answer.
+function refuse(reason) {
+  page.view.close?.();
+  page = { key: page.key, view: {}, refused: true, refusedHash: location.hash };
+  main.classList.remove("waiting");
+  main.replaceChildren(panel("This link shows nothing",
+    h("p.empty", null, `${reason[0].toUpperCase()}${reason.slice(1)}. `, h("a", { href: "#" }, "Start again"))));
 }
 
-async function refresh() {
-  const status = await get("status");
-  byId("sign-in").hidden = true;
-  const [hash, place] = [location.hash, { day: status.default_day, ...route() }];
-  mount(place);
-  if (document.activeElement !== byId("day")) byId("day").value = place.day;
-  const wanted = JSON.stringify([hash, place.day, status.sequence]);
-  if (wanted !== shown) {
-    const data = await view.load(place);
-    if (hash !== location.hash) return refresh();
-    view.show(data, status);
-    shown = wanted;
+function fail(error) {
+  if (error instanceof NeedsToken) {
+    stream?.stop.abort();
+    page?.view.close?.();
+    [page, status, stream] = [null, null, null];
+    main.replaceChildren();
+    askForToken();
+  } else if (error instanceof Refused && page) {
+    refuse(error.message);
+    update();
+  } else {
+    showFreshness("stale", `${error.message}${updatedAt ? `. Last updated at ${clock(updatedAt)}` : ""}`);
+    soundFor(null);
   }
-  updatedAt = new Date();
-  showFreshness(status.freshness, status.reason);
 }
 
-async function update() {
-  if (running) return;
-  running = true;
+function listen(values) {
+  // A browser allows six connections to one server, so tabs that nobody sees or hears give theirs up.
+  const key = document.hidden && !isSoundOn() ? null : JSON.stringify(values);
+  if (stream?.key === key) return;
+  stream?.stop.abort();
+  const own = stream = { key, stop: new AbortController(), latest: null };
+  if (key === null) return showFreshness("connecting", "This tab was out of sight");
+  follow(values, own.stop.signal, (now) => {
+    [own.latest, status, updatedAt] = [now, now.status, new Date()];
+    if (status.has_present) home = "now"; // and stays so, or a feed that died would change the view
+    update();
+  }).catch((error) => {
+    if (stream !== own) return;
+    own.latest = null;
+    fail(error);
+    setTimeout(() => {
+      if (stream !== own) return;
+      stream = null;
+      update();
+    }, RETRY_MS);
+  });
+}
+
+async function load(own, place) {
+  const { zoom, ...subject } = place;
+  const about = JSON.stringify(subject);
+  // Another ledger put in this one's place may well have the same sequence.
+  const version = JSON.stringify([about, status.sequence, status.booked_time, status.last_action_id, own.view.epoch?.()]);
+  main.classList.toggle("waiting", own.about !== about);
+  if (own.loading || version === own.version) return;
+  if (own.triedAbout === about && performance.now() - own.triedAt < RELOAD_MS) return;
+  Object.assign(own, { loading: true, triedAbout: about, triedAt: performance.now() });
+  const hash = location.hash;
   try {
-    await refresh();
+    const data = await own.view.load(place);
+    if (own !== page || hash !== location.hash) own.triedAbout = null;
+    else {
+      own.view.show(data, status, place);
+      Object.assign(own, { version, about, fault: null });
+    }
   } catch (error) {
-    if (error instanceof NeedsToken) askForToken();
-    else showFreshness("stale", `${error.message}${updatedAt ? `. Last updated at ${clock(updatedAt)}` : ""}`);
-  } finally {
-    running = false;
+    if (own === page && hash === location.hash) fail(own.fault = error);
   }
+  own.loading = false;
+  if (own === page) update();
 }
 
-function askForToken() {
-  if (sessionStorage.getItem("token")) byId("token").labels[0].textContent = "That token was refused";
-  sessionStorage.removeItem("token");
-  byId("sign-in").hidden = false;
-  fill(byId("view"));
-  viewKey = null;
-  showFreshness("empty", "Not signed in");
-  byId("freshness").textContent = "Not signed in";
+function update() {
+  if (isSigningIn()) return;
+  if (!status) return listen({ limit: 1 });
+  const place = locate();
+  mount(place);
+  showPlace(place, status);
+  listen({ limit: 1, ...page.view.watch?.(place) });
+  const now = stream.latest;
+  if (now) {
+    // A worker that has stopped dims its own rows. The rest of the fleet is as fresh as ever.
+    const isPartly = status.stale_positions > 0 && status.stale_positions < status.positions;
+    if (!page.fault) showFreshness(status.freshness, status.reason, isPartly);
+    page.view.showNow?.(now, place);
+    page.streamKey = stream.key;
+    soundFor(now);
+  }
+  if (page.view.load) load(page, place);
+  else if (!page.refused) main.classList.toggle("waiting", page.streamKey !== stream.key);
 }
 
-function turnDay(by) {
-  const day = new Date(Date.parse(byId("day").value) + by * 86_400_000);
-  go({ day: day.toISOString().slice(0, 10), after: null });
-}
-
-byId("earlier").onclick = () => turnDay(-1);
-byId("later").onclick = () => turnDay(1);
-byId("latest").onclick = () => go({ day: null, after: null });
-byId("day").onchange = ({ target }) => target.value >= "1990" && go({ day: target.value, after: null });
-byId("sign-in").onsubmit = (event) => {
-  event.preventDefault();
-  sessionStorage.setItem("token", byId("token").value.replace(/[^!-~]/g, ""));
-  byId("token").value = "";
-  update();
-};
+onSignIn(update);
 addEventListener("hashchange", update);
-for (const task of [() => byId("sign-in").hidden && update(), () => fill(byId("clock"), clock(new Date()))]) {
-  task();
-  setInterval(task, POLL_MS);
-}
+document.addEventListener("visibilitychange", update);
+update();

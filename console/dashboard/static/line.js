@@ -1,6 +1,7 @@
 // One line: how its amount was reached, and each time that it changed.
 
-import { get, go, link, route } from "./client.js";
+import { amend, link } from "./address.js";
+import { get, Refused } from "./client.js";
 import { fill, h, panel, table, tile } from "./dom.js";
 import { date, dateAndTime, dollars, money, span, words } from "./format.js";
 
@@ -18,9 +19,9 @@ function working(revision) {
 const revisionColumns = (shown) => [
   ["Revision", ({ revision }) => (revision === shown.revision
     ? h("b", null, `${revision} (shown)`) : h("a", { href: link({ revision: String(revision) }) }, `${revision}`))],
-  ["Booked", (each) => dateAndTime(each.booked_time), "dim"],
+  ["Booked", (each) => dateAndTime(each.booked_time), "dim.minor"],
   ["Cause", (each) => each.cause ?? "Issued on time", "wrap"],
-  ["Flags", (each) => each.flags.map(words).join(", "), "wrap.dim"],
+  ["Flags", (each) => each.flags.map(words).join(", "), "wrap.dim.minor"],
   ["Change", (each) => money(each.delta), "number"],
   ["Amount", (each) => money(each.amount), "number"],
 ];
@@ -31,22 +32,26 @@ export function lineView() {
     elements: [title, tiles, h("div.columns", null,
       h("div.stack", null, panel("Formula", steps), panel("Revisions", history)), panel("Determinants", numbers))],
 
-    load: ({ line }) => get("line", { id: line }),
+    async load({ line, revision }) {
+      const found = await get("line", { id: line });
+      const shown = revision ? found.revisions.find((each) => String(each.revision) === revision) : found.revisions.at(-1);
+      if (!shown) throw new Refused(`this line has no revision ${revision}`);
+      return [found, shown];
+    },
 
-    show(line, { penalties }) {
-      if (route().resource !== line.resource) go({ resource: line.resource, day: line.market_day });
-      const shown = line.revisions.find((each) => String(each.revision) === route().revision) ?? line.revisions.at(-1);
+    show([line, shown], { penalties }, place) {
+      if (place.resource !== line.resource || place.day !== line.market_day) amend({ resource: line.resource, day: line.market_day });
       const current = shown.revision === line.revision;
       fill(title, words(line.charge), h("small", null, `${line.resource} · ${line.participant}`));
       fill(tiles,
-        tile("Amount", dollars(shown.amount), current ? `Revision ${shown.revision}, the latest` : `Revision ${shown.revision}. It is now ${dollars(line.amount)}`,
+        tile("Amount", shown.flags.includes("pending") ? "Pending" : dollars(shown.amount), current ? `Revision ${shown.revision}, the latest` : `Revision ${shown.revision}. It is now ${dollars(line.amount)}`,
           current ? (penalties.includes(line.charge) ? "bad" : "") : "warn"),
         tile("Period", span({ start: line.start, end: shown.end }), date(line.start)),
         tile("Tariff section", line.section, "NYISO Market Services Tariff"));
       fill(steps, working(shown));
       fill(history, table(revisionColumns(shown), line.revisions.toReversed()));
       fill(numbers, table([
-        ["Name", ([name]) => name, "dim"],
+        ["Name", ([name]) => name, "dim.wrap"],
         ["Value", ([name, value]) => [value, name in shown.fractions && h("div.dim", null, `exactly ${shown.fractions[name]}`)], "number.wrap"],
       ], Object.entries(shown.determinants), "None."));
     },

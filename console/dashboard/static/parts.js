@@ -1,38 +1,72 @@
-// What the fleet and a resource both show.
+// What several views show.
 
-import { link } from "./client.js";
-import { h, table, tile } from "./dom.js";
-import { dollars, money, words, zonedTime } from "./format.js";
+import { go, link, route } from "./address.js";
+import { h, offer, table, tile } from "./dom.js";
+import { count, date, dollars, endTime, marketDay, money, words } from "./format.js";
 
-export const resourceLink = (name) =>
-  h("a.name", { href: link({ resource: name, line: null, charge: null }), title: name }, name);
+export const PAGE = 50;
+export const LOSS_PARTS = { penalty: "Penalties", energy: "Energy", regulation: "Regulation", reserves: "Reserves" };
 
-export function moneyTiles({ net, penalties }, pending) {
+// `when` picks the day to open it on.
+export function resourceLink(name, when = null) {
+  const day = when ? marketDay(when) : route().day;
+  const cleared = { view: null, line: null, charge: null, after: null, zoom: null, end: null, hours: null };
+  return h("a.name", { href: link({ ...cleared, resource: name, day }), title: name }, name);
+}
+
+// "So far" is said exactly where `gridsettle statement` says it.
+export const soFar = (label, fleet) => (fleet.complete ? label : `${label} so far`);
+
+export function dayTiles(fleet) {
+  const amount = (value) => dollars(fleet.resources ? value : null); // no results is not $0.00
+  const isWhole = fleet.latest_time >= fleet.end;
+  const lacking = !fleet.resources ? "No results" : fleet.pending_resources ? "Pending lines are not in it"
+    : !fleet.complete ? "An hour has not ended" : !isWhole && fleet.latest_time && `Only to ${endTime(fleet.latest_time)}`;
+  const unpriced = fleet.unpriced_intervals;
   return [
-    tile(pending ? "Net so far" : "Net", dollars(net), pending ? "Pending lines are not in it" : "All charges"),
-    tile("Penalties", dollars(penalties), "Deviation and regulation performance", penalties === "0.00" ? "" : "bad"),
+    tile(soFar("Net", fleet), amount(fleet.net), lacking || "All charges"),
+    tile(soFar("Penalties", fleet), amount(fleet.penalties), lacking || "Deviation and regulation performance", Number(fleet.penalties) ? "bad" : ""),
+    tile(soFar("Lost by not following", fleet), unpriced && !Number(fleet.loss) ? "Not priced" : amount(fleet.loss),
+      `Advice, not in the bill${unpriced ? `. ${count(unpriced, "interval")} to be priced` : ""}`, fleet.loss > 0 ? "bad" : unpriced ? "warn" : ""),
   ];
 }
 
-export function chargeTable(charges, penalties) {
-  return table([
-    ["Charge", ([name]) => words(name)],
-    ["Amount", ([name, amount]) => money(amount, penalties.includes(name) ? "bad" : ""), "number"],
-  ], Object.entries(charges), "No charges.");
+export function settledTile(fleet) {
+  const through = fleet.settled_through, isHeldBack = through !== fleet.latest_time;
+  return tile("Settled through", through > fleet.start ? endTime(through) : "–",
+    isHeldBack ? `Partly settled to ${endTime(fleet.latest_time)}` : `Market day ${date(fleet.start)}`, isHeldBack ? "warn" : "");
 }
 
-export function alertList(alerts, whenEmpty) {
-  if (!alerts.length) return h("p.empty", null, whenEmpty);
-  return alerts.map((alert) => {
-    const open = alert.state === "raised";
-    const costly = alert.kind.startsWith("persistent") || alert.kind.startsWith("low");
-    const cost = alert.dollars && alert.dollars !== "0.00" && `${dollars(alert.dollars)}${open ? " so far" : ""}`;
-    const until = open ? "" : ` to ${zonedTime(alert.cleared)}`;
-    return h(`div.alert.${open ? (costly ? "costly" : "") : "cleared"}`, null,
-      resourceLink(alert.resource),
-      h(`span.number.${open ? "bad" : "dim"}`, null, alert.dollars_per_hour && `${dollars(alert.dollars_per_hour)}/h`),
-      h(`span.${open ? (costly ? "bad" : "warn") : ""}`, null, words(alert.kind)),
-      h("span.number", null, cost),
-      h("p", null, `${zonedTime(alert.raised)}${until}: ${alert.message ?? alert.cleared_message}`));
-  });
+export function chargeTable(fleet, penalties) {
+  return table([
+    ["Charge", ([name]) => words(name), "wrap"],
+    [soFar("Amount", fleet), ([name, amount]) => money(amount, penalties.includes(name) ? "bad" : ""), "number"],
+  ], Object.entries(fleet.charges), "No charges.");
 }
+
+export function filters(view, names = ["participant", "zone", "kind"]) {
+  const elements = names.map((name) =>
+    h("select", { "aria-label": name, onchange: ({ target }) => go({ view, [name]: target.value, after: null }) }));
+  const show = (choices) => names.forEach((name, at) =>
+    offer(elements[at], `All ${name}s`, choices[name], route()[name], name === "kind" ? words : undefined));
+  return { elements, show };
+}
+
+export function pager(view) {
+  const first = () => Number(route().after) || 0;
+  const turn = (label, name, by) =>
+    h("button", { "aria-label": name, onclick: () => go({ view, after: Math.max(first() + by, 0) }) }, label);
+  const elements = [h("span.dim"), turn("‹", "Previous page", -PAGE), turn("›", "Next page", PAGE)];
+  const [place, back, forward] = elements;
+  function show({ items, resources, next }) {
+    place.textContent = items.length ? `${first() + 1}–${first() + items.length} of ${resources}` : "";
+    [back.disabled, forward.disabled] = [!first(), !next];
+    for (const each of elements) each.hidden = back.disabled && forward.disabled;
+  }
+  return { elements, show };
+}
+
+export const opener = () => h("input", {
+  placeholder: "Open a resource", "aria-label": "Open a resource by its name",
+  onchange: ({ target }) => go({ resource: target.value.trim(), view: null, after: null }),
+});
