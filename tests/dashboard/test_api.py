@@ -4,9 +4,10 @@ import json
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from dashboard.desk import events, post
 
 from gridsettle.analysis.booking import settle_into
-from gridsettle.console.dashboard.fleet import status
+from gridsettle.console.dashboard.status import status
 from gridsettle.schemas.settings import AlertSettings
 from gridsettle.streams.ledger import tables
 from gridsettle.streams.ledger.booking import book
@@ -30,14 +31,9 @@ def fill(ledger):
     )
 
 
-def test_a_day_from_the_fleet_down_to_a_line(ledger, ledger_url, serve):
-    fill(ledger)
-    server = serve(ledger_url)
-
-    def ask(path, **query):
-        code, body = server.get(f"/api/{path}", **query)
-        assert code == 200, body
-        return json.loads(body)
+def test_a_day_from_the_fleet_down_to_a_line(desk):
+    fill(desk.ledger)
+    server, ask = desk.server, desk.ask
 
     fleet = ask("fleet")
     assert (fleet["day"], fleet["net"], fleet["penalties"]) == (
@@ -89,13 +85,14 @@ def test_a_day_from_the_fleet_down_to_a_line(ledger, ledger_url, serve):
     ):
         assert server.get(f"/api/{path}", **query)[0] == code
     described = json.loads(server.get("/openapi.json")[1])["paths"]
-    assert (len(described), {verb for path in described.values() for verb in path}) == (8, {"get"})
+    writes = [path for path, verbs in described.items() if set(verbs) != {"get"}]
+    assert (len(described), writes) == (13, ["/api/actions"])
 
 
-def test_a_long_day_has_25_hours(ledger, ledger_url, serve):
+def test_a_long_day_has_25_hours(desk):
     story = Story("2024-11-03T01:00:00-05:00").register().prices().steady(150, 0)
-    settle_into(ledger, story.inputs(), Rulebook(), AlertSettings())
-    (row,) = json.loads(serve(ledger_url).get("/api/fleet")[1])["items"]
+    settle_into(desk.ledger, story.inputs(), Rulebook(), AlertSettings())
+    (row,) = desk.ask("fleet")["items"]
     assert row["penalties_by_hour"] == ["0.00"] * 2 + ["-1800.00"] + ["0.00"] * 22
 
 
@@ -123,7 +120,14 @@ def test_data_needs_the_token_or_else_a_loopback_name(serve, tmp_path):
             assert guarded.get(path, headers, token=token)[0] == 401
         assert plain.get(path, {"Host": "elsewhere.example"})[0] == 403
     assert guarded.get("/api/fleet", {"Authorization": f"Bearer {token}"})[0] == 200
-    assert (guarded.stop(), token in guarded.log) == (0, False)
+    signed = {"Authorization": f"Bearer {token}"}
+    note = {"alert_id": "none", "action": "note", "who": "Ann", "note": "x"}
+    assert [post(guarded, note, headers)[0] for headers in ({}, signed)] == [401, 404]
+    with events(guarded, signed) as stream:
+        next(stream)
+        assert (guarded.stop(), token in guarded.log) == (0, False)
+        list(stream)  # a stream that was cut off, and not ended, would raise
+    assert "graceful shutdown exceeded" not in guarded.log
 
 
 @pytest.mark.parametrize("command", ["worker", "ledger", "serve"])

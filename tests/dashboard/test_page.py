@@ -1,40 +1,19 @@
-"""The page in headless Chromium, set to a time zone far from New York."""
+"""The page over the real commands, in headless Chromium."""
 
 import re
+import shutil
 import signal
 import subprocess
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from dashboard.desk import figure
+from playwright.sync_api import expect
 
 from gridsettle.console.demo.servers import command, plain_environment
 from support.pipeline import gridsettle
-from support.servers import program
-from support.story import Story
-
-expect.set_options(timeout=120_000)
-QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
+from support.story import Story, unit
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture
-def page():
-    path = program("chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=QUIET)
-        page = browser.new_page(viewport={"width": 1500, "height": 900}, timezone_id="Asia/Tokyo")
-        faults = []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
-        page.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or faults.append(r.url))
-        yield page
-        browser.close()
-    assert faults == []
-
-
-def figure(page, label):
-    return page.locator(f".tile[aria-label^='{label}'] .figure")
 
 
 def test_the_demo_from_a_live_fleet_down_to_a_line(page):
@@ -56,13 +35,13 @@ def test_the_demo_from_a_live_fleet_down_to_a_line(page):
             total = printed(r"Total +(\S+)")
             expect(figure(page, "Net")).to_have_text(total)
             assert (early != total, page.evaluate("window.neverReloaded")) == (True, True)
-            expect(figure(page, "Settled through")).to_have_text("00:00 EDT")
+            expect(figure(page, "Settled through")).to_have_text("24:00 EDT")
 
             page.get_by_label("kind", exact=True).select_option("storage")
             expect(page.locator("tbody .name")).to_have_text(["BATTERY_1"])
             page.get_by_label("kind", exact=True).select_option("")
             page.locator("tbody .name", has_text="COMBINED_1").click()
-            expect(page.get_by_label("Alerts", exact=True)).to_contain_text(
+            expect(page.get_by_label("Cleared alerts")).to_contain_text(
                 "persistent undergeneration"
             )
             expect(page.get_by_text("Interval means")).to_be_visible()
@@ -102,3 +81,21 @@ def test_a_token_is_asked_for_and_a_name_stays_text_and_a_revision_appears(page,
     expect(figure(page, "Amount")).to_have_text("−$100.00")
     expect(page.get_by_label("Revisions")).to_contain_text("settled again from files$50.00")
     assert page.locator("img").count() == 0
+
+
+def test_a_ledger_file_that_is_replaced_is_read_afresh(page, serve, tmp_path):
+    for mw in (10, 20, 30, 40):  # each has the same sequence
+        folder = unit().steady(mw, mw).write(tmp_path / str(mw))
+        gridsettle("settle", folder, "--ledger", tmp_path / f"{mw}.db")
+    url = (tmp_path / "10.db").rename(tmp_path / "ledger.db")
+    page.goto(f"http://127.0.0.1:{serve(url).port}/")
+    expect(figure(page, "Net")).to_have_text("$360.00")
+    (tmp_path / "20.db").rename(url)
+    expect(figure(page, "Net")).to_have_text("$720.00")
+    shutil.copyfile(tmp_path / "30.db", url)
+    expect(figure(page, "Net")).to_have_text("$1,080.00")
+    url.unlink()
+    expect(page.get_by_role("alert")).to_contain_text("does not exist")
+    (tmp_path / "40.db").rename(url)
+    expect(figure(page, "Net")).to_have_text("$1,440.00")
+    expect(page.get_by_role("status")).to_have_text("From files")
