@@ -31,6 +31,7 @@ from support.pipeline import Pipeline, until
 from support.servers import Kafka, Redis
 
 TICK_US = TICK_SECONDS * SECOND_US
+PAGE_ROWS = 50
 HISTORY_US = 3 * MARK_US
 
 
@@ -49,7 +50,7 @@ class Webhook(BaseHTTPRequestHandler):
 def watch_page(port, events):
     """Read the stream that the page reads."""
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with opener.open(f"http://127.0.0.1:{port}/api/now/stream") as stream:
+    with opener.open(f"http://127.0.0.1:{port}/api/now/stream?limit={PAGE_ROWS}") as stream:
         events.extend((time.time(), line[5:]) for line in stream if line.startswith(b"data:"))
 
 

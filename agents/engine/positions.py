@@ -17,6 +17,7 @@ from .resource import Resource
 from .series import AGC_SERIES, METER_SERIES
 
 HEARTBEAT_US = 8 * SECOND_US  # so that a reader can tell a quiet resource from a dead worker
+METER_DUE_US = 6 * SECOND_US
 MOST_AT_ONCE = 100  # a charge may have to wait for this many
 IDLE_PER_ACTIVE = 10  # that are made in the same time
 
@@ -34,7 +35,11 @@ class Positions:
             given = self._given = dict.fromkeys(fleet.resources.values(), (DAWN_US, ())) | given
         for resource, (given_us, seen) in list(given.items()):
             cursor, registrations = resource.cursor, resource.registrations
-            news = (*cursor.newest_sample_us, cursor.newest_rtd_us, len(registrations.live))
+            agc_us, meter_us = cursor.newest_sample_us
+            # AGC that is just ahead of the meter waits for it: one position will do for both.
+            if seen and 0 < agc_us - meter_us <= METER_DUE_US:
+                agc_us = seen[0]
+            news = (agc_us, meter_us, cursor.newest_rtd_us, len(registrations.live))
             if news == seen and (fleet.now_us - given_us < HEARTBEAT_US or not registrations.live):
                 continue
             if not registrations.by_effective:

@@ -45,7 +45,7 @@ def ledger(
 
 @with_settings("ledger", "redis", "http_host", "serve_port")
 def serve(settings: Settings) -> None:
-    """Serve the dashboard and its read-only API over the ledger."""
+    """Serve the dashboard and its API over the ledger."""
     from ...streams.http_access import listen
     from ...streams.ledger.database import Ledger
     from ..dashboard import server

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
@@ -24,6 +24,7 @@ from . import rows, tables
 from .rows import Row, rows_where, upsert
 
 Revised = TypeVar("Revised", ChargeLine, IntervalResult, Period)
+POSITION_KEPT = timedelta(minutes=2)  # while others come. A rebalance takes far less
 Day = tuple[date, str]  # a market day and a resource
 
 
@@ -48,6 +49,8 @@ def book_positions(
     """The last of each resource stands. They are no result, so `sequence` does not rise."""
     table, latest = tables.positions, {each.resource: each for each in found}
     retired = [name for name, each in latest.items() if each.state == "retired"]
+    if latest:  # one whose `retired` was missed, or it would read as a dead worker for ever
+        connection.execute(table.delete().where(table.c.booked_time < now - POSITION_KEPT))
     for name in retired:
         connection.execute(table.delete().where(table.c.resource == latest.pop(name).resource))
     upsert(

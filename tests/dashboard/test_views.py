@@ -72,7 +72,7 @@ def test_a_trip_from_the_now_view_to_the_handover(page, desk):
         re.compile(r"B tripped.*150.0144.0\+288.0.*\d:\d\d.*\$5,400.00meter \d+ s")
     )
     expect(rows.first.locator(".feeds .warn")).to_have_text("price 3 h")
-    expect(card).to_contain_text("$5,400.00/h lost140.0 MW now$900.00 lost so far")
+    expect(card).to_contain_text("$5,400.00/h lost140.0 MW short$900.00 lost so far")
     assert page.evaluate("window.tones") == 6  # when it was turned on, and for the alert
 
     rows.first.get_by_role("link").click()

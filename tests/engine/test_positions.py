@@ -19,14 +19,28 @@ def test_it_says_where_it_stands_and_what_the_interval_will_come_to(desk):
     jsonschema.validate(position, SCHEMA)
     # 10 ticks at 150 MW and 40 at 100 have a mean of 110.
     assert position | {"made": None} == {
-        "resource": "UNIT", "participant": "ACME", "zone": None, "kind": "generator",
-        "state": "active", "made": None, "time": desk.unit.at(60),
-        "output_mw": "100", "agc_mw": None, "base_point_mw": "150", "regulation_mw": "0",
-        "penalty_limit_mw": "144", "upper_limit_mw": "200", "day_ahead_mw": "140", "lbmp": "36",
-        "interval_start": desk.unit.at(0), "interval_end": desk.unit.at(300),
+        "resource": "UNIT",
+        "participant": "ACME",
+        "zone": None,
+        "kind": "generator",
+        "state": "active",
+        "made": None,
+        "time": desk.unit.at(60),
+        "output_mw": "100",
+        "agc_mw": None,
+        "base_point_mw": "150",
+        "regulation_mw": "0",
+        "penalty_limit_mw": "144",
+        "upper_limit_mw": "200",
+        "day_ahead_mw": "140",
+        "lbmp": "36",
+        "interval_start": desk.unit.at(0),
+        "interval_end": desk.unit.at(300),
         "needed_mw": "43.6",  # 34 MW × 50 / 39
         "projected": {"energy_balancing": "-90.00", "undergeneration": "-40.00"},
-        "pending": [], "assumed": [], "compared_with": "base_point",
+        "pending": [],
+        "assumed": [],
+        "compared_with": "base_point",
         "loss_dollars_per_hour": "2400.00",
         "losses": {"penalty": "600.00", "energy": "1800.00"},  # 50 MW × $12, and × $36
         "net_loss_dollars_per_hour": "1400.00",  # less 50 MW × $20

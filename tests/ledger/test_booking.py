@@ -3,7 +3,7 @@
 import random
 from collections import Counter
 from contextlib import closing
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 import sqlalchemy as sa
@@ -15,10 +15,10 @@ from msgspec.structs import replace
 from gridsettle.analysis.booking import settle_into
 from gridsettle.schemas.errors import CannotRun
 from gridsettle.schemas.numbers import parse_cents
-from gridsettle.schemas.outputs import RESULT_TOPICS, decode_output
+from gridsettle.schemas.outputs import RESULT_TOPICS, ResourcePosition, decode_output
 from gridsettle.schemas.settings import ANY_AGE_SECONDS, AlertSettings, Settings
 from gridsettle.streams.ledger import database, rows, tables
-from gridsettle.streams.ledger.booking import book
+from gridsettle.streams.ledger.booking import book, book_positions
 from gridsettle.streams.ledger.database import VERSION_TABLE, Ledger
 from gridsettle.tariff.parameters import Rulebook
 from support.pipeline import gridsettle, latest, select
@@ -212,3 +212,17 @@ def test_a_days_loss_follows_its_intervals_revisions(ledger):
         with ledger.writing("files") as connection:
             book(connection, outputs, NOW)
     assert select(ledger, "loss_cents FROM resource_days") == [(3000,)]
+
+
+def test_a_position_goes_when_it_is_retired_or_others_have_long_come_without_it(ledger):
+    def kept_after(minutes, **states):
+        made = {"made": "2026-01-01T00:00:00Z"}
+        found = [ResourcePosition(resource=name, state=x, **made) for name, x in states.items()]
+        with ledger.writing("files") as connection:
+            book_positions(connection, found, NOW + timedelta(minutes=minutes))
+        return "".join(name for (name,) in select(ledger, "resource FROM positions ORDER BY 1"))
+
+    assert kept_after(0, A="active", B="idle", C="active") == "ABC"
+    assert kept_after(1, A="active", C="retired") == "AB"
+    assert kept_after(9) == "AB"
+    assert kept_after(9, A="active") == "A"

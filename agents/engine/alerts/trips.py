@@ -9,6 +9,7 @@ from ....schemas.stored import AlertMark
 from ....schemas.times import HOUR_US, MARK_US, NEVER_US, SECOND_US, eastern_text, hour_of
 from ....tariff import following
 from ..losses import TRIPPED
+from ..measuring import samples_for
 from ..series import AGC_SERIES, METER_SERIES
 from .outlook import Outlook
 from .view import Incident, Recovery, Rule, View, cost_cents
@@ -60,8 +61,17 @@ def _fall(view: View, registration: Registration) -> Fall | None:
         if (from_us := closed.kept.start_us) < newest_us - LONGEST_LOOK_BACK_US:
             return None
     from_us = max(from_us, newest_us - LONGEST_LOOK_BACK_US) - 2 * FALL_US
-    samples = view.samples(METER_SERIES, from_us, newest_us)
-    stop_us = newest_us
+    if not any(
+        samples_for(
+            view.resource,
+            METER_SERIES,
+            from_us,
+            newest_us,
+            view.resource.registrations.longest_hold_us,
+        )[1]
+    ):
+        return None  # idle at zero, as much of a fleet is
+    samples, stop_us = view.samples(METER_SERIES, from_us, newest_us), newest_us
     while samples and following.is_stopped(registration, samples[-1][1]):
         stop_us = samples.pop()[0]
     lately = (mw for time_us, mw in samples if time_us >= stop_us - FALL_US)

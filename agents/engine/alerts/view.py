@@ -32,6 +32,7 @@ class View:
     prices: PriceBook
     rulebook: Rulebook
     now_us: int
+    _limit: int = 0
     _latest: dict[int, int | None] = field(default_factory=dict)
 
     @property
@@ -100,8 +101,11 @@ class View:
     # Samples. One that is out of range is taken for null, as it is in the bill.
 
     def _limit_micro_mw(self, time_us: int) -> int:
-        registration = self.resource.registrations.measured_as(time_us)
-        return sample_limit_micro_mw(registration, self.rulebook.nearest(time_us))
+        """A view spans minutes, so the first that is asked for will do."""
+        if not self._limit:
+            registration = self.resource.registrations.measured_as(time_us)
+            self._limit = sample_limit_micro_mw(registration, self.rulebook.nearest(time_us))
+        return self._limit
 
     def micro_mw_at(self, series: int, ticks: range) -> Values:
         limit, hold_us = (

@@ -2,13 +2,15 @@
 
 from ....schemas.numbers import ZERO, Exact, rounded, short_text
 from ....schemas.records import SUPPLIERS
+from ....schemas.samples import NULL_MW
 from ....schemas.stored import AlertMark
 from ....schemas.times import SECOND_US, eastern_text
 from ....tariff import deviation, regulation
 from ....tariff.outcomes import Due, NotDue, Outcome
+from ..measuring import samples_for
 from ..series import METER_SERIES
 from .outlook import Outlook
-from .view import Incident, Recovery, Rule, View
+from .view import Incident, Recovery, Rule, View, from_micro
 
 CHARGES = ("undergeneration", "over_withdrawal")
 RAMP_SECONDS = (12, 30)
@@ -29,6 +31,22 @@ def _penalty(outlook: Outlook) -> Outcome:
     withdrawing = outlook.interval.base_point_mw < 0
     charge = deviation.over_withdrawal if withdrawing else deviation.undergeneration
     return charge.settle(outlook.interval, outlook.rules)
+
+
+def _has_kept_up(outlook: Outlook) -> bool:
+    """As most units have, which saves projecting the interval. No penalty limit is above this."""
+    view, (start_us, _, dispatch), rules = outlook.view, outlook.span, outlook.rules
+    resource, given_mw = outlook.registration, dispatch.upper_limit_mw
+    limit_mw = resource.upper_limit_mw if given_mw is None else given_mw
+    band_mw = rules.undergeneration_tolerance * limit_mw if dispatch.base_point_mw >= 0 else ZERO
+    newest_us, hold_us = (
+        view.resource.cursor.newest_sample_us[METER_SERIES],
+        resource.hold_seconds * SECOND_US,
+    )
+    lowest = min(
+        samples_for(view.resource, METER_SERIES, start_us, newest_us, hold_us)[1], default=NULL_MW
+    )
+    return from_micro(lowest) >= dispatch.base_point_mw - band_mw
 
 
 def _coming_rise_mw(outlook: Outlook, output_mw: Exact) -> Exact:
@@ -52,7 +70,7 @@ def _find(view: View) -> Incident | None:
         return None
     if mark and mark.raised_us >= outlook.span.start_us:  # one that hovers is warned once
         return None
-    if isinstance(outcome := _penalty(outlook), NotDue):
+    if _has_kept_up(outlook) or isinstance(outcome := _penalty(outlook), NotDue):
         return None
     interval, needed_mw, output_mw = (
         outlook.interval,

@@ -6,6 +6,11 @@ import { dollars, fixed, moment, negated, words } from "./format.js";
 import { resourceLink } from "./parts.js";
 
 const DONE = { acknowledge: "acknowledged", shelve: "shelved", unshelve: "unshelved", note: "noted" };
+// What an alert's live MW is. Bare, it would be read as the unit's output.
+const MW_MEANS = {
+  unit_trip: "short", not_responding: "off its signal", penalty_warning: "more needed",
+  low_performance_index: "of regulation", stale_telemetry: "base point",
+};
 
 export const deed = (action, day) =>
   `${DONE[action.action]}${action.until ? ` until ${moment(action.until, day)}` : ""}${action.note ? `: ${action.note}` : ""}`;
@@ -28,7 +33,7 @@ function card(alert, day) {
     h("div.row", null,
       h("span", null, resourceLink(alert.resource, isOpen ? null : alert.raised), " ", h("b", null, words(alert.kind))),
       h("b.rate", null, rate, rate && !alert.live && h("small.dim", null, " when raised"))),
-    h("div.row.plain", null, h("span", null, alert.live && alert.mw && `${fixed(alert.mw)} MW now`), h("span", null, total(alert))),
+    h("div.row.plain", null, h("span", null, alert.live && alert.mw && `${fixed(alert.mw)} MW ${MW_MEANS[alert.kind] ?? "off its base point"}`), h("span", null, total(alert))),
     h("p", null, `${moment(alert.raised, day)}${isOpen ? "" : ` to ${moment(alert.cleared, day)}`}: ${alert.message ?? alert.cleared_message}`),
     alert.actions.map((action) => h("p.plain", { key: action.id }, `${moment(action.time, day)}: ${action.who} ${deed(action, day)}`)),
     h("div.actions", null,
