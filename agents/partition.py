@@ -62,6 +62,7 @@ class Partition:
         self.number, self.engine = number, engine
         # Time is that of the last batch: nothing is known of what has been sent since.
         self.now_us = self.followed_up_us = engine.fleet.now_us
+        self.put_off_follow_up = False
         self._progress: Progress | None = None
         self.inputs = {
             tp: Input(kind, position.offsets[tp.topic][tp.partition])

@@ -21,6 +21,7 @@ from .partition import Partition
 FETCH_WAIT_SECONDS = 0.05
 DEADLINE_SECONDS, FOLLOW_UP_SECONDS = 0.5, 0.25
 LONGEST_HURRY_US = 5 * SECOND_US
+MANY_POSITIONS = 50
 STANDBY_CHECK_US = SURVEY_US = SECOND_US
 LAYOUT_CHECK_US = 30 * SECOND_US
 
@@ -118,13 +119,18 @@ class Worker:
         self.follow_up(partition)
 
     def follow_up(self, partition: Partition) -> None:
-        """Alert rules, periods, compression and positions, unless a charge would wait for them."""
+        """Positions, then alert rules, periods and compression, unless a charge would wait."""
         since_us = self._hurried_since_us and max(self._hurried_since_us, partition.followed_up_us)
-        if since_us is None or partition.now_us - since_us >= LONGEST_HURRY_US:
+        if since_us is not None and partition.now_us - since_us < LONGEST_HURRY_US:
+            return
+        layout = self._ownership.layout
+        due = partition.positions() if layout and layout.position_partition_count else []
+        if due:
+            self._broker.broadcast(ResourcePosition.topic, due)
+        # With many to send, the rest waits a turn, so that other partitions' go out first.
+        if len(due) < MANY_POSITIONS or partition.put_off_follow_up:
             self._step(partition, follow_up=True)
-            layout = self._ownership.layout
-            if layout and layout.position_partition_count and (due := partition.positions()):
-                self._broker.broadcast(ResourcePosition.topic, due)
+        partition.put_off_follow_up = len(due) >= MANY_POSITIONS and not partition.put_off_follow_up
 
     def _step(self, partition: Partition, *, follow_up: bool = False) -> None:
         partition.step(follow_up=follow_up)

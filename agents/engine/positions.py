@@ -18,7 +18,7 @@ from .series import AGC_SERIES, METER_SERIES
 
 HEARTBEAT_US = 8 * SECOND_US  # so that a reader can tell a quiet resource from a dead worker
 METER_DUE_US = 6 * SECOND_US
-MOST_AT_ONCE = 100  # a charge may have to wait for this many
+MOST_AT_ONCE = 200  # a charge may have to wait for this many
 IDLE_PER_ACTIVE = 10  # that are made in the same time
 
 

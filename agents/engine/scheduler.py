@@ -14,6 +14,7 @@ from .placing import Placing, fill_outages_to
 from .resource import Resource
 
 WORK_PER_STEP = 8000  # intervals and hours. It bounds one commit's size, memory and time.
+REST_US = 2 * SECOND_US  # between looks at a resource whose interval is far from its end
 PLACED_PER_WORK = 4  # intervals that are placed in the time that one is settled
 
 
@@ -27,7 +28,7 @@ class Scheduler:
     _horizons: Horizons | None
     _grace_us: int
     busy: bool = False  # `advance` has more to do without further input
-    # To look at when a deadline may have passed, with when each last was; and for an outage.
+    # To look at when a deadline may have passed, each after a time; and for an outage.
     _waiting: dict[Resource, int] = field(default_factory=dict)
     _out: dict[Resource, None] = field(default_factory=dict)
     _hours_put_off: dict[Resource, None] = field(default_factory=dict)
@@ -38,7 +39,7 @@ class Scheduler:
         return bool(self._fleet.ready or self._waiting or self.to_follow_up)
 
     def look_at_all(self, since_us: int = NEVER_US) -> None:
-        """Have the next step look at every resource that waits, unless one has since then."""
+        """Have the next step look at every resource that waits, unless it rests until then."""
         self._fleet.ready |= {x: None for x, at_us in self._waiting.items() if at_us < since_us}
         self._fleet.ready |= self._out
         if self._watch:
@@ -63,7 +64,9 @@ class Scheduler:
             if resource.outages.by_start or resource in self._out:
                 verdict = self._await_outage(resource, verdict)
             if verdict is Verdict.WAIT:
-                self._waiting[resource] = self._fleet.now_us
+                span, rested_us = resource.first_open_span(), self._fleet.now_us + REST_US
+                far_off = span is not None and span.end_us > rested_us
+                self._waiting[resource] = rested_us if far_off else self._fleet.now_us
             elif verdict is not None:
                 self._fleet.ready[resource] = None
             if work or resource.hours.in_hand:
