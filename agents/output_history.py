@@ -184,4 +184,4 @@ def _stored_interval(result: IntervalResult, start_us: int, end_us: int) -> Stor
 
 def _loss_cents(result: IntervalResult) -> int | None:
     dollars = result.loss.dollars if isinstance(result.loss, Loss) else "0.00"
-    return None if dollars is None else parse_cents(dollars)
+    return None if dollars is None or result.actual_mw is None else parse_cents(dollars)

@@ -48,7 +48,7 @@ class Sums(msgspec.Struct, array_like=True, gc=False):
     # Only of an aggregation: at each check, how far output was under the least of the signal, and
     # under the most. Its errors then follow from a demand reduction that comes at any later time.
     shortfalls: list[tuple[int, int]] | None = None
-    # How it ended: the larger of the meter's last two ticks, and AGC's last.
+    # How it ended: the larger of the meter's last two values, and AGC's last.
     last: tuple[int | None, int | None] | None = None
 
 

@@ -82,9 +82,12 @@ def cost_of_not_following(
     interval: Interval, outcomes: Iterable[tuple[Charge, Outcome]], rules: Parameters, tripped: bool
 ) -> Cost | None:
     """Each charge as it would have been, less as it was. None if there is nothing to compare."""
-    if interval.resource.kind not in SUPPLIERS or interval.actual_mw is None:
-        return None
     award = interval.offers.award
+    if interval.resource.kind not in SUPPLIERS:
+        return None
+    if interval.actual_mw is None:
+        unpriced = Cost("day_ahead" if has_award(award) else "base_point", None, None, [])
+        return unpriced if tripped else None
     reference: Reference
     if tripped and award and has_award(award):
         reference, followed = "day_ahead", _as_awarded(interval, award)

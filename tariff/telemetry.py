@@ -56,7 +56,7 @@ def measure(
     meter_known, agc_known = _known(meter), _known(agc[lead:])
     sums = Sums(len(ticks), len(meter_known), sum(meter_known), len(agc_known), sum(agc_known))
     sums.shortfalls = [] if aggregation else None
-    sums.last = max(_known(meter[-2:]), key=abs, default=None), agc[-1]
+    sums.last = max(meter_known[-2:], key=abs, default=None), agc[-1]
     # Measured even when not regulating: a correction may say otherwise once samples have expired.
     if agc_known and ticks.start >= start_us:
         whole, changes = None not in agc, pairwise(agc[lead - 1 :])

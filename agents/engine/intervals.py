@@ -53,6 +53,7 @@ def settle_interval(
     if registration is None or rules is None or sums is None:
         lacks = NO_RULES if not rules else NO_SAMPLES if registration else NO_REGISTRATION
         kept.missing, kept.pending = (lacks,), tuple(charge.name for charge in charges)
+        kept.loss_cents = None
         for name in kept.pending:
             issuer.pending(start_us, name, kept.missing)
     else:
@@ -88,6 +89,7 @@ def settle_interval(
         _report(result, interval, rules)
         if tripped := ends_tripped(interval, sums, previous):
             kept.flags += (TRIPPED,)
+        kept.loss_cents = None if interval.actual_mw is None else 0
         if cost := following.cost_of_not_following(interval, outcomes, rules, tripped):
             result.loss = loss = as_loss(cost)
             kept.loss_cents = None if loss.dollars is None else parse_cents(loss.dollars)

@@ -16,12 +16,11 @@ def ends_tripped(interval: Interval, sums: Sums, previous: StoredInterval | None
         return False
     if not following.can_trip(resource):
         return False
-    if previous and previous.end_us != interval.dispatch.start:
-        previous = None
     told = following.told_side(resource, interval.dispatch, agc_mw)
     if previous and TRIPPED in previous.flags:
         return bool(told) or following.has_award(interval.offers.award)
-    before_mw = _last_mw(previous.sums if previous else None)[0]
+    touching = previous and previous.end_us == interval.dispatch.start
+    before_mw = _last_mw(previous.sums if previous and touching else None)[0]
     sides = (following.loaded_side(resource, mw) for mw in (interval.actual_mw, before_mw))
     return output_mw is not None and bool(told) and told in sides
 

@@ -1,13 +1,13 @@
 """Where each resource stands now. Nothing here is stored, or has any part in the bill."""
 
-from ...schemas.numbers import Exact, money_text, parse_cents, rounded, short_text
+from ...schemas.numbers import Exact, money_text, rounded, short_text
 from ...schemas.outputs import ResourcePosition
 from ...schemas.records import SUPPLIERS, Registration
 from ...schemas.times import DAWN_US, SECOND_US, hour_of, time_text
 from ...tariff.outcomes import Due, Pending
 from .alerts import trips
 from .alerts.outlook import Outlook
-from .alerts.view import View
+from .alerts.view import View, cost_cents
 from .alerts.warning import CHARGES
 from .alerts.watch import Watch
 from .closing import Progress
@@ -45,7 +45,8 @@ class Positions:
             if not registrations.by_effective:
                 continue
             view = self._watch.view(resource, progress, fleet.now_us)
-            idle = max(*cursor.newest_sample_us, cursor.closed_end_us) < view.oldest_us
+            opened_us = min(cursor.newest_rtd_us, fleet.now_us)
+            idle = max(*cursor.newest_sample_us, cursor.closed_end_us, opened_us) < view.oldest_us
             if idle and seen[-1:] == news[-1:] and fleet.now_us - given_us < HEARTBEAT_US:
                 continue  # a replay
             due.append(_position(view, idle))
@@ -125,7 +126,9 @@ def _add_loss(position: ResourcePosition, outlook: Outlook, tripped: bool) -> No
         return
     loss = outlook.loss_per_hour(tripped=tripped)
     position.compared_with = loss.compared_with if loss else None
-    if loss is None or (loss.dollars and parse_cents(loss.dollars) <= 0):
+    if (cents := cost_cents(loss) if loss else 0) is None:
+        return
+    if loss is None or cents >= 0:
         position.loss_dollars_per_hour = "0.00"
     else:
         position.loss_dollars_per_hour, position.losses = loss.dollars, loss.parts

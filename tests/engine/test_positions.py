@@ -143,3 +143,10 @@ def test_without_the_topic_it_settles_and_says_what_to_run(make_stream, caplog):
     stream.finish()
     assert (stream.amounts(), stream.positions) == (["30.00"], [])
     assert "there is no positions topic. Run `gridsettle topics`" in caplog.text
+
+
+def test_a_silent_meters_last_interval_is_not_shown_as_the_present(desk):
+    desk = desk().dispatch(150).play(100, 12)
+    for second in (700, 1500):
+        desk.wait_until(second)
+    assert desk.position("interval_end", "projected", "loss_dollars_per_hour") == (None, {}, None)

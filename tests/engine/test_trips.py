@@ -204,3 +204,42 @@ def test_a_healthy_fleet_raises_nothing_in_a_day(make_stream, monkeypatch):
         stream.positions.clear()
     assert len(stream.messages("intervals")) >= 12 * 288
     assert [(x["resource"], x["kind"], x["message"]) for x in stream.messages("alerts")] == []
+
+
+@pytest.mark.parametrize(
+    ("silent", "unsent", "dollars"),
+    [
+        (range(270, 300), None, "-1366.67"),
+        (range(0), 300, "-930.00"),
+        (range(300, 600), None, None),
+    ],
+)
+def test_a_trips_cost_outlasts_a_gap_in_its_meter_or_its_dispatch(desk, silent, unsent, dollars):
+    desk = desk()
+    desk.unit.award(energy_mw=150).iso(penalty_limit_mw=144).rtd(150).rtd(20, 900)
+    for start in {300, 600} - {unsent}:
+        desk.unit.rtd(0, start)
+    desk.play(150, 60).play(lambda second: None if second in silent else 0, 900).play(20, 912)
+    assert desk.said("unit_trip", "state", "dollars")[1:] == [("cleared", dollars)]
+
+
+def test_a_slow_collapse_is_a_trip_once_its_interval_closes(desk):
+    desk = desk().dispatch(150, 0)
+    desk.unit.award(energy_mw=150)
+    desk.play(150, 60).play(lambda second: round(150 * math.exp((60 - second) / 30), 3), 330)
+    assert desk.said("unit_trip") == ["raised"]
+
+
+def test_an_instruction_may_be_late_after_an_rtd_with_no_end_too(desk):
+    desk = desk().dispatch(150, seconds=None).play(150, 300).play(0, 318)
+    desk.unit.rtd(0, 300, seconds=None)
+    assert desk.play(0, 360).said("unit_trip") == []
+
+
+def test_a_unit_that_reports_only_on_change_is_judged_while_it_is_silent(desk):
+    desk = desk({"hold_seconds": 3600}).dispatch(150)
+    desk.unit.iso(penalty_limit_mw=144).meter(100, 0, 1)
+    for second in range(0, 282, 10):
+        desk.wait_until(second)
+    assert desk.kinds() == {"penalty_warning", "not_responding"}
+    assert float(desk.position("needed_mw")[0]) > 400  # 44 MW short, with a tenth of the time left

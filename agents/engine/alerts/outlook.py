@@ -22,7 +22,7 @@ from ..losses import as_loss
 from ..prices import LatestPrices
 from ..resource import Span
 from ..series import AGC_SERIES, METER_SERIES
-from .view import View
+from .view import View, may_have_ended
 
 
 @dataclass
@@ -38,14 +38,16 @@ class Outlook:
     def of(cls, view: View, *, tripped: bool = False) -> "Outlook | None":
         """None if it is not being dispatched. One that has `tripped` may have been told no more."""
         resource = view.resource
-        time_us, opened = max(resource.cursor.newest_sample_us), resource.first_open_span()
+        time_us = max(*resource.cursor.newest_sample_us, view.meter_clock_us)
+        opened = resource.first_open_span()
         if opened and time_us < opened.start_us <= view.now_us:  # it has no sample yet
             time_us = opened.start_us
         span = view.expected_span(time_us, tripped=tripped)
         registration, rules = resource.registrations.at(time_us), view.rulebook.at(hour_of(time_us))
         if not (span and registration and rules):
             return None
-        return cls(view, time_us, span, span.start_us != span.dispatch.start, registration, rules)
+        assumes_rtd = span.start_us != span.dispatch.start or may_have_ended(span, time_us)
+        return cls(view, time_us, span, assumes_rtd, registration, rules)
 
     @cached_property
     def prices(self) -> LatestPrices:
@@ -57,6 +59,7 @@ class Outlook:
 
     def _seen(self, series: int, ticks: range) -> range:
         newest_us = self.view.resource.cursor.newest_sample_us[series]
+        newest_us = self.view.meter_clock_us if series == METER_SERIES else newest_us
         return ticks[: max((newest_us - ticks.start) // ticks.step + 1, 0)]
 
     def _latest(self, series: int) -> int | None:

@@ -48,9 +48,9 @@ def _supplier(view: View) -> Registration | None:
 
 def _window(view: View, registration: Registration, seconds: int) -> Window | None:
     """None unless it was to follow a signal all that time, and both are known."""
-    newest_us = view.resource.cursor.newest_sample_us[METER_SERIES]
-    rules = view.rulebook.nearest(newest_us)
-    ticks = telemetry.ticks_us(newest_us + 1 - seconds * SECOND_US, newest_us + 1, rules)
+    now_us = view.meter_clock_us
+    rules = view.rulebook.nearest(now_us)
+    ticks = telemetry.ticks_us(now_us + 1 - seconds * SECOND_US, now_us + 1, rules)
     base_mw, span, room_mw = list[float](), None, 0.0
     for tick_us in ticks:
         if not span or tick_us >= span.end_us:
@@ -97,12 +97,12 @@ def _is_still(window: Window) -> bool:
 
 def _find_still(view: View) -> Incident | None:
     registration, seconds = _supplier(view), view.thresholds.response_seconds
-    newest_us = view.resource.cursor.newest_sample_us[METER_SERIES]
-    output_mw, span = view.latest_mw(METER_SERIES), view.expected_span(newest_us)
+    now_us = view.meter_clock_us
+    output_mw, span = view.latest_mw(METER_SERIES), view.expected_span(now_us)
     if not (registration and span) or output_mw is None:
         return None
     # Nearly every unit is at its signal, and needs no longer look.
-    signal_mw = view.mw_at(AGC_SERIES, newest_us)
+    signal_mw = view.mw_at(AGC_SERIES, now_us)
     signal_mw = span.dispatch.base_point_mw if signal_mw is None else signal_mw
     near_mw = regulation.scheduled_mw(span.dispatch) / 10 or following.size_mw(registration) / 20
     if abs(signal_mw - output_mw) <= near_mw:
@@ -115,24 +115,24 @@ def _find_still(view: View) -> Incident | None:
     message = (
         f"has stayed near {short_text(output_mw, 1)} MW for {seconds} s, with its signal {asked}"
     )
-    incident = Incident(newest_us, window.start_us, message, Exact(_mw(window.off_mw())))
+    incident = Incident(now_us, window.start_us, message, Exact(_mw(window.off_mw())))
     if outlook := Outlook.of(view):
         incident.cents_per_hour = cost_cents(outlook.loss_per_hour(tripped=False))
     return incident
 
 
 def _recovery_from_still(view: View, mark: AlertMark) -> Recovery | None:
-    newest_us, registration = view.resource.cursor.newest_sample_us[METER_SERIES], _supplier(view)
-    span = view.expected_span(newest_us)
+    now_us, registration = view.meter_clock_us, _supplier(view)
+    span = view.expected_span(now_us)
     if not registration or (span and span.dispatch.status != "normal"):
-        return Recovery(newest_us, "it is no longer asked to follow")
+        return Recovery(now_us, "it is no longer asked to follow")
     if span and following.follows_weather(registration, span.dispatch):
-        return Recovery(newest_us, "it is no longer under an output limit")
+        return Recovery(now_us, "it is no longer under an output limit")
     window = _window(view, registration, view.thresholds.response_seconds)
     if window and window.off_mw() <= window.band_mw / 2:
-        return Recovery(newest_us, "it is at its signal")
+        return Recovery(now_us, "it is at its signal")
     if window and window.moved_mw >= max(2 * MOVED_SHARE * window.off_mw(), window.band_mw):
-        return Recovery(newest_us, "it is moving again")
+        return Recovery(now_us, "it is moving again")
     return None
 
 

@@ -4,18 +4,17 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from ....schemas.numbers import Exact, short_text
-from ....schemas.records import METER, Registration
+from ....schemas.records import Registration
 from ....schemas.stored import AlertMark
-from ....schemas.times import HOUR_US, MARK_US, NEVER_US, SECOND_US, eastern_text, hour_of
+from ....schemas.times import HOUR_US, MARK_US, SECOND_US, eastern_text, hour_of
 from ....tariff import following
 from ..losses import TRIPPED
 from ..measuring import samples_for
 from ..series import AGC_SERIES, METER_SERIES
 from .outlook import Outlook
-from .view import Incident, Recovery, Rule, View, cost_cents
+from .view import Incident, Recovery, Rule, View, cost_cents, may_have_ended
 
 FALL_US = 30 * SECOND_US
-LATE_SAMPLE_US = 3 * SECOND_US
 LONGEST_LOOK_BACK_US = HOUR_US + MARK_US
 
 
@@ -31,13 +30,6 @@ def _stopped(view: View) -> Registration | None:
     if its is None or output_mw is None or not following.is_stopped(its, output_mw):
         return None
     return its if following.can_trip(its) else None
-
-
-def _meter_clock_us(view: View) -> int:
-    """The newest sample's time, run on for as long as the meter is known to have been silent."""
-    resource, read_us = view.resource, view.progress.caught_up_us[METER]
-    silent_us = 0 if read_us == NEVER_US else read_us - resource.heard_samples_us[METER_SERIES]
-    return resource.cursor.newest_sample_us[METER_SERIES] + max(silent_us - LATE_SAMPLE_US, 0)
 
 
 def _told_side(view: View, registration: Registration, time_us: int) -> int:
@@ -57,7 +49,9 @@ def _fall(view: View, registration: Registration) -> Fall | None:
     newest_us = cursor.newest_sample_us[METER_SERIES]
     tripped = takewhile(lambda closed: TRIPPED in closed.kept.flags, view.closed_backwards())
     from_us = min(cursor.closed_end_us, newest_us)
+    flagged = False
     for closed in tripped:
+        flagged = registration.kind not in ("wind", "solar")  # which may just be becalmed
         if (from_us := closed.kept.start_us) < newest_us - LONGEST_LOOK_BACK_US:
             return None
     from_us = max(from_us, newest_us - LONGEST_LOOK_BACK_US) - 2 * FALL_US
@@ -74,26 +68,29 @@ def _fall(view: View, registration: Registration) -> Fall | None:
     samples, stop_us = view.samples(METER_SERIES, from_us, newest_us), newest_us
     while samples and following.is_stopped(registration, samples[-1][1]):
         stop_us = samples.pop()[0]
-    lately = (mw for time_us, mw in samples if time_us >= stop_us - FALL_US)
+    lately = (mw for time_us, mw in samples if flagged or time_us >= stop_us - FALL_US)
     from_mw = max((*lately, *(mw for _, mw in samples[-1:])), key=abs, default=None)
     if not (from_mw and (side := following.loaded_side(registration, from_mw))):
         return None
     # It may have been told to stop by a record that is still on its way.
     waits_us = view.thresholds.trip_seconds * SECOND_US
-    if not ((span := view.resource.span_at(stop_us)) and stop_us < span.end_us):
+    span = view.resource.span_at(stop_us)
+    if not span or stop_us >= span.end_us or may_have_ended(span, stop_us):
         waits_us = max(waits_us, FALL_US)
-    if _meter_clock_us(view) < stop_us + waits_us or view.resource.outages.cover(stop_us):
+    if view.meter_clock_us < stop_us + waits_us or view.resource.outages.cover(stop_us):
         return None
     told = (_told_side(view, registration, time_us) for time_us in (stop_us - 1, stop_us))
-    return Fall(stop_us, from_mw) if all(each == side for each in told) else None
+    return Fall(stop_us, from_mw) if flagged or all(each == side for each in told) else None
 
 
 def is_tripped(view: View) -> bool:
     """Whether or not its alert is muted."""
-    registration = _stopped(view)
-    if not (registration and _is_owed(view, registration, _meter_clock_us(view))):
+    mark, registration = view.resource.cursor.alerts.get(RULE.kind), _stopped(view)
+    if mark and mark.open and view.latest_mw(METER_SERIES) is None:
+        return True
+    if not (registration and _is_owed(view, registration, view.meter_clock_us)):
         return False
-    mark, last = view.resource.cursor.alerts.get(RULE.kind), next(view.closed_backwards(), None)
+    last = next(view.closed_backwards(), None)
     known = (mark and mark.open) or (last and TRIPPED in last.kept.flags)
     return bool(known or _fall(view, registration))
 
@@ -101,7 +98,9 @@ def is_tripped(view: View) -> bool:
 def _find(view: View) -> Incident | None:
     if view.resource.cursor.newest_sample_us[METER_SERIES] < view.oldest_us:
         return None
-    if not ((registration := _stopped(view)) and (fall := _fall(view, registration))):
+    if not ((registration := _stopped(view)) and _is_owed(view, registration, view.meter_clock_us)):
+        return None
+    if not (fall := _fall(view, registration)):
         return None
     when = eastern_text(fall.time_us)[11:]
     message = f"fell from {short_text(fall.from_mw, 1)} MW to nothing at {when}"
@@ -119,7 +118,7 @@ def _find(view: View) -> Incident | None:
 
 def _recovery(view: View, mark: AlertMark) -> Recovery | None:
     resource, output_mw = view.resource, view.latest_mw(METER_SERIES)
-    newest_us, now_us = resource.cursor.newest_sample_us[METER_SERIES], _meter_clock_us(view)
+    newest_us, now_us = resource.cursor.newest_sample_us[METER_SERIES], view.meter_clock_us
     if not (registration := resource.registrations.at(newest_us)):
         return Recovery(now_us, "it is no longer registered")
     if output_mw is not None and not following.is_stopped(registration, output_mw):

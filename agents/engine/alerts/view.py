@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from ....schemas.numbers import MICRO, ZERO, Exact, parse_cents
 from ....schemas.outputs import AlertKind, Loss
-from ....schemas.records import Rtd
+from ....schemas.records import METER, Rtd
 from ....schemas.settings import Thresholds
 from ....schemas.stored import AlertMark, StoredInterval
-from ....schemas.times import DAWN_US, MARK_US, SECOND_US, Instant, hour_of, mark_of
+from ....schemas.times import DAWN_US, MARK_US, NEVER_US, SECOND_US, Instant, hour_of, mark_of
 from ....tariff.parameters import Rulebook
 from ....tariff.telemetry import Values, sample_limit_micro_mw
 from ..closing import Progress
@@ -17,6 +17,9 @@ from ..hour import HeldHour
 from ..measuring import samples_for, values_at
 from ..prices import PriceBook
 from ..resource import Resource, Span
+from ..series import METER_SERIES
+
+LATE_SAMPLE_US, LATE_RTD_US = 3 * SECOND_US, 30 * SECOND_US
 
 
 class Closed(NamedTuple):
@@ -39,6 +42,16 @@ class View:
     def oldest_us(self) -> int:
         """Nothing is said of an earlier time."""
         return self.now_us - self.thresholds.max_age_seconds * SECOND_US
+
+    @property
+    def meter_clock_us(self) -> int:
+        """The newest sample's time, run on for as long as the meter is known to be silent."""
+        resource, read_us = self.resource, self.progress.caught_up_us[METER]
+        newest_us = resource.cursor.newest_sample_us[METER_SERIES]
+        if read_us == NEVER_US or newest_us == DAWN_US:
+            return newest_us
+        silent_us = read_us - resource.heard_samples_us[METER_SERIES]
+        return newest_us + max(silent_us - LATE_SAMPLE_US, 0)
 
     def closed_backwards(self) -> Iterator[Closed]:
         """The latest closed interval, then those before it, for as long as they touch."""
@@ -143,13 +156,21 @@ class View:
         return [(at_us, from_micro(micro)) for at_us, micro in found if abs(micro) <= limit]
 
 
+def may_have_ended(span: Span, time_us: int) -> bool:
+    """It has no end, and a mark has only just passed: the next `rtd` may be on its way."""
+    is_open_ended = span.dispatch.end is None and span.start_us < mark_of(time_us)
+    return is_open_ended and time_us - mark_of(time_us) < LATE_RTD_US
+
+
 def _sum(cents: list[int | None]) -> int | None:
     return None if None in cents else sum(filter(None, cents))
 
 
 def cost_cents(loss: Loss | None) -> int | None:
     """An alert gives a cost as a charge is given: negative."""
-    return -parse_cents(loss.dollars) if loss and loss.dollars else None
+    cents = parse_cents(loss.dollars) if loss and loss.dollars else None
+    # With a charge left out, a figure of no loss would say more than is known.
+    return None if cents is None or (cents <= 0 and loss and loss.left_out) else -cents
 
 
 @dataclass(slots=True)

@@ -22,7 +22,7 @@ def _outlook(view: View) -> Outlook | None:
     if not outlook or outlook.assumes_rtd or outlook.registration.kind not in SUPPLIERS:
         return None
     start_us = outlook.span.start_us
-    gone_us = cursor.newest_sample_us[METER_SERIES] - start_us
+    gone_us = view.meter_clock_us - start_us
     in_time = start_us > cursor.closed_start_us and outlook.can_change
     return outlook if in_time and gone_us >= view.thresholds.warning_seconds * SECOND_US else None
 
@@ -40,7 +40,7 @@ def _has_kept_up(outlook: Outlook) -> bool:
     limit_mw = resource.upper_limit_mw if given_mw is None else given_mw
     band_mw = rules.undergeneration_tolerance * limit_mw if dispatch.base_point_mw >= 0 else ZERO
     newest_us, hold_us = (
-        view.resource.cursor.newest_sample_us[METER_SERIES],
+        view.meter_clock_us,
         resource.hold_seconds * SECOND_US,
     )
     lowest = min(
@@ -52,7 +52,7 @@ def _has_kept_up(outlook: Outlook) -> bool:
 def _coming_rise_mw(outlook: Outlook, output_mw: Exact) -> Exact:
     """The mean rise from now to the close, if it keeps up its ramp as far as its base point."""
     view, gap_mw = outlook.view, outlook.interval.base_point_mw - output_mw
-    newest_us = view.resource.cursor.newest_sample_us[METER_SERIES]
+    newest_us = view.meter_clock_us
     rates = []  # MW a second. The lower is taken, so that one step is no ramp
     for seconds in RAMP_SECONDS:
         before_mw = view.mw_at(METER_SERIES, newest_us - seconds * SECOND_US)
@@ -89,7 +89,7 @@ def _find(view: View) -> Incident | None:
     )
     if output_mw + needed_mw > interval.upper_limit_mw:
         message += ", which is beyond its upper limit"
-    time_us = view.resource.cursor.newest_sample_us[METER_SERIES]
+    time_us = view.meter_clock_us
     incident = Incident(time_us, outlook.span.start_us, message, needed_mw)
     if isinstance(outcome, Due):
         incident.cents_per_hour = rounded(outcome.dollars / interval.hours, 100)
@@ -98,7 +98,7 @@ def _find(view: View) -> Incident | None:
 
 def _recovery(view: View, mark: AlertMark) -> Recovery | None:
     if outlook := _outlook(view):
-        time_us = view.resource.cursor.newest_sample_us[METER_SERIES]
+        time_us = view.meter_clock_us
         spared = isinstance(_penalty(outlook), NotDue)
         return Recovery(time_us, "on course to close within its limit") if spared else None
     # Between one interval's close and the next one's forecast, the warning stays if it came true.
