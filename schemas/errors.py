@@ -18,6 +18,10 @@ class Unavailable(Exception):
     """A server did not answer, or it is not known whether it acted. Waiting may mend it."""
 
 
+class TooLarge(Unavailable):
+    """Kafka refused a message, or a batch of them, for its size."""
+
+
 class Fenced(Exception):
     """The partition is no longer this worker's, or its state is not as the worker left it."""
 

@@ -16,7 +16,10 @@ from .records import SnapSeconds
 
 VARIABLE_PREFIX = "GRIDSETTLE_"
 TABLE_PREFIXES = {"parameters": "GRIDSETTLE_PARAMETER_", "alerts": "GRIDSETTLE_ALERT_"}
-SECRETS = ("token", "kafka_password", "kafka_key_password", "redis_password", "ledger_password")
+SECRETS = (
+    *("token", "kafka_password", "kafka_key_password"),
+    *("redis_password", "redis_sentinel_password", "ledger_password"),
+)
 ADDRESS_LISTS = ("notify_to", "alertmanager")  # secrets too
 SHORTEST_TOKEN = 16
 ANY_AGE_SECONDS = 2 * 10**9
@@ -103,6 +106,7 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
     kafka_key_password: str | None = None
     kafka_options: dict[str, str | int | bool] = {}  # any other librdkafka property
     redis_password: str | None = None
+    redis_sentinel_password: str | None = None
     redis_ca_file: str | None = None
     redis_certificate_file: str | None = None
     redis_key_file: str | None = None

@@ -175,6 +175,7 @@ class Position(msgspec.Struct, gc=False):
     # The last offset that each other partition passed on, by "topic:partition count".
     forwarded: dict[str, dict[int, int]] = {}
     unsettled: bool = False  # something is still open, or waits to be worked out again
+    topic_ids: dict[str, str] = {}  # of the topics in which the offsets count
 
 
 @dataclass

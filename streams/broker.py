@@ -24,6 +24,8 @@ class Layout:
     price_partition_counts: Mapping[str, int]
     absent: frozenset[str] = frozenset()  # topics that a cluster made for an earlier release lacks
     position_partition_count: int = 0
+    # A topic that is deleted and made again gets another. Some brokers give none.
+    topic_ids: Mapping[str, str] = field(default_factory=dict)
 
     def inputs(self, partition: int) -> list[tuple[Kind, TopicPartition]]:
         """What a partition reads: its own share of the keyed topics, and all of the prices."""
@@ -44,6 +46,8 @@ class Fetched:
     forwarded_from: dict[int, bytes] = field(default_factory=dict)  # by position
     commits: list[int] = field(default_factory=list)  # the commit numbers in their headers
     envelopes: list[tuple[str | None, int]] = field(default_factory=list)  # key and time, if asked
+    # By position: why the client could not hand it over. Its value is empty.
+    unreadable: dict[int, str] = field(default_factory=dict)
 
 
 @lru_cache(maxsize=2**17)
@@ -80,7 +84,7 @@ class Broker(Protocol):
     def publish(self, outboxes: Sequence[tuple[int, Sequence[Outgoing]]]) -> None:
         """Send each commit number's messages, and wait until all are acknowledged.
 
-        Those under the number 0 are no worker's, and carry none.
+        Those under the number 0 are no worker's, and carry none. Raises TooLarge if any is.
         """
 
     def broadcast(self, topic: str, messages: Iterable[tuple[bytes, bytes]]) -> None:
