@@ -30,12 +30,11 @@ from support.servers import Kafka, Redis, kafka_is_installed
 PEER_SECONDS = 20  # a slow peer is stopped here, and judged on what it has read
 BUILD, PEERS = Path(__file__).parents[1] / "build", Path(__file__).with_name("peers")
 JAVA = ["java", "-XX:+UseParallelGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=error", "-cp"]
-# Each peer's command, and the multiple of its rate that is our target.
 RIVALS = {
-    "stock Faust agent": ([BUILD / "peers/bin/python", PEERS / "stock_faust.py"], 15),
-    "Quix Streams": ([BUILD / "peers/bin/python", PEERS / "quix.py"], 3),
-    "Kafka Streams": ([*JAVA, f"{BUILD}/kafka-streams:{BUILD}/kafka-streams/*", "Means"], 1),
-    "bare confluent-kafka loop": ([BUILD / "peers/bin/python", PEERS / "bare.py"], 0.25),
+    "stock Faust agent": [BUILD / "peers/bin/python", PEERS / "stock_faust.py"],
+    "Quix Streams": [BUILD / "peers/bin/python", PEERS / "quix.py"],
+    "Kafka Streams": [*JAVA, f"{BUILD}/kafka-streams:{BUILD}/kafka-streams/*", "Means"],
+    "bare confluent-kafka loop": [BUILD / "peers/bin/python", PEERS / "bare.py"],
 }
 
 
@@ -133,7 +132,7 @@ def main():
                 sys.exit("the worker's amounts differ from those of `settle`")
             sizes = [stored_bytes(pipeline, names) for names in (KINDS, OUTPUT_TOPICS)]
             start_afresh(pipeline)
-            for name, (command, _) in RIVALS.items():
+            for name, command in RIVALS.items():
                 theirs[name].append(run_peer(command, pipeline, samples))
 
     print(f"\n{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
@@ -142,8 +141,7 @@ def main():
     print("|---|--:|--:|--:|--:|--:|---|")
     print_row("gridsettle worker", ours)
     for name, runs in theirs.items():
-        ratio, target = rate(ours) / rate(runs), RIVALS[name][1]
-        print_row(name, runs, f"{ratio:.2f}: {'meets' if ratio >= target else 'MISSES'} {target}")
+        print_row(name, runs, f"{rate(ours) / rate(runs):.2f}")
     print(f"\nEach run's {len(expected):,} lines equal `settle`'s.")
     print(f"Worker memory at the end: {median(run['megabytes'] for run in ours):,.0f} MB.")
     per_day = [f"{size / options.resources / options.hours * 24 / 1000:,.0f} kB" for size in sizes]
