@@ -39,11 +39,13 @@ class Input:
         elif self._goal is None:
             self._goal = (end_offset, now_us)
 
-    def note_record(self, record: Record) -> None:
-        # Day-ahead records run ahead of the real-time ones that share their topic.
+    def note_record(self, record: Record, now_us: int) -> None:
+        # Day-ahead records run ahead of the real-time ones that share their topic, and so may a
+        # schedule. Neither says how far the rest have come.
         if self.kind is not RESOURCES and getattr(record, "market", None) != "day_ahead":
             field = "start" if isinstance(record, PriceKey) else self.kind.time_field
-            self.frontier_us = getattr(record, field, self.frontier_us)
+            if (time_us := getattr(record, field, NEVER_US)) <= now_us + HOUR_US:
+                self.frontier_us = time_us
 
 
 def progress(inputs: Mapping[TopicPartition, Input]) -> Progress:

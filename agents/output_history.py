@@ -96,7 +96,8 @@ class History:
             cursor.close_interval(start_us, end_us)
 
     def _leave(self, hour_us: int, *, expired: bool) -> None:
-        self._left_alone.add(hour_us)
+        if hour_us < self.engine.fleet.now_us:  # or the floors would be raised into the future
+            self._left_alone.add(hour_us)
         if expired and hour_us in self.window_us:
             self.expired.add(hour_us)
 
@@ -108,7 +109,8 @@ class History:
         if self._last_award_us > cursor.last_started_hour_us:
             cursor.close_hour(self._last_award_us)
         # Hours that a worker could still change are always settled: it must carry on from them.
-        live_from_us = cursor.closed_end_us - horizons.records_us if horizons else DAWN_US
+        closed_us = min(cursor.closed_end_us, self.engine.fleet.now_us)
+        live_from_us = closed_us - horizons.records_us if horizons else DAWN_US
         frozen = set()
         for hour_us in resource.hours.between(DAWN_US, cursor.last_started_hour_us):
             if hour_us not in self._input_hours_us:

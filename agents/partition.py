@@ -161,7 +161,7 @@ class Partition:
         for position, record in decoded.records.items():
             if position < first or position in repeats:
                 continue
-            each.note_record(record)
+            each.note_record(record, now_us)
             if isinstance(record, ResourceRecord) and not self._owns(record.resource):
                 self._forward(fetched, position, record.resource)
                 continue

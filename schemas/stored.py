@@ -18,7 +18,7 @@ from .numbers import MICRO, Exact
 from .records import KINDS, Kind, Record
 from .times import DAWN_US, NEVER_US, Instant
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 UNREADABLE = (msgspec.DecodeError, DecompressionError, struct.error)  # what damaged bytes raise
 
@@ -156,6 +156,7 @@ class StoredCursor(msgspec.Struct, array_like=True, gc=False):
     needs_placing: bool = False  # its intervals are not just its rtd records
     unplaced: dict[int, str] = {}  # the hours whose intervals are to be placed, with a cause
     filled_to_us: int = DAWN_US  # outages stand in for rtd up to here
+    ahead_us: int = NEVER_US  # the first sample that is stamped too far ahead to count as newest
 
 
 class Outgoing(msgspec.Struct, array_like=True, gc=False):

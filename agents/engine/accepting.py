@@ -31,6 +31,7 @@ from .resource import Resource
 
 # A record or a price stamp bears on where intervals fall for this far: a snap, and a long interval.
 PLACING_REACH_US = 25 * MINUTE_US
+_PLACED_BY = ("ptid", "kind", "upper_limit_mw", "max_withdrawal_mw")  # of a registration
 _MOVED_BOUNDS = "changes to where intervals start and end"
 
 
@@ -47,7 +48,7 @@ def describe(kind: Kind, record: Record) -> str:
 
 def accept_registration(resource: Resource, record: RegistrationKey, rulebook: Rulebook) -> None:
     effective_us = record.effective or DAWN_US
-    if not supersedes(record, resource.registrations.by_effective.get(effective_us)):
+    if not supersedes(record, old := resource.registrations.by_effective.get(effective_us)):
         return
     cursor = resource.cursor
     first_us = max(effective_us, cursor.first_hour_us)
@@ -58,17 +59,12 @@ def accept_registration(resource: Resource, record: RegistrationKey, rulebook: R
         moot = cursor.most_taken_micro_mw <= limit < cursor.least_refused_micro_mw
         return resource.registrations.hold_us_at(time_us), telemetry.NO_LIMIT if moot else limit
 
-    def placed_by() -> object:
-        live = resource.registrations.live.items() if cursor.needs_placing else ()
-        return [(at_us, x.ptid, x.kind, x.upper_limit_mw, x.max_withdrawal_mw) for at_us, x in live]
-
-    was_placed_by = placed_by()
     at_dawn, at_first = measured_by(DAWN_US), measured_by(first_us)
     resource.registrations.put(record)
     resource.profile_changed, resource.daily_spread = True, {}
     from_us = effective_us if measured_by(DAWN_US) == at_dawn else DAWN_US
     resource.mark_dirty(from_us, NEVER_US, describe(RESOURCES, record))
-    if placed_by() != was_placed_by:
+    if any(getattr(old, name, None) != getattr(record, name, None) for name in _PLACED_BY):
         resource.mark_all_unplaced(describe(RESOURCES, record))
 
     # A new hold or limit changes what the samples add up to, so it reaches only as far as they do.
@@ -215,7 +211,13 @@ def in_runs(samples: Samples) -> tuple[Samples, Iterator[Run]]:
 
 
 def accept_run(
-    resource: Resource, series: int, samples: Samples, run: Run, versioned: bool, rulebook: Rulebook
+    resource: Resource,
+    series: int,
+    samples: Samples,
+    run: Run,
+    versioned: bool,
+    rulebook: Rulebook,
+    latest_us: int,
 ) -> slice | None:
     """Returns the rows that were too late, if any were."""
     cursor, rows, first_us, late = resource.cursor, run.rows, run.first_us, None
@@ -242,7 +244,10 @@ def accept_run(
             if changes_value:
                 changed_us.append(sample[0])
         newest_us = max(held.series[series].times_us[-1:], default=DAWN_US)
-    cursor.note_sample(series, newest_us)
+    if newest_us > latest_us:
+        resource.count_samples(first_us, latest_us)
+    else:
+        cursor.note_sample(series, newest_us)
     if changed_us and changed_us[0] < cursor.closed_end_us:
         _mark_late_samples(resource, series, changed_us[0], changed_us[-1], rulebook)
     return late

@@ -51,11 +51,15 @@ class Closing:
         self.progress = progress
         self.ends_any_hour = ends_any_hour  # and not only one that a charge waits for
         self._grace_us, self._now_us = grace_us, now_us
+        self._present_us = max(now_us, progress.complete_to_us)
         self._behind = [kind for kind, at_us in progress.caught_up_us.items() if at_us < now_us]
 
     def of_interval(self, resource: Resource, span: Span, rules: Parameters) -> Verdict:
         last_tick_us = telemetry.last_tick_us(span.end_us, rules)
         complete, metered = [], resource.registrations.is_metered_at(span.start_us)
+        # A plant's clock may run a little fast, so its telemetry can end what has begun by ours.
+        if (span.start_us if metered else span.end_us) > self._present_us:
+            return Verdict.WAIT
         # With no telemetry to mark the time, the next schedule says that this one is over.
         followed = metered or resource.cursor.newest_rtd_us >= span.end_us
         if not (followed or self._silent(RTD, resource.heard_rtd_us, span.end_us)):

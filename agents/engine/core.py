@@ -58,7 +58,7 @@ class Engine:
     ) -> None:
         heads = heads or {}
         self.rulebook, self.horizons, snaps = rulebook, horizons, snap_seconds is not None
-        self.fleet = fleet = Fleet(heads, load, now_us, snaps)
+        self.fleet = fleet = Fleet(heads, load, now_us, snaps=snaps, timed=horizons is not None)
         self.prices = prices = PriceBook(heads, load)
         self.placing = Placing(rulebook, prices, snap_seconds)
         self.watch = Watch(alerts, rulebook, prices) if alerts else None
@@ -113,6 +113,7 @@ class Engine:
             return refused
         series, versioned = SAMPLE_KINDS.index(kind), bool(samples.version.any())
         samples, runs = accepting.in_runs(samples)
+        latest_us = self.fleet.latest_sample_us
         for run in runs:
             try:
                 resource = self.fleet.admit(run.name, run.first_us, registry_read)
@@ -120,7 +121,9 @@ class Engine:
                 refused.update(dict.fromkeys(samples.position[run.rows].tolist(), why))
                 continue
             resource.heard_samples_us[series] = now_us
-            late = accepting.accept_run(resource, series, samples, run, versioned, self.rulebook)
+            late = accepting.accept_run(
+                resource, series, samples, run, versioned, self.rulebook, latest_us
+            )
             if late:
                 lateness = too_late("samples", run.name, resource.cursor.sample_floor_us)
                 refused.update(dict.fromkeys(samples.position[late].tolist(), lateness))

@@ -34,6 +34,9 @@ class Cursor(StoredCursor):
         if time_us > self.newest_sample_us[series]:
             self.newest_sample_us[series] = time_us
 
+    def note_ahead(self, time_us: int) -> None:
+        self.ahead_us = time_us
+
     def note_interval(self, start_us: int, end_us: int, *, sent: bool = True) -> None:
         self.newest_rtd_us = max(self.newest_rtd_us, int(start_us) if sent else DAWN_US)
         self.crosses_hours |= end_us > hour_of(start_us) + HOUR_US

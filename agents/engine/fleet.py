@@ -2,17 +2,20 @@
 
 from ...schemas import limits
 from ...schemas.stored import Changes, LoadBlocks
-from ...schemas.times import DAWN_US, hour_of
+from ...schemas.times import DAWN_US, MINUTE_US, NEVER_US, hour_of
 from .horizons import REBUILD, Refused
 from .hours import HourCache
 from .resource import CURSOR_HEAD, Resource
 
 CACHED_HOURS_PER_RESOURCE, SPARE_CACHED_HOURS = 2, 256
+FAST_CLOCK_US = 5 * MINUTE_US  # how far a plant's clock may run ahead of ours and delay nothing
 
 
 class Fleet:
-    def __init__(self, heads: dict[str, bytes], load: LoadBlocks, now_us: int, snaps: bool) -> None:
-        self.now_us = now_us
+    def __init__(
+        self, heads: dict[str, bytes], load: LoadBlocks, now_us: int, *, snaps: bool, timed: bool
+    ) -> None:
+        self.now_us, self._timed = now_us, timed
         self.resources: dict[str, Resource] = {}
         self.ready: dict[Resource, None] = {}  # to look at in the next step, in order
         self.placed: dict[Resource, None] = {}  # those whose intervals follow the price stamps
@@ -25,6 +28,11 @@ class Fleet:
         for name in (x.removeprefix(CURSOR_HEAD) for x in heads if x.startswith(CURSOR_HEAD)):
             self._add(name, heads)
             self.wake(name)
+
+    @property
+    def latest_sample_us(self) -> int:
+        """One stamped later lies in the future. Files have no clock, and so no future."""
+        return self.now_us + FAST_CLOCK_US if self._timed else NEVER_US
 
     def _add(self, name: str, heads: dict[str, bytes]) -> Resource:
         resource = self.resources[name] = Resource(name, self._cache, self.now_us, heads)

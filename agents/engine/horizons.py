@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ...schemas.outputs import RejectionCode
 from ...schemas.settings import Settings
 from ...schemas.times import DAWN_US, DAY_US, HOUR_US, SECOND_US, hour_of, time_text
-from ...tariff.parameters import LONGEST_CHECK_SECONDS
+from ...tariff.parameters import LONGEST_CHECK_SECONDS, Rulebook
 from .resource import Resource
 
 # Beyond a sample's hold, an interval looks back by one check and at most one tick.
@@ -46,12 +46,17 @@ def applied_in_part(resource: str, floor_us: int) -> Refused:
     )
 
 
-def expire(resource: Resource, horizons: Horizons, limit_reset_us: int) -> None:
-    """Move the floors up behind the resource's settled data, and drop what nothing can need."""
-    cursor, clock_us = resource.cursor, _clock_us(resource, horizons)
-    if clock_us <= DAWN_US:
-        return
-    cursor.raise_floors(clock_us - horizons.samples_us, hour_of(clock_us - horizons.records_us))
+def expire(resource: Resource, horizons: Horizons, rulebook: Rulebook, now_us: int) -> None:
+    """Move the floors up behind the resource's settled data."""
+    if (clock_us := min(_clock_us(resource, horizons), now_us)) > DAWN_US:
+        floors_us = clock_us - horizons.samples_us, hour_of(clock_us - horizons.records_us)
+        raise_floors(resource, *floors_us, rulebook)
+
+
+def raise_floors(resource: Resource, sample_us: int, record_us: int, rulebook: Rulebook) -> None:
+    """And drop what nothing can then need."""
+    cursor, limit_reset_us = resource.cursor, rulebook.longest_reset_seconds * SECOND_US
+    cursor.raise_floors(sample_us, record_us)
     samples_us = hour_of(
         cursor.sums_before_us - resource.registrations.longest_hold_us - LOOK_BACK_US
     )

@@ -131,7 +131,7 @@ def samples_for(
 ) -> tuple["array[int]", "array[int]"]:
     """The samples up to `last_us`, from the one that may hold at `first_us`."""
     oldest_us = first_us - hold_us
-    if resource.cursor.newest_sample_us[series] < oldest_us:
+    if resource.cursor.newest_sample_us[series] < oldest_us and last_us < resource.cursor.ahead_us:
         return array("q"), array("q")
     # Nearly always they are all in one hour, which is in hand.
     if in_hand := resource.hours.in_hand.get(hour_of(last_us)):

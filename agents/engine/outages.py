@@ -14,17 +14,24 @@ class Outages:
 
     def put(self, *records: IntervalKey) -> None:
         self.by_start |= {record.start: record for record in records}
-        self._spans_us: list[tuple[int, int]] = []  # in order, joined where they meet
+        self._joined_us: list[tuple[int, int]] | None = None
+
+    def _join(self) -> list[tuple[int, int]]:
+        """In order, and as one where they meet."""
+        spans_us: list[tuple[int, int]] = []
         for start_us, outage in sorted(self.by_start.items()):
             if isinstance(outage, Outage):
                 end_us: int = outage.end
-                if self._spans_us and start_us <= self._spans_us[-1][1]:
-                    start_us, earlier_end_us = self._spans_us.pop()
+                if spans_us and start_us <= spans_us[-1][1]:
+                    start_us, earlier_end_us = spans_us.pop()
                     end_us = max(end_us, earlier_end_us)
-                self._spans_us.append((start_us, end_us))
+                spans_us.append((start_us, end_us))
+        return spans_us
 
     def between(self, from_us: int, to_us: int) -> list[tuple[int, int]]:
-        clipped = ((max(start, from_us), min(end, to_us)) for start, end in self._spans_us)
+        if self._joined_us is None:
+            self._joined_us = self._join()
+        clipped = ((max(start, from_us), min(end, to_us)) for start, end in self._joined_us)
         return [(int(start), int(end)) for start, end in clipped if start < end]
 
     def cover(self, time_us: int) -> bool:

@@ -50,7 +50,7 @@ class Repricing:
             return
         last_us, late = month_end_us(record.month) - 1, None
         for resource in list(self._fleet.resources.values()):
-            if not resource.registrations.kinds.isdisjoint(("der_aggregation", "demand_side")):
+            if resource.registrations.has_kind("der_aggregation", "demand_side"):
                 self._fleet.wake(resource.name).mark_dirty(
                     record.month, last_us, describe(kind, record)
                 )

@@ -11,7 +11,7 @@ import msgspec
 from ...schemas import stored
 from ...schemas.records import OUTAGES, RESOURCES, Rtd
 from ...schemas.stored import Changes, Profile
-from ...schemas.times import HOUR_US, MINUTE_US, hour_of
+from ...schemas.times import HOUR_US, MINUTE_US, NEVER_US, hour_of
 from ...tariff.conduct.breach import Breach
 from .cursor import Cursor
 from .hours import HourCache, Hours
@@ -93,6 +93,18 @@ class Resource:
                 if at < len(dispatches):
                     return self._span(hour_us, dispatches, at)
         return None
+
+    def count_samples(self, from_us: int, to_us: int) -> None:
+        """Take those up to `to_us` for the newest. Any after it wait until their time comes."""
+        cursor, ahead_us = self.cursor, list[int]()
+        for hour_us in self.hours.between(hour_of(min(from_us, cursor.ahead_us)), NEVER_US):
+            for series, held in enumerate(self.hours[hour_us].series):
+                if after := bisect_right(held.times_us, to_us):
+                    cursor.note_sample(series, held.times_us[after - 1])
+                ahead_us += held.times_us[after : after + 1]
+            if ahead_us:
+                break
+        cursor.note_ahead(min(ahead_us, default=NEVER_US))
 
     def spans_changed(self) -> None:
         self._open_known = False

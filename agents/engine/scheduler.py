@@ -114,6 +114,8 @@ class Scheduler:
         """What holds the resource up, or None if it has nothing open; and the work done."""
         dirty, work = resource.cursor.dirty, 0
         verdict: Verdict | None = Verdict.CLOSE
+        if resource.cursor.ahead_us < (latest_us := self._fleet.latest_sample_us):
+            resource.count_samples(latest_us, latest_us)
         if resource.outages.by_start:
             fill_outages_to(resource, closing.dispatched_to_us(resource))
             self._fleet.unsaved.add(resource)
@@ -131,7 +133,7 @@ class Scheduler:
                 and resource.registrations.live
                 and not (dirty or resource.cursor.unplaced)
             ):
-                expire(resource, self._horizons, self._rulebook.longest_reset_seconds * SECOND_US)
+                expire(resource, self._horizons, self._rulebook, self._fleet.now_us)
             self._fleet.note(resource)
         return verdict, work
 

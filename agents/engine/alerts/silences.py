@@ -82,7 +82,7 @@ def _expected(view: View) -> tuple[int, str, Exact] | None:
         read_us - MARK_US, read_us
     ):  # which is filled as each interval ends
         return None
-    if hour_of(read_us) in resource.hours and resource.registrations.kinds.isdisjoint(UNDISPATCHED):
+    if hour_of(read_us) in resource.hours and not resource.registrations.has_kind(*UNDISPATCHED):
         award = resource.hours[hour_of(read_us)].offers.award
         if award and (award_mw := award.energy_mw or award.regulation_mw):
             return read_us, f"it has a day-ahead award of {short_text(award_mw, 1)} MW", award_mw
