@@ -178,7 +178,7 @@ def test_a_ledger_of_the_first_schema_is_migrated_whole_and_booked_on(ledger_url
         unit().rtd(150, at).meter(100, at, at + 300).settle().outputs for at in (0, 300)
     )
     with closing(Ledger(Settings(ledger=ledger_url))) as ledger:
-        with ledger.annotating() as connection:
+        with ledger.engine.begin() as connection:
             config = database._alembic_config()
             config.attributes.update(connection=connection, version_table=VERSION_TABLE)
             command.upgrade(config, "0001")
