@@ -1,6 +1,7 @@
 """Bounds on input, far above real use. Anything beyond one is refused."""
 
 MESSAGE_BYTES = 256 * 1024
+OUTPUT_BYTES = 900 * 1024  # of a message that we make. Kafka takes 1 MB unless told otherwise
 POINTS_MESSAGE_BYTES = 4 * 1024 * 1024  # a plant's, which may hold a whole scan
 NESTING_DEPTH = 32
 NAME_CHARACTERS = 200
@@ -8,6 +9,8 @@ MAGNITUDE = 1_000_000  # of any MW, MWh or price
 DOLLARS = 10**12
 CURVE_STEPS = 12
 INTERVAL_SECONDS = 3600
+INTERVALS_PER_HOUR = 600  # of one resource: one for each tick
+RECORDS_PER_HOUR = 10_000  # likewise, with the withdrawn
 PRICE_PERIOD_SECONDS = 25 * 3600
 HOLD_SECONDS = 31 * 24 * 3600
 SNAP_SECONDS = 450
@@ -19,3 +22,4 @@ REJECTED_PAYLOAD_BYTES = 64 * 1024
 # What may wait for a registration, in one partition.
 UNREGISTERED_HOURS = 72
 UNREGISTERED_RESOURCES = 10_000
+FREED_NAMES = 100_000  # that are remembered after their hours were let go

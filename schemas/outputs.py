@@ -31,7 +31,9 @@ Money = Annotated[str, msgspec.Meta(pattern=r"^-?[0-9]{1,16}\.[0-9]{2}$")]
 Number = Annotated[str, msgspec.Meta(pattern=r"^-?[0-9]{1,30}(\.[0-9]{1,30})?$")]
 Reference = Literal["base_point", "agc", "day_ahead"]
 LOSS_PARTS = ("penalty", "energy", "regulation", "reserves")
-RejectionCode = Literal["malformed", "too_late", "future", "unregistered", "unreadable"]
+RejectionCode = Literal[
+    "malformed", "too_late", "future", "unregistered", "unreadable", "over_limit", "lost", "failed"
+]
 
 
 class ChargeLine(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False):

@@ -5,7 +5,7 @@ an array may gain fields only at its end, and only with defaults.
 """
 
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -19,6 +19,7 @@ from .records import KINDS, Kind, Record
 from .times import DAWN_US, NEVER_US, Instant
 
 FORMAT_VERSION = 3
+DELETED = b""  # as the new value of a head
 
 UNREADABLE = (msgspec.DecodeError, DecompressionError, struct.error)  # what damaged bytes raise
 
@@ -118,6 +119,14 @@ class PriceRow(msgspec.Struct, array_like=True, frozen=True, gc=False):
     micro: tuple[int, ...]  # empty if withdrawn
 
 
+class StoredLocations(msgspec.Struct, gc=False):
+    """Whose prices a partition stores."""
+
+    in_use: dict[int, int] = {}  # by ptid: when a registration last had it, on the wall clock
+    to_borrow: set[int] = set()  # those whose earlier prices it does not have yet
+    dropped_to_day: int = 0  # the latest day for which prices have been let go
+
+
 class Profile(msgspec.Struct, gc=False):
     """The part of a resource that seldom changes."""
 
@@ -157,6 +166,23 @@ class StoredCursor(msgspec.Struct, array_like=True, gc=False):
     unplaced: dict[int, str] = {}  # the hours whose intervals are to be placed, with a cause
     filled_to_us: int = DAWN_US  # outages stand in for rtd up to here
     ahead_us: int = NEVER_US  # the first sample that is stamped too far ahead to count as newest
+    heard_hour_us: int = DAWN_US  # when a record last came, on the wall clock
+    stranded_lines: int = 0  # that were still pending when their hours were dropped
+
+
+class Rework(msgspec.Struct, array_like=True, gc=False):
+    """A cursor's `dirty` and `unplaced`, where they are too long to write with each sample."""
+
+    dirty: dict[int, list[str]] = {}
+    unplaced: dict[int, str] = {}
+
+
+class Freed(msgspec.Struct, array_like=True, gc=False):
+    """All that is left of a name whose hours were let go, in case it comes back."""
+
+    floor_us: int
+    cursor: bytes
+    profile: bytes
 
 
 class Outgoing(msgspec.Struct, array_like=True, gc=False):
@@ -177,6 +203,10 @@ class Position(msgspec.Struct, gc=False):
     forwarded: dict[str, dict[int, int]] = {}
     unsettled: bool = False  # something is still open, or waits to be worked out again
     topic_ids: dict[str, str] = {}  # of the topics in which the offsets count
+
+    def remade(self, topic_ids: Mapping[str, str]) -> set[str]:
+        """The topics that have since been deleted and made again."""
+        return {name for name, id_ in self.topic_ids.items() if topic_ids.get(name, id_) != id_}
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Iterator, Sequence
 
-from ..schemas.stored import Changes
+from ..schemas.stored import DELETED, Changes
 
 
 class ScratchStore:
@@ -20,6 +20,8 @@ class ScratchStore:
 
     def apply(self, changes: Changes) -> None:
         self.heads |= changes.heads
+        for name in (name for name, head in changes.heads.items() if head == DELETED):
+            del self.heads[name]
         self._db.executemany("REPLACE INTO blocks VALUES (?, ?)", changes.writes.items())
         for key, tail in changes.appends.items():
             found = self._db.execute("SELECT block FROM blocks WHERE key = ?", (key,)).fetchone()

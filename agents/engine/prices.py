@@ -1,10 +1,10 @@
-"""A partition's copy of the prices, in blocks of one series and UTC day."""
+"""A partition's prices, and what they come to over a period."""
 
 from abc import ABC, abstractmethod
-from bisect import bisect_left, bisect_right
-from collections import OrderedDict
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from itertools import takewhile
+from typing import NamedTuple
 
 import msgspec
 
@@ -27,12 +27,12 @@ from ...schemas.snapping import Boundaries
 from ...schemas.stored import Changes, LoadBlocks, PriceRow, StoredRecord
 from ...schemas.times import DAWN_US, DAY_US, HOUR_US, SECOND_US, hour_of, month_start_us
 from ...tariff.facts import Price
+from .price_blocks import PriceBlocks, end_of
 
-PRICES_HEAD, THRESHOLDS_HEAD = "prices:", "thresholds"
+THRESHOLDS_HEAD = "thresholds"
 
 _LONGEST_US = limits.PRICE_PERIOD_SECONDS * SECOND_US
 _REMEMBERED_PERIODS = 4096
-_decode_rows = msgspec.msgpack.Decoder(list[PriceRow]).decode
 
 
 def series_name(market: Market, ptid: int | None) -> str:
@@ -48,6 +48,16 @@ IntervalPrices = tuple[Exact, Price | None, Exact | None, tuple[Exact | None, ..
 
 def reserve_series(market: Market, ptid: int) -> str:
     return f"{market}:reserves:{ptid}"
+
+
+def series_at(ptid: int) -> list[str]:
+    markets: tuple[Market, ...] = ("day_ahead", "real_time")
+    return [name(market, ptid) for name in (series_name, reserve_series) for market in markets]
+
+
+def ptid_of_series(series: str) -> int | None:
+    last = series.rpartition(":")[2]
+    return int(last) if last.isdigit() else None
 
 
 def ptid_of(record: PriceKey) -> int | None:
@@ -74,12 +84,9 @@ def _row(record: PriceKey) -> PriceRow:
     return PriceRow(int(record.end), int(record.start), record.version, micro)
 
 
-def _end_us(row: PriceRow) -> int:
-    return row.end_us
-
-
-def _key(series: str, day: int) -> str:
-    return f"p:{day}:{series}"
+class Repriced(NamedTuple):
+    from_us: int  # prices may now differ from here to the record's end
+    moves_stamps: bool  # and not only the price between them
 
 
 class Prices(ABC):
@@ -126,20 +133,11 @@ class LatestPrices(Prices):
 
 class PriceBook(Prices):
     def __init__(self, heads: dict[str, bytes], load: LoadBlocks) -> None:
-        self._load = load
-        # For each series, the days that it has and when each was last written, on the wall clock.
-        self._days: dict[str, dict[int, int]] = {
-            name.removeprefix(PRICES_HEAD): msgspec.msgpack.decode(head, type=dict[int, int])
-            for name, head in heads.items()
-            if name.startswith(PRICES_HEAD)
-        }
-        self._blocks: OrderedDict[tuple[str, int], list[PriceRow]] = OrderedDict()
+        self._blocks = PriceBlocks(heads, load)
         self._means: dict[tuple[str, int, int], tuple[Exact, ...] | None] = {}
         self._of_intervals: dict[tuple[int, int, int], IntervalPrices] = {}
         self._versions: dict[tuple[str, int, int], list[int]] = {}
         self._boundaries: dict[tuple[frozenset[int], int], Boundaries] = {}
-        self._new: dict[tuple[str, int], list[PriceRow]] = {}
-        self._dropped: list[tuple[str, int]] = []
         # There is one a month, posted weeks ahead, so they are all kept.
         self._thresholds: dict[int, MonthKey] = {}
         for each in msgspec.msgpack.decode(
@@ -160,41 +158,38 @@ class PriceBook(Prices):
         record = self._thresholds.get(month_start_us(time_us))
         return record.price if isinstance(record, Threshold) else None
 
-    def _block(self, series: str, day: int) -> list[PriceRow]:
-        if (series, day) not in self._blocks:
-            rows: dict[int, PriceRow] = {}
-            if day in self._days.get(series, ()):
-                for payload in stored.frames(self._load([_key(series, day)])[0]):
-                    rows.update((row.end_us, row) for row in _decode_rows(payload))
-            self._blocks[series, day] = sorted(rows.values(), key=_end_us)
-        self._blocks.move_to_end((series, day))
-        return self._blocks[series, day]
-
     def _rows_ending_after(self, series: str, time_us: int, until_us: int) -> Iterator[PriceRow]:
         """In order of their ends, as far as any that could start before `until_us`."""
-        days = self._days.get(series, ())
+        days = self._blocks.days.get(series, ())
         for day in range(time_us // DAY_US, (until_us + _LONGEST_US) // DAY_US + 1):
             if day in days:
-                rows = self._block(series, day)
-                for at in range(bisect_right(rows, time_us, key=_end_us), len(rows)):
+                rows = self._blocks.rows(series, day)
+                for at in range(bisect_right(rows, time_us, key=end_of), len(rows)):
                     yield rows[at]
 
-    def put(self, record: PriceKey, now_us: int) -> int | None:
-        """Returns the time from which prices may now differ, up to the record's end, if any do."""
+    def put(self, record: PriceKey, now_us: int) -> Repriced | None:
+        """None if it changes nothing."""
         series, row = _series_of(record), _row(record)
-        day = row.end_us // DAY_US
-        rows = self._block(series, day)
-        at = bisect_left(rows, row.end_us, key=_end_us)
-        old = rows[at] if at < len(rows) and rows[at].end_us == row.end_us else None
-        if old and (row.version < old.version or row == old):
+        if not (rows := self._blocks.put(series, row, now_us)):
             return None
-        rows[at : at + 1 if old else at] = [row]
-        self._new.setdefault((series, day), []).append(row)
-        self._days.setdefault(series, {})[day] = now_us
         self._forget()
+        bounds = [each.start_us if each.micro else None for each in rows]
         # The next record starts no earlier than this one ends, so it may gain or lose ground.
         later = (r for r in self._rows_ending_after(series, row.end_us, row.end_us) if r.micro)
-        return min(r.start_us for r in (row, old, next(later, None)) if r)
+        from_us = min(each.start_us for each in (*rows, next(later, row)))
+        return Repriced(from_us, moves_stamps=bounds[1:] != bounds[:1])
+
+    def file_away(self, record: PriceKey, now_us: int) -> None:
+        """For a location that no resource is at."""
+        self._blocks.file_away(_series_of(record), _row(record), now_us)
+
+    def fill_in(self, ptid: int, earlier: PriceBlocks) -> None:
+        for series in series_at(ptid):
+            self._blocks.fill_in(series, earlier)
+        self._forget()
+
+    def has_day(self, ptid: int, day: int) -> bool:
+        return any(day in self._blocks.days.get(series, ()) for series in series_at(ptid))
 
     def means(self, series: str, start_us: int, end_us: int) -> tuple[Exact, ...] | None:
         """Of each column, weighted by time. None unless the records cover the period whole."""
@@ -241,8 +236,8 @@ class PriceBook(Prices):
         return self._versions[key]
 
     def last_end_us(self, series: str) -> int:
-        days = self._days.get(series)
-        rows = self._block(series, max(days)) if days else []
+        days = self._blocks.days.get(series)
+        rows = self._blocks.rows(series, max(days)) if days else []
         return rows[-1].end_us if rows else DAWN_US
 
     def boundaries(self, ptids: frozenset[int], hour_us: int) -> Boundaries:
@@ -259,14 +254,8 @@ class PriceBook(Prices):
             self._boundaries[key] = Boundaries(periods_us)
         return self._boundaries[key]
 
-    def drop(self, is_spent: Callable[[int, int], bool]) -> None:
-        """Drop the blocks for which `is_spent(the day's start, when it was last written)`."""
-        for series, days in self._days.items():
-            for day, written_us in list(days.items()):
-                if (series, day) not in self._new and is_spent(day * DAY_US, written_us):
-                    del days[day]
-                    self._blocks.pop((series, day), None)
-                    self._dropped.append((series, day))
+    def drop(self, is_spent: Callable[[str, int, int], bool]) -> None:
+        self._blocks.drop(is_spent)
         self._forget()
 
     def _forget(self) -> None:
@@ -279,11 +268,4 @@ class PriceBook(Prices):
         if self._thresholds_changed:
             records = [stored.store_record(THRESHOLDS, each) for each in self._thresholds.values()]
             changes.heads[THRESHOLDS_HEAD], self._thresholds_changed = stored.pack(records), False
-        for (series, day), rows in self._new.items():
-            changes.appends[_key(series, day)] = stored.frame(rows)
-        changes.deletes += [_key(series, day) for series, day in self._dropped]
-        for series in {series for series, _ in (*self._new, *self._dropped)}:
-            changes.heads[PRICES_HEAD + series] = stored.pack(self._days[series])
-        self._new, self._dropped = {}, []
-        while len(self._blocks) > 3 * len(self._days):
-            self._blocks.popitem(last=False)
+        self._blocks.save(changes)

@@ -2,7 +2,7 @@
 -- KEYS: meta, heads, outbox, then the blocks to write, to append to and to delete.
 -- ARGV: token, the commit that this follows, its own number, format, position (empty while a
 -- rebuild has more to write), outbox, the counts of writes and appends, their values, and last
--- the heads as names and values.
+-- the heads as names and values. An empty value deletes its head.
 local meta = redis.call('HMGET', KEYS[1], 'token', 'commit', 'owed')
 if meta[1] ~= ARGV[1] or (meta[2] or '0') ~= ARGV[2] or meta[3] then
   return 0
@@ -21,7 +21,11 @@ for i = 4 + writes + appends, #KEYS do
   redis.call('DEL', KEYS[i])
 end
 for i = 9 + writes + appends, #ARGV, 2 do
-  redis.call('HSET', KEYS[2], ARGV[i], ARGV[i + 1])
+  if ARGV[i + 1] == '' then
+    redis.call('HDEL', KEYS[2], ARGV[i])
+  else
+    redis.call('HSET', KEYS[2], ARGV[i], ARGV[i + 1])
+  end
 end
 if ARGV[6] ~= '' then
   redis.call('SET', KEYS[3], ARGV[6])

@@ -62,6 +62,13 @@ class Store:
                 "`gridsettle rebuild`, then start them again"
             )
 
+    def sign_in(self, settings: str, now_us: int) -> dict[str, bytes]:
+        """Returns when a worker last did so, by its settings."""
+        key = f"{self._prefix}:workers"
+        with errors():
+            self.client.hset(key, settings, now_us)
+            return {name.decode(): mark for name, mark in self.client.hgetall(key).items()}
+
     def draw_ticket(self, partition: int) -> int:
         with errors():
             return int(self.client.hincrby(self._key(partition, "meta"), "tickets_drawn"))
@@ -159,6 +166,16 @@ class Store:
     def peek_blocks(self, partition: int, names: Sequence[str]) -> list[bytes | None]:
         with errors():
             return list(self.client.mget([self._key(partition, name) for name in names]))
+
+    def peek_state(
+        self, partition: int, names: Sequence[str]
+    ) -> tuple[Position | None, dict[str, bytes]]:
+        """How far it has committed, and those of its heads as they were then or later."""
+        with errors():
+            position = self.client.hget(self._key(partition, "meta"), "position")
+            found = zip(names, self.client.hmget(self._key(partition, "heads"), names), strict=True)
+        heads = {name: head for name, head in found if head is not None}
+        return msgspec.msgpack.decode(position, type=Position) if position else None, heads
 
     def _check_format(self, partition: int) -> None:
         format_ = int(self.client.hget(self._key(partition, "meta"), "format") or 0)

@@ -1,3 +1,5 @@
+from decimal import Decimal
+
 import pytest
 
 from support.desk import Desk
@@ -19,6 +21,20 @@ class Stream(World):
 
     def amounts(self, charge="energy_balancing"):
         return [line["amount"] for line in self.lines(charge)]
+
+    def rejections(self):
+        return [(each["topic"].split(".")[1], each["code"]) for each in self.messages("rejected")]
+
+    def total(self, name):
+        lines = latest(self.values("charges")).values()
+        return sum(Decimal(line["amount"]) for line in lines if line["resource"] == name)
+
+    def keys(self, pattern):
+        return sorted(key.decode() for key in self.store.client.keys(f"gridsettle:{pattern}"))
+
+    def wait_days(self, days):
+        self.step(days * 86_400)
+        self.finish()
 
     def periods(self):
         return sorted(latest(self.values("periods")).values(), key=lambda period: period["start"])

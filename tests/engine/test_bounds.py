@@ -4,16 +4,18 @@ import pytest
 
 from gridsettle.agents import backlog
 from gridsettle.agents.engine import fleet
+from gridsettle.schemas.times import parse_time
 
 DAY = 86_400
 
 
 @pytest.mark.parametrize("ahead", [None, "meter", "agc", "rtd"])
-def test_the_cache_and_redis_level_off_over_nine_days(make_stream, monkeypatch, ahead):
+def test_the_cache_and_redis_level_off_over_ten_days(make_stream, monkeypatch, ahead):
     monkeypatch.setattr(fleet, "SPARE_CACHED_HOURS", 10)
     stream = make_stream(record_horizon_days=2)
     unit, sizes = stream.story().register(hold_seconds=600), []
-    for day in range(9):
+    for day in range(10):
+        stream.now_us = parse_time(unit.at((day + 2) * DAY))
         starts = {t: (day + (t == ahead)) * DAY for t in ("meter", "agc", "rtd", "prices")}
         spans = {t: (start if day else 0, start + DAY) for t, start in starts.items()}
         unit.prices(*spans["prices"]).meter(10, *spans["meter"], 60).agc(10, *spans["agc"], 60)
@@ -23,7 +25,7 @@ def test_the_cache_and_redis_level_off_over_nine_days(make_stream, monkeypatch, 
         (worker,) = stream.workers.values()
         assert len(worker.owned[0].partition.engine.fleet._cache.hours) <= 12
         sizes.append(stream.store.client.dbsize())
-    assert sizes[0] < sizes[-3] == sizes[-2] == sizes[-1]
+    assert sizes[0] < sizes[-2] == sizes[-1]
     assert stream.messages("rejected") == []
     assert {(line["revision"], line["amount"]) for line in stream.lines("energy_balancing")} == {
         (0, "90.00")
