@@ -52,6 +52,12 @@ class Cursor(StoredCursor):
         if lines:
             self.pending_lines[hour_us] = lines
 
+    def strand_pending(self, hour_us: int) -> None:
+        self.stranded_lines += self.pending_lines.pop(hour_us, 0)
+
+    def note_heard(self, now_us: int) -> None:
+        self.heard_hour_us = hour_of(now_us)
+
     def close_interval(self, start_us: int, end_us: int) -> None:
         self.closed_start_us, self.closed_end_us = start_us, end_us
 
@@ -62,17 +68,27 @@ class Cursor(StoredCursor):
         self.sample_floor_us = max(self.sample_floor_us, samples_us)
         self.record_floor_us = max(self.record_floor_us, records_us)
 
+    def let_go_before(self, floor_us: int) -> None:
+        """With all of its hours. A registration is then told that it comes too late for them."""
+        self.raise_floors(floor_us, floor_us)
+        self.note_hour(floor_us - HOUR_US)
+        self.pending_lines, self.stranded_lines = {}, 0
+
     def drop_samples_before(self, hour_us: int) -> None:
         self.samples_from_us = max(self.samples_from_us, hour_us)
 
     def mark_dirty(self, hour_us: int, causes: tuple[str, ...]) -> None:
-        named = self.dirty.setdefault(hour_us, [])
+        named = self.dirty[hour_us] = self.dirty.get(hour_us, []).copy()  # so that a save sees it
         for cause in causes:
-            if cause not in named and len(named) <= MOST_CAUSES:
+            if cause not in named and OTHER_CAUSES not in named:
                 named.append(cause if len(named) < MOST_CAUSES else OTHER_CAUSES)
 
-    def take_dirty(self) -> tuple[int, list[str]]:
-        return (hour_us := min(self.dirty)), self.dirty.pop(hour_us)
+    @property
+    def hours_to_rework(self) -> int:
+        return len(self.dirty) + len(self.unplaced)
+
+    def take_dirty(self, hour_us: int) -> list[str]:
+        return self.dirty.pop(hour_us)
 
     def start_placing(self) -> None:
         self.needs_placing = True
@@ -82,8 +98,8 @@ class Cursor(StoredCursor):
         for hour_us in range(max(hour_of(from_us), self.record_floor_us), to_us + 1, HOUR_US):
             self.unplaced.setdefault(hour_us, cause)
 
-    def take_unplaced(self) -> tuple[int, str]:
-        return (hour_us := min(self.unplaced)), self.unplaced.pop(hour_us)
+    def note_placed(self, hour_us: int) -> None:
+        del self.unplaced[hour_us]
 
     def fill_outages_to(self, time_us: int) -> None:
         self.filled_to_us = time_us

@@ -1,11 +1,11 @@
 """A partition's resources: which are let in, which have news, and which are yet to be saved."""
 
-from ...schemas import limits
 from ...schemas.stored import Changes, LoadBlocks
-from ...schemas.times import DAWN_US, MINUTE_US, NEVER_US, hour_of
-from .horizons import REBUILD, Refused
+from ...schemas.times import DAWN_US, MINUTE_US, NEVER_US
+from .freed import FreedNames
 from .hours import HourCache
 from .resource import CURSOR_HEAD, Resource
+from .strays import Strays
 
 CACHED_HOURS_PER_RESOURCE, SPARE_CACHED_HOURS = 2, 256
 FAST_CLOCK_US = 5 * MINUTE_US  # how far a plant's clock may run ahead of ours and delay nothing
@@ -24,7 +24,7 @@ class Fleet:
         # beyond both, and need no look at the resources.
         self.settled_us = self.floor_us = DAWN_US
         self._cache, self._snaps = HourCache(load), snaps
-        self._unregistered: set[Resource] = set()
+        self.strays, self._freed = Strays(), FreedNames(heads)
         for name in (x.removeprefix(CURSOR_HEAD) for x in heads if x.startswith(CURSOR_HEAD)):
             self._add(name, heads)
             self.wake(name)
@@ -36,12 +36,21 @@ class Fleet:
 
     def _add(self, name: str, heads: dict[str, bytes]) -> Resource:
         resource = self.resources[name] = Resource(name, self._cache, self.now_us, heads)
+        if resource.cursor.heard_hour_us == DAWN_US:
+            resource.cursor.note_heard(self.now_us)
         self.note(resource)
+        return resource
+
+    def _add_new(self, name: str) -> Resource:
+        resource = self._add(name, heads := self._freed.take(name))
+        resource.forget_saved()
+        if not heads:
+            resource.cursor.raise_floors(self._freed.floor_us, self._freed.floor_us)
         return resource
 
     def wake(self, name: str) -> Resource:
         """The resource, which will be looked at in the next step and saved after it."""
-        resource = self.resources.get(name) or self._add(name, {})
+        resource = self.resources.get(name) or self._add_new(name)
         self.ready[resource] = None
         self.unsaved.add(resource)
         return resource
@@ -49,21 +58,17 @@ class Fleet:
     def admit(self, name: str, time_us: int, registry_read: bool) -> Resource:
         """For a record. `registry_read` says that no registration is waiting to be read."""
         known = self.resources.get(name)
-        if registry_read and not (known and known.registrations.live):
-            if known:
-                full = len(known.hours.starts_us) >= limits.UNREGISTERED_HOURS
-                full = full and hour_of(time_us) not in known.hours
-                held = f"{limits.UNREGISTERED_HOURS} hours of its data"
-            else:
-                full = len(self._unregistered) >= limits.UNREGISTERED_RESOURCES
-                held = f"{limits.UNREGISTERED_RESOURCES:,} other unregistered resources"
-            if full:
-                reason = (
-                    f"{name} is not registered, and {held} already wait. Register it. {REBUILD}"
-                )
-                raise Refused("unregistered", reason)
+        if known and known.registrations.live:
+            return self.hear(name)
+        if registry_read:
+            self.strays.check_room(name, known, time_us, self.now_us)
+        self.strays.add(resource := self.hear(name))
+        return resource
+
+    def hear(self, name: str) -> Resource:
         resource = self.wake(name)
-        resource.heard_us = self.now_us
+        resource.heard_us, resource.fleet_floor_us = self.now_us, self.floor_us
+        resource.cursor.note_heard(self.now_us)
         return resource
 
     def note(self, resource: Resource) -> None:
@@ -71,15 +76,21 @@ class Fleet:
         cursor = resource.cursor
         self.settled_us = max(self.settled_us, cursor.settled_us)
         self.floor_us = max(self.floor_us, cursor.record_floor_us)
-        if resource.registrations.live:
-            self._unregistered.discard(resource)
-        else:
-            self._unregistered.add(resource)
+        self.strays.note(resource)
         if self._snaps or cursor.needs_placing:
             cursor.start_placing()
             self.placed[resource] = None
 
+    def free(self, resource: Resource) -> None:
+        self._freed.add(resource, self.now_us)
+        del self.resources[resource.name]
+        self.ready.pop(resource, None)
+        self.placed.pop(resource, None)
+        self.unsaved.discard(resource)
+        self.strays.forget(resource)
+
     def save(self, changes: Changes) -> None:
+        self._freed.save(changes)
         for resource in self.unsaved:
             resource.save(changes)
         self.unsaved = set()

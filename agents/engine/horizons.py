@@ -22,6 +22,11 @@ class Horizons:
     def of(cls, settings: Settings) -> "Horizons":
         return cls(settings.sample_horizon_hours * HOUR_US, settings.record_horizon_days * DAY_US)
 
+    @property
+    def kept_us(self) -> int:
+        """On the wall clock, for what no data moves on. It is as long as the topics keep theirs."""
+        return self.records_us + 4 * DAY_US
+
 
 class Refused(Exception):
     """A well-formed record that was not used, or not for all of the time that it covers."""
@@ -43,6 +48,14 @@ def applied_in_part(resource: str, floor_us: int) -> Refused:
         "too_late",
         f"too late for the hours of {resource} before {time_text(floor_us)}; "
         f"it was applied from then on. {REBUILD}",
+    )
+
+
+def prices_let_go(ptid: int, hour_us: int) -> Refused:
+    return Refused(
+        "too_late",
+        f"too late for the prices of ptid {ptid} at {time_text(hour_us)}, which are no longer "
+        "held. Publish them and then send this again, or give both to `gridsettle rebuild`",
     )
 
 

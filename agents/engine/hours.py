@@ -4,6 +4,7 @@ from array import array
 from bisect import bisect_left, bisect_right, insort
 from collections import OrderedDict
 
+from ...schemas.records import HOURLY_KINDS
 from ...schemas.stored import Changes, LoadBlocks
 from ...schemas.times import DAWN_US, HOUR_US, hour_of
 from .cursor import Cursor
@@ -68,6 +69,14 @@ class Hours:
             self.starts_changed = True
         return held
 
+    def are_empty(self) -> bool:
+        """Whether all that they were sent has been withdrawn. It keeps none of them in memory."""
+        for hour_us in self.starts_us:
+            held = self.in_hand.get(hour_us) or self._load_or_create(hour_us)
+            if held.has_any(HOURLY_KINDS) or any(series.times_us for series in held.series):
+                return False
+        return True
+
     def end(self, hour_us: int) -> HeldHour:
         self._cursor.close_hour(hour_us)
         held = self[hour_us]
@@ -93,9 +102,16 @@ class Hours:
         for old_us in self.between(DAWN_US, hour_us - 1):
             self._dropped.append(records_key(self._resource, old_us))
             self._cache.hours.pop((self._resource, old_us), None)
-            self._cursor.note_pending(old_us, 0)
+            self._cursor.strand_pending(old_us)
             del self.starts_us[0]
             self.starts_changed = True
+
+    def drop_all(self) -> None:
+        """Without moving the cursor past them, since some may lie in the future."""
+        for hour_us in self.starts_us:
+            self._dropped += [key(self._resource, hour_us) for key in (records_key, samples_key)]
+            self._cache.hours.pop((self._resource, hour_us), None)
+        self.starts_us, self.in_hand, self.starts_changed = array("q"), {}, True
 
     def save(self, changes: Changes, look_back_us: int) -> None:
         cursor = self._cursor

@@ -10,7 +10,7 @@ import msgspec
 
 from ...schemas import stored
 from ...schemas.records import OUTAGES, RESOURCES, Rtd
-from ...schemas.stored import Changes, Profile
+from ...schemas.stored import Changes, Profile, Rework
 from ...schemas.times import HOUR_US, MINUTE_US, NEVER_US, hour_of
 from ...tariff.conduct.breach import Breach
 from .cursor import Cursor
@@ -18,9 +18,11 @@ from .hours import HourCache, Hours
 from .outages import Outages
 from .registrations import Registrations
 
-CURSOR_HEAD, PROFILE_HEAD = "cursor:", "profile:"
+CURSOR_HEAD, PROFILE_HEAD, REWORK_HEAD = "cursor:", "profile:", "rework:"
+REWORK_IN_CURSOR_HOURS = 4
 LAST_HOUR_KEPT_US = 15 * MINUTE_US  # the alert rules look back over three intervals
 _start = attrgetter("start")
+_NO_REWORK = Rework()
 
 
 class Span(NamedTuple):
@@ -41,6 +43,11 @@ class Resource:
         if self._saved_cursor:
             self.cursor = msgspec.msgpack.decode(self._saved_cursor, type=Cursor)
             profile = msgspec.msgpack.decode(heads[PROFILE_HEAD + name], type=Profile)
+        self._saved_rework = _NO_REWORK
+        if rework := heads.get(REWORK_HEAD + name):
+            self._saved_rework = msgspec.msgpack.decode(rework, type=Rework)
+            self.cursor.dirty |= self._saved_rework.dirty
+            self.cursor.unplaced |= self._saved_rework.unplaced
         self.registrations = Registrations(_restored(profile.registrations))
         self.outages = Outages(_restored(profile.outages))
         self.hours = Hours(name, self.cursor, cache, profile.hours_us)
@@ -49,6 +56,7 @@ class Resource:
         # When something last came, on the wall clock. A new owner starts counting afresh.
         self.first_heard_us = self.heard_us = self.heard_rtd_us = now_us
         self.heard_samples_us = [now_us, now_us]
+        self.fleet_floor_us = NEVER_US  # the highest in its partition, when something last came
         self.daily_spread: dict[date, Breach | None] = {}  # an alert rule's, until an offer changes
         # Hours known to have no sample, by series. A long hold would search them over and over.
         self.bare_hours_us = [range(0), range(0)]
@@ -144,8 +152,19 @@ class Resource:
             )
             changes.heads[PROFILE_HEAD + self.name] = stored.pack(profile)
             self.profile_changed = self.hours.starts_changed = False
-        if (cursor := stored.pack(self.cursor)) != self._saved_cursor:
-            changes.heads[CURSOR_HEAD + self.name] = self._saved_cursor = cursor
+        cursor, rework = self.cursor, _NO_REWORK
+        if cursor.hours_to_rework > REWORK_IN_CURSOR_HOURS:
+            rework = Rework(cursor.dirty.copy(), cursor.unplaced.copy())
+            cursor = msgspec.structs.replace(cursor, dirty={}, unplaced={})
+        if rework != self._saved_rework:
+            head = stored.DELETED if rework is _NO_REWORK else stored.pack(rework)
+            changes.heads[REWORK_HEAD + self.name], self._saved_rework = head, rework
+        if (packed := stored.pack(cursor)) != self._saved_cursor:
+            changes.heads[CURSOR_HEAD + self.name] = self._saved_cursor = packed
+
+    def forget_saved(self) -> None:
+        """So that the next save writes its heads."""
+        self._saved_cursor, self.profile_changed = None, True
 
 
 def _restored(records: list[stored.StoredRecord]) -> list[Any]:

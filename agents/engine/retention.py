@@ -1,0 +1,52 @@
+"""Letting go of what no data will move on: silent resources, stray names and old prices."""
+
+from ...schemas.times import DAWN_US, DAY_US, HOUR_US, NEVER_US, hour_of
+from ...tariff.parameters import Rulebook
+from .closing import Progress
+from .fleet import Fleet
+from .horizons import Horizons, raise_floors
+from .locations import Locations
+from .resource import Resource
+
+
+class Retention:
+    def __init__(
+        self, fleet: Fleet, locations: Locations, horizons: Horizons, rulebook: Rulebook
+    ) -> None:
+        self._fleet, self._locations = fleet, locations
+        self._horizons, self._rulebook = horizons, rulebook
+        self._swept_us = self._swept_floor_us = DAWN_US
+
+    def sweep(self, progress: Progress) -> list[Resource]:
+        """Returns the resources to free. Time counts only as far as every input has been read."""
+        fleet, read_us = self._fleet, min(progress.caught_up_us.values())
+        if read_us >= self._swept_us + HOUR_US or fleet.floor_us >= self._swept_floor_us + DAY_US:
+            self._swept_us, self._swept_floor_us = read_us, fleet.floor_us
+            since_us = hour_of(read_us - self._horizons.kept_us)
+            for resource in fleet.resources.values():
+                is_silent = resource.cursor.heard_hour_us < since_us
+                if resource.registrations.live:
+                    if is_silent:
+                        self._move_on(resource, since_us)
+                elif is_silent or self._is_left_behind(resource):
+                    fleet.strays.dismiss(resource)
+            self._locations.drop_spent(since_us)
+        return [each for each in fleet.strays.leaving if not each.cursor.hours_to_rework]
+
+    def _move_on(self, resource: Resource, since_us: int) -> None:
+        """One that has never sent anything may yet send any history."""
+        cursor = resource.cursor
+        if cursor.first_hour_us == NEVER_US or cursor.hours_to_rework:
+            return
+        floor_us = min(since_us, resource.hours.first_open_us() or NEVER_US)
+        raise_floors(resource, floor_us, floor_us, self._rulebook)
+        self._fleet.unsaved.add(resource)
+        self._fleet.note(resource)
+
+    def _is_left_behind(self, resource: Resource) -> bool:
+        """Its registration was withdrawn, and since then the others have moved past its hours."""
+        floor_us = self._fleet.floor_us
+        resource.fleet_floor_us = min(resource.fleet_floor_us, floor_us)
+        if not resource.registrations.by_effective or floor_us < resource.fleet_floor_us + DAY_US:
+            return False
+        return not resource.hours.between(floor_us, NEVER_US)
