@@ -8,7 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..agents.engine.hour_lines import over_limit
 from ..agents.engine.registrations import Registrations
+from ..schemas.limits import INTERVALS_PER_HOUR
 from ..schemas.numbers import MICRO, Exact, decimal_text
 from ..schemas.records import (
     AGC,
@@ -133,6 +135,10 @@ class Check:
             elif isinstance(record, DayAhead) and (record.energy_mw or record.regulation_mw):
                 self._need(survey, "awarded", "day_ahead", hour_us, hour_us + HOUR_US)
                 self._check_range(survey, "day-ahead award", hour_us, record.energy_mw)
+        counts = Counter((kind, getattr(record, "resource", "")) for kind, record in records)
+        for (kind, name), count in counts.items():
+            if count > INTERVALS_PER_HOUR:
+                self._doubts[f"{name}, {eastern_text(hour_us)}: {over_limit(kind)}"] = None
         for name, its in dispatches.items():
             its.sort(key=lambda dispatch: dispatch.start)
             for dispatch, following in pairwise([*its, None]):

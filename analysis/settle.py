@@ -2,11 +2,12 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 
 from ..agents.engine.closing import Progress
 from ..agents.engine.core import Engine
 from ..agents.engine.gathering import NEIGHBOURS_US
+from ..agents.engine.horizons import Refused
 from ..schemas.outputs import Output
 from ..schemas.records import LbmpKey, Registration, ReserveKey
 from ..schemas.settings import AlertSettings
@@ -70,7 +71,8 @@ def settle_outputs(
         for done, (hour_us, inputs) in enumerate(source.by_hour()):
             report(f"settling {eastern_text(hour_us)}", done, total)
             for kind, record in inputs.records:
-                engine.put(kind, record, NOW_US)
+                with suppress(Refused):  # past the limit of an hour, whose period says so
+                    engine.put(kind, record, NOW_US)
             waiting.append((hour_us, inputs))
             yield from settle_waiting(hour_us - ahead_us)
         yield from settle_waiting(NEVER_US)

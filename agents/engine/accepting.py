@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...schemas import limits
 from ...schemas.records import (
     BIDS,
     DAY_AHEAD,
@@ -26,7 +27,8 @@ from ...schemas.times import DAWN_US, HOUR_US, MINUTE_US, NEVER_US, hour_of, tim
 from ...tariff import telemetry
 from ...tariff.parameters import Rulebook
 from .gathering import NEIGHBOURS_US
-from .horizons import LOOK_BACK_US, applied_in_part, too_late
+from .horizons import LOOK_BACK_US, Refused, applied_in_part, too_late
+from .hour import HeldHour
 from .resource import Resource
 
 # A record or a price stamp bears on where intervals fall for this far: a snap, and a long interval.
@@ -103,6 +105,8 @@ def accept_hourly(resource: Resource, kind: Kind, record: Record, rulebook: Rule
     if late:
         raise too_late(f"{kind.name} records", resource.name, cursor.record_floor_us)
 
+    if len(held.records) > limits.INTERVALS_PER_HOUR:
+        _check_room(held, kind, record)
     if kind is RTD:
         assert isinstance(record, RtdKey)
         if record.tag_time or record.bad_tag or record.snap_seconds is not None:
@@ -118,6 +122,21 @@ def accept_hourly(resource: Resource, kind: Kind, record: Record, rulebook: Rule
             resource.mark_dirty(hour_us, hour_us, describe(kind, record))
         if kind in (BIDS, DAY_AHEAD) and "margin_assurance" in rulebook.families:
             _mark_neighbours(resource, hour_us, describe(kind, record))
+
+
+def _check_room(held: HeldHour, kind: Kind, record: Record) -> None:
+    """The first interval over the limit is taken, so that the hour's period says that it is."""
+    old, hour = held.standing(kind, record), f"the hour from {time_text(held.start_us)}"
+    if not isinstance(record, IntervalKey) or (old and (record.void or not old.void)):
+        return
+    if old is None and len(held.records) >= limits.RECORDS_PER_HOUR:
+        raise Refused("over_limit", f"{hour} has {limits.RECORDS_PER_HOUR:,} records, the limit")
+    if not record.void and held.is_over_limit(kind):
+        raise Refused(
+            "over_limit",
+            f"{hour} has over {limits.INTERVALS_PER_HOUR} {kind.name} records, the limit. "
+            "Withdraw those that are not intervals, and send this again",
+        )
 
 
 def _mark_neighbours(resource: Resource, hour_us: int, cause: str) -> None:

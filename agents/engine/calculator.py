@@ -19,6 +19,8 @@ from .measuring import measure
 from .prices import PriceBook
 from .resource import Resource, Span
 
+RETRIED = "settled again after an error"
+
 
 class Calculator:
     def __init__(self, rulebook: Rulebook, prices: PriceBook) -> None:
@@ -37,6 +39,14 @@ class Calculator:
         if hour_us <= cursor.closed_hour_us:
             resource.mark_dirty(hour_us, hour_us, f"rtd start {time_text(span.start_us)}")
             return
+        try:
+            self._settle_closed(resource, span, starts_hour)
+        except Exception:
+            self._redo_from(resource, hour_us, [RETRIED])
+            raise
+
+    def _settle_closed(self, resource: Resource, span: Span, starts_hour: bool) -> None:
+        cursor, hour_us = resource.cursor, hour_of(span.start_us)
         held = resource.hours[hour_us]
         issuer = Issuer(held, self.outputs)
         sums = measure(resource, span, self._rulebook)
@@ -52,8 +62,27 @@ class Calculator:
         held = resource.hours.end(hour_us)
         if held.reading:
             resource.mark_dirty(hour_us, hour_us, f"revenue-meter hour {time_text(hour_us)}")
-        else:
+            return
+        try:
             self._hour_lines(resource, held, Issuer(held, self.outputs)).settle(whole=False)
+        except Exception:
+            self._redo_from(resource, hour_us, [RETRIED])
+            raise
+
+    def settle_dirty(self, resource: Resource, hour_us: int) -> int:
+        causes = resource.cursor.take_dirty(hour_us)
+        try:
+            return self.settle_again(resource, hour_us, causes)
+        except Exception:
+            self._redo_from(resource, hour_us, causes)
+            raise
+
+    def _redo_from(self, resource: Resource, hour_us: int, causes: list[str]) -> None:
+        """The hour was left half done, and so may have been what it hands on."""
+        resource.mark_dirty(hour_us, self._reach_us(hour_us), *causes)
+
+    def _reach_us(self, hour_us: int) -> int:
+        return hour_us + self._rulebook.longest_reset_seconds * SECOND_US + 2 * HOUR_US
 
     def settle_again(
         self,
@@ -88,8 +117,7 @@ class Calculator:
 
     def _pass_on(self, resource: Resource, hour_us: int, causes: list[str]) -> None:
         """The next interval starts from this hour's penalty limit, in whichever hour that is."""
-        reach_us = hour_us + self._rulebook.longest_reset_seconds * SECOND_US + 2 * HOUR_US
-        last_us = min(reach_us, resource.cursor.last_started_hour_us)
+        last_us = min(self._reach_us(hour_us), resource.cursor.last_started_hour_us)
         for later_us in resource.hours.between(hour_us + 1, last_us):
             resource.mark_dirty(later_us, later_us, *causes)
             if resource.hours[later_us].dispatches:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, cast
 
 import msgspec
 
-from ...schemas import stored
+from ...schemas import limits, stored
 from ...schemas.records import (
     BIDS,
     DAY_AHEAD,
@@ -155,6 +155,10 @@ class HeldHour:
 
     def has_any(self, kinds: Collection[Kind]) -> bool:
         return any(kind in kinds and not record.void for (kind, _), record in self.records.items())
+
+    def is_over_limit(self, kind: Kind) -> bool:
+        records = self.records.items() if len(self.records) > limits.INTERVALS_PER_HOUR else ()
+        return sum(of is kind and not x.void for (of, _), x in records) > limits.INTERVALS_PER_HOUR
 
     def standing(self, kind: Kind, record: Record) -> Record | None:
         """The record held under the same identity."""

@@ -2,9 +2,18 @@
 
 from collections.abc import Sequence
 
+from ...schemas import limits
 from ...schemas.numbers import Exact, money_text
 from ...schemas.outputs import Period
-from ...schemas.records import RESERVES, SUPPLIERS, UNDISPATCHED, Registration
+from ...schemas.records import (
+    ISO_VALUES,
+    RESERVES,
+    RTD,
+    SUPPLIERS,
+    UNDISPATCHED,
+    Kind,
+    Registration,
+)
 from ...schemas.stored import StoredInterval, Sums
 from ...schemas.times import HOUR_US, MARK_US, SECOND_US, time_text
 from ...tariff import energy, telemetry
@@ -29,6 +38,10 @@ UNMATCHED_ISO_VALUES, FAMILY_OFF = "unmatched_iso_values", "family_off"
 RTD_OFF_MARKS = "rtd_off_marks"
 
 Lacking = dict[str, tuple[str, ...]]  # what each pending charge is missing
+
+
+def over_limit(kind: Kind) -> str:
+    return f"over {limits.INTERVALS_PER_HOUR} {kind.name} records in an hour: the rest are not used"
 
 
 class HourLines:
@@ -181,6 +194,7 @@ class HourLines:
     def _placing_lacks(self) -> set[str]:
         held = self._held
         lacks = {f"no good {field} from its tag" for field in held.bad_tags}
+        lacks |= {over_limit(kind) for kind in (RTD, ISO_VALUES) if held.is_over_limit(kind)}
         return lacks | {STUCK} if held.placed and held.placed.stuck else lacks
 
     def _period(self, intervals: list[StoredInterval], covered: bool, lacking: Lacking) -> Period:

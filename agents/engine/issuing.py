@@ -98,7 +98,6 @@ class Issuer:
         elif (issued.cents, issued.end_us, issued.flags) == (cents, end_us, flags):
             return None
         revision = issued.revision + 1 if issued else 0
-        self._held.note_line(StoredLine(*key, end_us, revision, cents, flags))
         start_us, charge, participant = key
         resource, start, amount = self._held.resource, time_text(start_us), money_text(cents)
         line = ChargeLine(
@@ -116,6 +115,7 @@ class Issuer:
             flags=list(flags),
             cause=self._cause,
         )
+        self._held.note_line(StoredLine(*key, end_us, revision, cents, flags))
         self._outputs.append(line)
         return line
 

@@ -28,14 +28,14 @@ class Placing:
         self._prices = prices
         self._snap_seconds = snap_seconds
 
-    def place_next(self, resource: Resource) -> int:
-        """The earliest hour that waits for it. Returns the number of its intervals."""
-        hour_us, cause = resource.cursor.take_unplaced()
-        if hour_us < resource.cursor.record_floor_us:
-            return 0
-        records = self._records_for(resource, hour_us)
-        if records or hour_us in resource.hours:
-            _adopt(resource, hour_us, records, cause)
+    def place(self, resource: Resource, hour_us: int) -> int:
+        """An hour that waits for it. Returns the number of its intervals."""
+        cursor, records = resource.cursor, []
+        if hour_us >= cursor.record_floor_us:
+            records = self._records_for(resource, hour_us)
+            if records or hour_us in resource.hours:
+                _adopt(resource, hour_us, records, cursor.unplaced[hour_us])
+        cursor.note_placed(hour_us)
         return len(records)
 
     def _records_for(self, resource: Resource, hour_us: int) -> list[RtdKey]:

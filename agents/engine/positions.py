@@ -11,6 +11,7 @@ from .alerts.view import View, cost_cents
 from .alerts.warning import CHARGES
 from .alerts.watch import Watch
 from .closing import Progress
+from .faults import Fault
 from .fleet import Fleet
 from .prices import series_name
 from .resource import Resource
@@ -27,6 +28,9 @@ class Positions:
         self._fleet, self._watch = fleet, watch
         # When each was last given, and how far its inputs had come. The longest ago is first.
         self._given: dict[Resource, tuple[int, tuple[int, ...]]] = {}
+
+    def forget(self, resource: Resource) -> None:
+        self._given.pop(resource, None)
 
     def take_due(self, progress: Progress) -> list[ResourcePosition]:
         """Of those with news, or that have been quiet for long. The rest wait for the next call."""
@@ -49,7 +53,10 @@ class Positions:
             idle = max(*cursor.newest_sample_us, cursor.closed_end_us, opened_us) < view.oldest_us
             if idle and seen[-1:] == news[-1:] and fleet.now_us - given_us < HEARTBEAT_US:
                 continue  # a replay
-            due.append(_position(view, idle))
+            try:
+                due.append(_position(view, idle))
+            except Exception as error:
+                self._watch.faults.note(Fault(resource.name, "the position", error), fleet.now_us)
             del given[resource]
             given[resource] = fleet.now_us, news
             if resource.hours.in_hand:

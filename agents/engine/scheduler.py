@@ -3,17 +3,20 @@
 from dataclasses import dataclass, field
 
 from ...schemas.outputs import Output
-from ...schemas.times import HOUR_US, NEVER_US, SECOND_US, mark_of
+from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, hour_of, mark_of
 from ...tariff.parameters import Rulebook
 from .alerts.watch import Watch
 from .calculator import Calculator
 from .closing import Closing, Progress, Verdict
+from .faults import RETRY_US, Fault, Faults
 from .fleet import Fleet
 from .horizons import Horizons, expire
+from .locations import Locations
 from .placing import Placing, fill_outages_to
 from .resource import Resource
 
 WORK_PER_STEP = 8000  # intervals and hours. It bounds one commit's size, memory and time.
+REWORKED_AT_ONCE_HOURS = 50  # any more would delay the present, so the past then waits
 REST_US = 2 * SECOND_US  # between looks at a resource whose interval is far from its end
 PLACED_PER_WORK = 4  # intervals that are placed in the time that one is settled
 
@@ -22,6 +25,8 @@ PLACED_PER_WORK = 4  # intervals that are placed in the time that one is settled
 class Scheduler:
     _fleet: Fleet
     _rulebook: Rulebook
+    _locations: Locations
+    _faults: Faults
     _placing: Placing
     _calculator: Calculator
     _watch: Watch | None
@@ -33,10 +38,17 @@ class Scheduler:
     _out: dict[Resource, None] = field(default_factory=dict)
     _hours_put_off: dict[Resource, None] = field(default_factory=dict)
     to_follow_up: dict[Resource, bool] = field(default_factory=dict)  # and if any was settled
+    to_revise: dict[Resource, None] = field(default_factory=dict)  # their past hours wait
+    failed: dict[Resource, int] = field(default_factory=dict)  # each until a time
 
     @property
     def unsettled(self) -> bool:
-        return bool(self._fleet.ready or self._waiting or self.to_follow_up)
+        return bool(self._fleet.ready or self._waiting or self.to_follow_up or self.to_revise)
+
+    def forget(self, resource: Resource) -> None:
+        queues = self._waiting, self._out, self._hours_put_off, self.to_follow_up, self.to_revise
+        for queue in (*queues, self.failed):
+            queue.pop(resource, None)
 
     def look_at_all(self, since_us: int = NEVER_US) -> None:
         """Have the next step look at every resource that waits, unless it rests until then."""
@@ -45,17 +57,36 @@ class Scheduler:
         if self._watch:
             self._fleet.ready |= self._watch.alerting
 
-    def advance(self, progress: Progress) -> list[Output]:
-        """Work out again what is dirty and close what is due, up to a bound: see `busy`."""
-        closing = Closing(progress, self._grace_us, self._fleet.now_us)
-        return self._work_on(list(self._fleet.ready), closing)
+    def advance(self, progress: Progress, *, live: bool) -> list[Output]:
+        """Work out again what is dirty and close what is due, up to a bound: see `busy`.
 
-    def _work_on(self, resources: list[Resource], closing: Closing) -> list[Output]:
+        If it is `live`, a large correction to the past is left for `revise`.
+        """
+        closing = Closing(progress, self._grace_us, self._fleet.now_us)
+        return self._work_on(list(self._fleet.ready), closing, live)
+
+    def revise(self, most_work: int) -> list[Output]:
+        for resource in list(self.to_revise):
+            if most_work <= 0:
+                break
+            most_work -= self._try(resource, None, most_work, DAWN_US)[1]
+            self._fleet.unsaved.add(resource)
+            if resource not in self.to_revise:
+                self.to_follow_up[self._fleet.wake(resource.name)] = True
+        outputs, self._calculator.outputs = self._calculator.outputs, []
+        return outputs
+
+    def _work_on(self, resources: list[Resource], closing: Closing, live: bool) -> list[Output]:
         work_left = WORK_PER_STEP
+        past_waits = live and (
+            bool(self.to_revise)
+            or sum(each.cursor.hours_to_rework for each in resources) > REWORKED_AT_ONCE_HOURS
+        )
         for resource in resources:
             if work_left <= 0:
                 break
-            verdict, work = self._advance(resource, closing, work_left)
+            from_us = hour_of(resource.cursor.closed_start_us) if past_waits else DAWN_US
+            verdict, work = self._try(resource, closing, work_left, from_us)
             work_left -= work
             if work or resource not in self.to_follow_up:
                 self.to_follow_up[resource] = bool(work)
@@ -84,23 +115,20 @@ class Scheduler:
                 return verdict or Verdict.WAIT
         return verdict
 
-    def follow_up(self, progress: Progress) -> list[Output]:
+    def follow_up(self, progress: Progress, *, live: bool) -> list[Output]:
         """What no charge waits for: most periods, the alert rules, and packing ended hours."""
         outputs, now_us = list[Output](), self._fleet.now_us
         if self._hours_put_off:
             put_off, self._hours_put_off, was_busy = self._hours_put_off, {}, self.busy
             self._fleet.ready |= put_off
-            outputs = self._work_on(
-                list(put_off), Closing(progress, self._grace_us, now_us, ends_any_hour=True)
-            )
+            closing = Closing(progress, self._grace_us, now_us, ends_any_hour=True)
+            outputs = self._work_on(list(put_off), closing, live)
             self.busy |= was_busy
         due, self.to_follow_up = self.to_follow_up, {}
         for resource, changed in due.items():
             resource.hours.pack_ended()
             before = len(outputs)
-            if (
-                self.busy and resource in self._fleet.ready
-            ):  # half settled, it would mislead the rules
+            if self.busy and resource in self._fleet.ready:  # half settled, it would mislead
                 self.to_follow_up[resource] = changed
             elif self._watch:
                 outputs += self._watch.look(resource, progress, now_us, changed=changed)
@@ -108,34 +136,63 @@ class Scheduler:
                 self._fleet.unsaved.add(resource)
         return outputs
 
-    def _advance(
-        self, resource: Resource, closing: Closing, most_work: int
+    def _try(
+        self, resource: Resource, closing: Closing | None, most_work: int, from_us: int
     ) -> tuple[Verdict | None, int]:
         """What holds the resource up, or None if it has nothing open; and the work done."""
-        dirty, work = resource.cursor.dirty, 0
+        now_us, to_borrow = self._fleet.now_us, self._locations.to_borrow
+        if self.failed.get(resource, DAWN_US) > now_us:
+            self.to_revise.pop(resource, None)
+            return Verdict.WAIT, 0
+        if to_borrow and not to_borrow.isdisjoint(resource.registrations.ptids):
+            self.to_revise.pop(resource, None)
+            return Verdict.UNREAD, 0
+        try:
+            verdict, work = self._advance(resource, closing, most_work, from_us)
+        except Exception as error:
+            self._faults.note(Fault(resource.name, "settlement", error), now_us)
+            self.failed[resource] = now_us + RETRY_US
+            self.to_revise.pop(resource, None)
+            return Verdict.WAIT, 1
+        if not resource.cursor.hours_to_rework:
+            self.to_revise.pop(resource, None)
+            self.failed.pop(resource, None)
+        elif from_us > DAWN_US:
+            self.to_revise[resource] = None
+        return verdict, work
+
+    def _advance(
+        self, resource: Resource, closing: Closing | None, most_work: int, from_us: int
+    ) -> tuple[Verdict | None, int]:
+        """Hours before `from_us` are left as they are. With no `closing`, none is closed."""
+        cursor, work = resource.cursor, 0
         verdict: Verdict | None = Verdict.CLOSE
-        if resource.cursor.ahead_us < (latest_us := self._fleet.latest_sample_us):
+        if cursor.ahead_us < (latest_us := self._fleet.latest_sample_us):
             resource.count_samples(latest_us, latest_us)
-        if resource.outages.by_start:
+        if closing and resource.outages.by_start:
             fill_outages_to(resource, closing.dispatched_to_us(resource))
             self._fleet.unsaved.add(resource)
         while verdict is Verdict.CLOSE and work < most_work:
-            if resource.cursor.unplaced:
-                work += 1 + self._placing.place_next(resource) // PLACED_PER_WORK
-            elif dirty:
-                work += 1 + self._calculator.settle_again(resource, *resource.cursor.take_dirty())
+            if cursor.hours_to_rework and (done := self._rework_next(resource, from_us)):
+                work += done
             else:
-                verdict = self._close_next(resource, closing)
+                verdict = self._close_next(resource, closing) if closing else None
                 work += verdict is Verdict.CLOSE
         if work:
-            if (
-                self._horizons
-                and resource.registrations.live
-                and not (dirty or resource.cursor.unplaced)
-            ):
+            if self._horizons and resource.registrations.live and not cursor.hours_to_rework:
                 expire(resource, self._horizons, self._rulebook, self._fleet.now_us)
             self._fleet.note(resource)
         return verdict, work
+
+    def _rework_next(self, resource: Resource, from_us: int) -> int:
+        """Returns the work done. An hour that fails stays to be done."""
+        cursor = resource.cursor
+        # The hour before may hand on an interval that crosses into this one.
+        if hours_us := [hour_us for hour_us in cursor.unplaced if hour_us >= from_us - HOUR_US]:
+            return 1 + self._placing.place(resource, min(hours_us)) // PLACED_PER_WORK
+        if hours_us := [hour_us for hour_us in cursor.dirty if hour_us >= from_us]:
+            return 1 + self._calculator.settle_dirty(resource, min(hours_us))
+        return 0
 
     def _close_next(self, resource: Resource, closing: Closing) -> Verdict | None:
         span, hour_us = resource.first_open_span(), resource.hours.first_open_us()

@@ -11,6 +11,7 @@ from ....schemas.stored import AlertMark
 from ....schemas.times import DAWN_US, SECOND_US, parse_time, time_text
 from ....tariff.parameters import Rulebook
 from ..closing import Progress
+from ..faults import Fault, Faults
 from ..issuing import make_id
 from ..prices import PriceBook
 from ..resource import Resource
@@ -26,7 +27,10 @@ RULES = (*ON_CLOSE, *ON_TIME)
 
 
 class Watch:
-    def __init__(self, settings: AlertSettings, rulebook: Rulebook, prices: PriceBook) -> None:
+    def __init__(
+        self, settings: AlertSettings, rulebook: Rulebook, prices: PriceBook, faults: Faults
+    ) -> None:
+        self.faults = faults
         self.alerting: dict[Resource, None] = {}  # those with an open alert
         self._settings = settings
         self._rulebook = rulebook
@@ -65,6 +69,17 @@ class Watch:
             alerts += self._lapse(self.view(resource, progress, now_us))
         return alerts
 
+    def forget(self, resource: Resource, progress: Progress, now_us: int) -> list[Alert]:
+        """It is about to be freed, so none of its alerts may stay open."""
+        view, recovery = (
+            self.view(resource, progress, now_us),
+            Recovery(now_us, "its data was let go"),
+        )
+        self._looked.pop(resource, None)
+        self._judged.discard(resource)
+        marks = ((rule, resource.cursor.alerts.get(rule.kind)) for rule in RULES)
+        return [self._clear(view, rule, x, recovery) for rule, x in marks if x and x.open]
+
     def view(self, resource: Resource, progress: Progress, now_us: int) -> View:
         thresholds = self._settings.of(resource.name)
         return View(resource, thresholds, progress, self._prices, self._rulebook, now_us)
@@ -78,16 +93,21 @@ class Watch:
         dispatched = max(cursor.closed_end_us, span.end_us if span else DAWN_US) >= oldest_us
         for rule in rules:
             mark, muted = cursor.alerts.get(rule.kind), rule.kind in view.thresholds.muted
-            if mark and mark.open:
-                self.alerting[resource] = None
-                recovery = Recovery(mark.raised_us, "muted") if muted else rule.recovery(view, mark)
-                if recovery:
-                    alerts.append(self._clear(view, rule, mark, recovery))
-            elif not muted and (dispatched or not rule.needs_dispatch):
-                incident = rule.find(view)
-                after_us = max(oldest_us - 1, mark.raised_us if mark else DAWN_US)
-                if incident and incident.time_us > after_us:
-                    alerts.append(self._raise(view, rule, incident))
+            try:
+                if mark and mark.open:
+                    self.alerting[resource] = None
+                    ended = (
+                        Recovery(mark.raised_us, "muted") if muted else rule.recovery(view, mark)
+                    )
+                    if ended:
+                        alerts.append(self._clear(view, rule, mark, ended))
+                elif not muted and (dispatched or not rule.needs_dispatch):
+                    incident = rule.find(view)
+                    after_us = max(oldest_us - 1, mark.raised_us if mark else DAWN_US)
+                    if incident and incident.time_us > after_us:
+                        alerts.append(self._raise(view, rule, incident))
+            except Exception as error:
+                self.faults.note(Fault(resource.name, f"the {rule.kind} alert", error), now_us)
         return alerts
 
     def _lapse(self, view: View) -> list[Alert]:
@@ -104,21 +124,21 @@ class Watch:
         ]
 
     def _raise(self, view: View, rule: Rule, incident: Incident) -> Alert:
-        mark = view.resource.cursor.alerts[rule.kind] = AlertMark(
-            incident.time_us, incident.since_us
-        )
-        self.alerting[view.resource] = None
+        mark = AlertMark(incident.time_us, incident.since_us)
         alert = _alert(view, rule, mark, incident.time_us, incident.message)
         alert.mw = None if incident.mw is None else short_text(incident.mw, 3)
         if incident.cents_per_hour is not None:
             alert.dollars_per_hour = money_text(incident.cents_per_hour)
+        view.resource.cursor.alerts[rule.kind], self.alerting[view.resource] = mark, None
         return alert
 
     def _clear(self, view: View, rule: Rule, mark: AlertMark, recovery: Recovery) -> Alert:
+        cleared = AlertMark(mark.raised_us, mark.since_us, open=False)
+        alert = _alert(view, rule, cleared, max(recovery.time_us, mark.raised_us), recovery.message)
         mark.open = False
         if not any(each.open for each in view.resource.cursor.alerts.values()):
             self.alerting.pop(view.resource, None)
-        return _alert(view, rule, mark, max(recovery.time_us, mark.raised_us), recovery.message)
+        return alert
 
     def count_open(self) -> Counter[str]:
         marks = (each for resource in self.alerting for each in resource.cursor.alerts.items())
