@@ -56,6 +56,10 @@ class Metrics:
         outbox = gauge("outbox_messages", "Committed, and not yet acknowledged by Kafka")
         outbox.set_function(lambda: sum(self.owed.values()))
         self._pending_lines = gauge("pending_lines", "Lines that wait for an input")
+        self.stranded_lines = gauge("stranded_lines", "Passed the record horizon while pending")
+        self.failed_resources = gauge("failed_resources", "Set aside after an error of our own")
+        self.settings_differ = gauge("settings_differ", "1 while another worker's are not ours")
+        self._hours_to_revise = gauge("hours_to_revise", "Corrected, and waiting to be settled")
         self._open_alerts = gauge("open_alerts", "Alerts raised and not cleared", "kind")
         self.survey([])
 
@@ -68,7 +72,10 @@ class Metrics:
             self._close_seconds.observe(max(after_us, 0) / SECOND_US)
 
     def survey(self, engines: Sequence[Engine]) -> None:
-        cursors = (each.cursor for engine in engines for each in engine.fleet.resources.values())
+        cursors = [each.cursor for engine in engines for each in engine.fleet.resources.values()]
+        self.stranded_lines.set(sum(cursor.stranded_lines for cursor in cursors))
+        self._hours_to_revise.set(sum(len(cursor.dirty) for cursor in cursors))
+        self.failed_resources.set(sum(len(engine.scheduler.failed) for engine in engines))
         self._pending_lines.set(sum(sum(cursor.pending_lines.values()) for cursor in cursors))
         counts = collections.Counter[str]()
         for engine in engines:

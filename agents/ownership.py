@@ -16,8 +16,10 @@ from ..schemas.times import DAWN_US, SECOND_US
 from ..streams.broker import Broker, Layout, TopicPartition
 from ..streams.redis.store import State, Store
 from ..tariff.parameters import Rulebook
+from .borrowing import Borrower
 from .metrics import Metrics
 from .partition import Partition, engine_for
+from .publishing import publish_in_parts
 
 LEASE_CHECK_US = SECOND_US
 
@@ -77,15 +79,15 @@ class Ownership:
         tps = {tp for number in numbers for _, tp in layout.inputs(number)}
         firsts, ends = broker.first_offsets(tps), broker.end_offsets(tps)
         for state in states:
-            _check_state(state, newest[state.lease.partition], firsts, ends)
+            _check_state(state, newest[state.lease.partition], layout, firsts, ends)
         # 6. Publish what the last owner still owed.
         self.metrics.owed = {state.lease.partition: len(state.outbox) for state in states}
-        if owing := [state for state in states if state.outbox]:
-            broker.publish([(state.lease.commit, state.outbox) for state in owing])
-            for state in owing:
+        for state in states:
+            if state.outbox:
+                publish_in_parts(broker, state.lease.commit, state.outbox, self.settings.prefix)
                 store.clear_outbox(state.lease)
         self.metrics.owed.clear()
-        # 7. Read on from the stored offsets.
+        # 7. Read on from the stored offsets, or from the start of a topic that was made again.
         owned = [self._open(state, layout, firsts, now_us) for state in states]
         offsets: dict[TopicPartition, int] = {}
         for each in owned:
@@ -99,19 +101,26 @@ class Ownership:
         self, state: State, layout: Layout, firsts: Mapping[TopicPartition, int], now_us: int
     ) -> "OwnedPartition":
         number, stored = state.lease.partition, state.position or Position()
-        position = Position(forwarded=stored.forwarded)
+        remade = stored.remade(layout.topic_ids)
+        forwarded = {k: v for k, v in stored.forwarded.items() if k.split(":")[0] not in remade}
+        position = Position(forwarded=forwarded)
         for _, (topic, part) in layout.inputs(number):
-            known, first = stored.offsets.get(topic, {}), firsts[TopicPartition(topic, part)]
+            known = {} if topic in remade else stored.offsets.get(topic, {})
+            first = firsts[TopicPartition(topic, part)]
             if first and part not in known:
                 logger.warning(
                     "%s/%d: %d messages expired before the first read", topic, part, first
                 )
             position.offsets.setdefault(topic, {})[part] = known.get(part, first)
         load = partial(self.store.load, state.lease)
-        engine = engine_for(self.settings, self.rulebook, load, state.heads, now_us, alerts=True)
-        return OwnedPartition(
-            self, Partition(number, engine, position, layout, self.settings), state
+        engine = engine_for(
+            number, self.settings, self.rulebook, load, state.heads, now_us, alerts=True
         )
+        partition = Partition(number, engine, position, layout, self.settings)
+        for topic in sorted(remade):
+            logger.warning("%s was deleted and made again: reading it from its start", topic)
+            partition.report_remade(topic, stored.offsets.get(topic, {}))
+        return OwnedPartition(self, partition, state)
 
 
 class OwnedPartition:
@@ -121,7 +130,7 @@ class OwnedPartition:
         self.partition = partition
         self._ownership = ownership
         self._lease, self._committed = state.lease, state.position
-        self._checked_us = partition.now_us
+        self._checked_us, self._borrower = partition.now_us, Borrower(ownership.store)
         self._staged: tuple[Changes, Position] | None = None
 
     def work(self, job: Job) -> bool:
@@ -131,7 +140,10 @@ class OwnedPartition:
             return False
         with self._ownership.noting_failure():
             # 1. Do the job, in memory.
+            self._borrower.borrow(partition)
             job(partition)
+            for name, what, error in partition.engine.faults.take():
+                logger.error("%s: %s failed. The others go on", name, what, exc_info=error)
             changes, position = partition.engine.take_changes(), partition.position()
             if changes or partition.outbox or position != self._committed:
                 self._staged = changes, position
@@ -168,6 +180,7 @@ class OwnedPartition:
 def _check_state(
     state: State,
     newest_commit: int,
+    layout: Layout,
     firsts: Mapping[TopicPartition, int],
     ends: Mapping[TopicPartition, int],
 ) -> None:
@@ -179,8 +192,10 @@ def _check_state(
         raise StateLost(
             number, f"Redis has lost data: it {has}, but Kafka has seen commit {newest_commit}"
         )
-    for topic, offsets in state.position.offsets.items() if state.position else ():
-        for part, offset in offsets.items():
+    position = state.position or Position()
+    remade = position.remade(layout.topic_ids)
+    for topic, offsets in position.offsets.items():
+        for part, offset in offsets.items() if topic not in remade else ():
             first, end = (
                 firsts.get(TopicPartition(topic, part), 0),
                 ends.get(TopicPartition(topic, part), 0),

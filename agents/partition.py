@@ -1,16 +1,15 @@
 """One partition between commits: each message is used, passed on, known already, or rejected."""
 
-import re
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import msgspec
 import numpy as np
 
 from ..schemas.numbers import parse_cents
 from ..schemas.outputs import REJECTED, ChargeLine, IntervalResult, Output, RejectionCode
-from ..schemas.records import PRICE_KINDS, RESOURCES, Kind, ResourceRecord
+from ..schemas.records import KINDS, LBMP, PRICE_KINDS, RESOURCES, Kind, ResourceRecord
 from ..schemas.samples import Samples
 from ..schemas.settings import Settings
 from ..schemas.stored import LoadBlocks, Outgoing, Position
@@ -22,20 +21,22 @@ from .backlog import Input
 from .engine.closing import Progress
 from .engine.core import Engine
 from .engine.horizons import Horizons, Refused
+from .forwarding import Forwards
 from .intake import Decoded
-from .rejecting import rejection
+from .publishing import bounded
+from .rejecting import rejection, topic_remade
 
-# A forward's source: the partition count that routed it, the source partition and its offset.
-_ORIGIN = re.compile(rb"(\d{1,9}):(\d{1,9}):(\d{1,18})")
+KEEPER = 0  # the partition that stores every location's prices, and answers for their topics
+
 _encode = msgspec.json.Encoder().encode
 
 
 def reports(partition: int, kind: Kind) -> bool:
-    """All partitions read every price, so only the first answers for those topics."""
-    return kind not in PRICE_KINDS or partition == 0
+    return kind not in PRICE_KINDS or partition == KEEPER
 
 
 def engine_for(
+    number: int,
     settings: Settings,
     rulebook: Rulebook,
     load: LoadBlocks,
@@ -52,6 +53,7 @@ def engine_for(
         grace_us=int(settings.grace_seconds * SECOND_US),
         now_us=now_us,
         snap_seconds=settings.snap_seconds,
+        is_keeper=number == KEEPER,
     )
 
 
@@ -61,7 +63,7 @@ class Partition:
     ) -> None:
         self.number, self.engine = number, engine
         # Time is that of the last batch: nothing is known of what has been sent since.
-        self.now_us = self.followed_up_us = engine.fleet.now_us
+        self.now_us = self.followed_up_us = self.revised_us = engine.fleet.now_us
         self.put_off_follow_up = False
         self._progress: Progress | None = None
         self.inputs = {
@@ -70,10 +72,9 @@ class Partition:
         }
         self.outbox: list[Outgoing] = []
         self.tally: Counter[tuple[str, str]] = Counter()  # for metrics, once it is committed
-        self.reported_before: dict[
-            TopicPartition, int
-        ] = {}  # a rebuild does not reject a message again
-        self._forwarded = {topic: dict(last) for topic, last in position.forwarded.items()}
+        self.reported_before: dict[TopicPartition, int] = {}  # so that a rebuild repeats none
+        self._forwards = Forwards(position.forwarded, layout)
+        self._topic_ids = {name: id_ for name, id_ in layout.topic_ids.items() if name in KINDS}
         self._partition_count = layout.partition_count
         self._settings = settings
 
@@ -81,8 +82,15 @@ class Partition:
         offsets: dict[str, dict[int, int]] = {}
         for tp, each in self.inputs.items():
             offsets.setdefault(tp.topic, {})[tp.partition] = each.offset
-        forwarded = {topic: dict(last) for topic, last in self._forwarded.items()}
-        return Position(offsets, forwarded, self.engine.scheduler.unsettled)
+        unsettled = self.engine.scheduler.unsettled
+        return Position(offsets, self._forwards.last_offsets(), unsettled, self._topic_ids)
+
+    def report_remade(self, topic: str, offsets: Mapping[int, int]) -> None:
+        """Nobody can know what the old topic held past those offsets."""
+        for part, offset in offsets.items() if reports(self.number, KINDS[topic]) else ():
+            value = topic_remade(f"{self._settings.prefix}.{topic}", part, offset)
+            self.outbox.append(Outgoing(REJECTED, self.number, None, value))
+            self.tally["rejected", "lost"] += 1
 
     def trail_marks(self, commit: int) -> dict[TopicPartition, tuple[int, int]]:
         inputs = self.inputs.items()
@@ -98,18 +106,28 @@ class Partition:
     ) -> None:
         """Take in this partition's share of a batch."""
         mine = [decoded for decoded in batch if decoded.fetched.tp in self.inputs]
-        registry = TopicPartition(RESOURCES.name, self.number)
-        for decoded in sorted(mine, key=lambda decoded: decoded.kind is not RESOURCES):
-            self.take_in(decoded, now_us, self.inputs[registry].offset >= ends[registry])
+        # The others are judged by these, so they go first.
+        read: set[Kind] = set()
+        for kind in (RESOURCES, LBMP):
+            for decoded in (each for each in mine if each.kind is kind):
+                self.take_in(decoded, now_us)
+            if all(x.offset >= ends[tp] for tp, x in self.inputs.items() if x.kind is kind):
+                read.add(kind)
+        for decoded in (each for each in mine if each.kind not in (RESOURCES, LBMP)):
+            self.take_in(decoded, now_us, read)
         for tp, each in self.inputs.items():
             each.note_end(ends[tp], now_us)
         self._progress, self.now_us = backlog.progress(self.inputs), now_us
 
     def step(self, *, follow_up: bool) -> None:
         if self._progress:
-            self.owe(self.engine.step(self._progress, self.now_us, follow_up=follow_up))
+            self.owe(self.engine.step(self._progress, self.now_us, follow_up=follow_up, live=True))
         if follow_up:
             self.followed_up_us = self.now_us
+
+    def revise(self, most_intervals: int) -> None:
+        self.owe(self.engine.scheduler.revise(most_intervals))
+        self.revised_us = self.now_us
 
     def positions(self) -> list[tuple[bytes, bytes]]:
         """Keys and values. They go past the outbox."""
@@ -130,20 +148,20 @@ class Partition:
 
     def owe(self, outputs: Iterable[Output]) -> None:
         for output in outputs:
-            key = output.resource.encode()
-            self.outbox.append(Outgoing(output.topic, self.number, key, _encode(output)))
+            message = Outgoing(output.topic, self.number, output.resource.encode(), _encode(output))
+            self.outbox.append(bounded(message, self._settings.prefix))
             self.tally["revised" if output.revision else "issued", output.topic] += 1
             if isinstance(output, ChargeLine):
                 cents = parse_cents(output.delta)
                 self.tally["credited" if cents > 0 else "debited", output.charge] += abs(cents)
 
-    def take_in(self, decoded: Decoded, now_us: int, registry_read: bool) -> None:
+    def take_in(self, decoded: Decoded, now_us: int, read: Collection[Kind] = ()) -> None:
         fetched, kind = decoded.fetched, decoded.kind
         each = self.inputs[fetched.tp]
         # Prices are read from wherever the partition furthest behind stands.
         first = bisect_left(fetched.offsets, each.offset)
         each.offset = max(each.offset, fetched.next_offset)
-        repeats = self._repeated_forwards(fetched, first)
+        repeats = self._forwards.repeats(fetched, first)
         if answerable := reports(self.number, kind):
             self.tally["read", kind.name] += len(fetched.values) - first
 
@@ -151,13 +169,16 @@ class Partition:
             # A sample with its value misnamed is used as null, so it may have been passed on.
             told = position in fetched.forwarded_from and decoded.has_sample(position)
             if position >= first and answerable and not told:
-                self._reject(fetched, position, "malformed", str(error), error.field)
+                if reason := fetched.unreadable.get(position):
+                    self._reject(fetched, position, "unreadable", reason)
+                else:
+                    self._reject(fetched, position, "malformed", str(error), error.field)
         if decoded.samples is not None:
             samples = decoded.samples
             if first or repeats:
                 known = (samples.position < first) | np.isin(samples.position, list(repeats))
                 samples = samples.take(~known)
-            self._take_samples(decoded, samples, now_us, registry_read)
+            self._take_samples(decoded, samples, now_us, read)
         for position, record in decoded.records.items():
             if position < first or position in repeats:
                 continue
@@ -166,12 +187,12 @@ class Partition:
                 self._forward(fetched, position, record.resource)
                 continue
             try:
-                self.engine.put(kind, record, now_us, registry_read)
+                self.engine.put(kind, record, now_us, read)
             except Refused as why:
                 self._reject(fetched, position, why.code, str(why))
 
     def _take_samples(
-        self, decoded: Decoded, samples: Samples, now_us: int, registry_read: bool
+        self, decoded: Decoded, samples: Samples, now_us: int, read: Collection[Kind]
     ) -> None:
         fetched, limit_seconds = decoded.fetched, self._settings.future_limit_seconds
         future = samples.time_us > now_us + limit_seconds * SECOND_US
@@ -193,7 +214,7 @@ class Partition:
             ):
                 self._forward(fetched, position, samples.names[index])
             samples = samples.take(owned)
-        refused = self.engine.put_samples(decoded.kind, samples, now_us, registry_read)
+        refused = self.engine.put_samples(decoded.kind, samples, now_us, read)
         for position, why in sorted(refused.items()):
             self._reject(fetched, position, why.code, str(why))
 
@@ -202,24 +223,11 @@ class Partition:
 
     def _forward(self, fetched: Fetched, position: int, resource: str) -> None:
         owner, topic = owner_of(resource, self._partition_count), fetched.tp.topic
-        origin = b"%d:%d:%d" % (self._partition_count, self.number, fetched.offsets[position])
+        origin = self._forwards.origin(fetched, position)
         self.outbox.append(
             Outgoing(topic, owner, resource.encode(), fetched.values[position], origin)
         )
         self.tally["forwarded", topic] += 1
-
-    def _repeated_forwards(self, fetched: Fetched, first: int) -> set[int]:
-        """An outbox can be published twice, and a repeat must not undo a later correction."""
-        repeats = set()
-        for position, header in fetched.forwarded_from.items():
-            if position >= first and (origin := _ORIGIN.fullmatch(header)):
-                count, source, offset = map(int, origin.groups())
-                last = self._forwarded.setdefault(f"{fetched.tp.topic}:{count}", {})
-                if offset <= last.get(source, -1):
-                    repeats.add(position)
-                else:
-                    last[source] = offset
-        return repeats
 
     def _reject(
         self,

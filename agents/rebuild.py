@@ -25,9 +25,11 @@ from ..streams.redis.store import Lease, Store
 from ..streams.scratch import ScratchStore
 from ..tariff.parameters import Rulebook
 from . import backlog, intake
+from .engine.locations import heads_to_borrow
 from .engine.placing import fill_outages_to
 from .output_history import History, Stretch
-from .partition import Partition, engine_for, reports
+from .partition import KEEPER, Partition, engine_for, reports
+from .publishing import publish_in_parts
 
 ALWAYS_US = range(DAWN_US, NEVER_US)
 BLOCKS_PER_COMMIT = 2000
@@ -44,6 +46,7 @@ class RebuildSummary:
     expired: dict[str, Stretch] = field(default_factory=dict)  # by resource
     never_read: list[str] = field(default_factory=list)  # what retention took first
     foreign: list[str] = field(default_factory=list)  # messages on our topics that are not ours
+    failed: list[str] = field(default_factory=list)  # what an error of our own left undone
 
     @property
     def rejected(self) -> int:
@@ -65,6 +68,7 @@ class Rebuild:
         self._scratch = [ScratchStore() for _ in self._numbers]
         self._partitions: list[Partition] = []
         self._summary = RebuildSummary()
+        self._any_remade = False
 
     def require_workers_stopped(self) -> None:
         """A worker that was killed stays in the group until its session runs out."""
@@ -86,10 +90,12 @@ class Rebuild:
             firsts = self._broker.first_offsets(self._tps)
             self._shut_out_workers(firsts)
             ends = self._read_inputs(firsts)
+            self._lend_prices()
             self._place_intervals()
             histories = self._read_published(window_us)
+            have_lost = any(firsts.values()) or self._any_remade or self._was_remade_earlier()
             for history in histories.values():
-                history.mark_for_settling(retention_has_cut=any(firsts.values()))
+                history.mark_for_settling(retention_has_cut=have_lost)
                 self._save(owner_of(history.name, len(self._numbers)))
             self._settle(ends)
             for history in histories.values():
@@ -109,23 +115,33 @@ class Rebuild:
 
     def _shut_out_workers(self, firsts: dict[TopicPartition, int]) -> None:
         newest = self._broker.newest_commits(self._numbers)
-        read_to = {tp: offset for tp, (offset, _) in self._broker.committed(self._tps).items()}
+        marks = self._broker.committed(self._tps)
+        read_to = {tp: offset for tp, (offset, _) in marks.items()}
+        # Kafka forgets a group's offsets with their topic. A partition's are all set together.
+        self._any_remade = len({marks[tp][1] > 0 for _, tp in self._layout.inputs(KEEPER)}) > 1
         for number in self._numbers:
             state = self._store.take(number, self._store.draw_ticket(number))
             lease = state.lease
             if state.outbox and lease.commit >= newest[number]:
-                self._broker.publish([(lease.commit, state.outbox)])
+                publish_in_parts(self._broker, lease.commit, state.outbox, self._settings.prefix)
             self._store.clear_outbox(lease)
             # Marked unfinished, it stops any worker until the last step completes it.
             self._store.commit(lease, Changes(), None, [], max(lease.commit, newest[number]) + 1)
             self._leases.append(lease)
-            for topic, offsets in state.position.offsets.items() if state.position else ():
+            self._partitions.append(partition := self._fresh_partition(number, firsts))
+            position = state.position or Position()
+            for topic, offsets in position.offsets.items():
+                if topic in position.remade(self._layout.topic_ids):
+                    partition.report_remade(topic, offsets)
+                    read_to |= {TopicPartition(topic, part): 0 for part in offsets}
+                    self._any_remade = True
+                    continue
                 # Another partition may be further on in the prices, but it reports no bad ones.
                 for part, offset in offsets.items() if reports(number, KINDS[topic]) else ():
                     read_to[TopicPartition(topic, part)] = max(
                         offset, read_to.get(TopicPartition(topic, part), 0)
                     )
-            self._partitions.append(self._fresh_partition(number, firsts))
+            self._save(number)
         for partition in self._partitions:
             partition.reported_before = read_to
         self._summary.never_read = [
@@ -139,7 +155,7 @@ class Rebuild:
         for tp, first in firsts.items():
             position.offsets.setdefault(tp.topic, {})[tp.partition] = first
         load, now_us = self._scratch[number].load, self._clock_us()
-        engine = engine_for(self._settings, self._rulebook, load, {}, now_us, alerts=False)
+        engine = engine_for(number, self._settings, self._rulebook, load, {}, now_us, alerts=False)
         return Partition(number, engine, position, self._layout, self._settings)
 
     def _read_inputs(self, firsts: dict[TopicPartition, int]) -> dict[TopicPartition, int]:
@@ -152,9 +168,24 @@ class Rebuild:
                 self._summary.messages_read += len(fetched.values)
                 for partition in self._partitions:
                     if fetched.tp in partition.inputs:
-                        partition.take_in(decoded, self._clock_us(), registry_read=False)
+                        partition.take_in(decoded, self._clock_us())
                         self._save(partition.number)
         return self._broker.end_offsets(self._tps)
+
+    def _was_remade_earlier(self) -> bool:
+        """A topic that was made again starts at 0 like any other, but a worker has said so."""
+        broker, tps = self._broker, [TopicPartition(REJECTED, n) for n in self._numbers]
+        batches = broker.scan(broker.first_offsets(tps), broker.end_offsets(tps))
+        return any(b'"code":"lost"' in value for each in batches for value in each.values)
+
+    def _lend_prices(self) -> None:
+        keeper = self._scratch[KEEPER]
+        for partition in self._partitions:
+            locations = partition.engine.locations
+            for ptid in sorted(locations.to_borrow):
+                names = (name for name in heads_to_borrow([ptid]) if name in keeper.heads)
+                locations.borrow([ptid], {name: keeper.heads[name] for name in names}, keeper.load)
+                self._save(partition.number)
 
     def _place_intervals(self) -> None:
         """They must be known before any is compared with what was published."""
@@ -163,7 +194,7 @@ class Rebuild:
             for resource in engine.fleet.placed:
                 fill_outages_to(engine.fleet.wake(resource.name), self._clock_us())
                 while resource.cursor.unplaced:
-                    engine.placing.place_next(resource)
+                    engine.placing.place(resource, min(resource.cursor.unplaced))
                 self._save(partition.number)
 
     def _read_published(self, window_us: range) -> dict[str, History]:
@@ -207,8 +238,12 @@ class Rebuild:
     def _save(self, number: int) -> None:
         partition = self._partitions[number]
         self._scratch[number].apply(partition.engine.take_changes())
+        for name, what, error in partition.engine.faults.take():
+            logger.error("%s: %s failed", name, what, exc_info=error)
+            self._summary.failed.append(f"{name}: {what} failed: {error!r}")
         if partition.outbox:
-            self._broker.publish([(self._leases[number].commit, partition.outbox)])
+            commit, prefix = self._leases[number].commit, self._settings.prefix
+            publish_in_parts(self._broker, commit, partition.outbox, prefix)
             self._summary.published.update(
                 m.topic for m in partition.outbox if m.topic not in KINDS
             )

@@ -7,6 +7,8 @@ import msgspec
 from ..schemas import limits
 from ..schemas.outputs import Rejection, RejectionCode
 
+MOST_REASON_CHARACTERS = 2000
+
 _encode = msgspec.json.Encoder().encode
 
 
@@ -28,10 +30,19 @@ def rejection(
             partition=partition,
             offset=offset,
             code=code,
-            reason=reason.encode(errors="backslashreplace").decode(),
+            reason=reason[:MOST_REASON_CHARACTERS].encode(errors="backslashreplace").decode(),
             field=field,
             length=len(message),
             payload=payload,
             payload_base64=None if payload.encode() == shown else base64.b64encode(shown).decode(),
         )
     )
+
+
+def topic_remade(topic: str, partition: int, offset: int) -> bytes:
+    reason = (
+        f"the topic was deleted and made again when this partition had been read to offset "
+        f"{offset}. The new one is read from its start. Send again whatever the old one held "
+        "from there on"
+    )
+    return rejection(topic, partition, offset, b"", "lost", reason, None)

@@ -17,10 +17,14 @@ from .intake import Decoded
 from .metrics import Metrics
 from .ownership import Job, OwnedPartition, Ownership
 from .partition import Partition
+from .peers import Peers
 
 FETCH_WAIT_SECONDS = 0.05
 DEADLINE_SECONDS, FOLLOW_UP_SECONDS = 0.5, 0.25
 LONGEST_HURRY_US = 5 * SECOND_US
+REVISED_PER_ROUND = 1200  # intervals of the past. A live charge may have to wait for this many
+FIRST_BACK_OFF_US, LONGEST_BACK_OFF_US = SECOND_US // 10, 5 * SECOND_US
+RECOVERED_US = 30 * SECOND_US
 MANY_POSITIONS = 50
 STANDBY_CHECK_US = SURVEY_US = SECOND_US
 LAYOUT_CHECK_US = 30 * SECOND_US
@@ -42,15 +46,12 @@ class Worker:
         self.timers = {self.check_deadlines: DEADLINE_SECONDS, self.follow_up: FOLLOW_UP_SECONDS}
         self._settings, self._broker, self._store = settings, broker, store
         self._clock_us = clock_us
+        rulebook = Rulebook(settings.parameters)
+        self._peers = Peers(settings, rulebook, store)
         self._new_ownership = partial(
-            Ownership,
-            settings,
-            Rulebook(settings.parameters),
-            broker,
-            store,
-            self.metrics,
-            clock_us,
+            Ownership, settings, rulebook, broker, store, self.metrics, clock_us
         )
+        self.retry_us, self._back_off_us = DAWN_US, 0
         self._ownership = self._new_ownership()
         self._taken: tuple[int, frozenset[int]] | None = None
         self.readiness = Readiness("worker", clock_us)
@@ -59,8 +60,10 @@ class Worker:
         # From the close of an interval until the input is read, charges go first.
         self._hurried_since_us: int | None = None
         self._closed_this_round = False
+        self._revised_each = REVISED_PER_ROUND
         self._unreported = set(settings.alerts.resources)
         self.metrics.ready.set_function(lambda: self.readiness.why_not() is None)
+        self.metrics.settings_differ.set_function(lambda: self._peers.differ)
         self.metrics.partitions.set_function(lambda: len(self.owned))
 
     def poll(self) -> Job | None:
@@ -68,11 +71,14 @@ class Worker:
         with self._ownership.noting_failure():
             assignment = self._broker.assignment()
             if self._taken is None:
+                if 0 < self.retry_us - self._clock_us() <= LONGEST_BACK_OFF_US:
+                    return None
                 self._take(assignment)
             elif assignment != self._taken:
                 self.readiness.trouble = self.readiness.trouble or "rebalancing"
                 self._let_go()
                 return self.poll()
+            self._peers.look(self._clock_us())
             if self.owned:
                 return self._fetch()
             self._stand_by(joined=assignment[0] > 0)
@@ -90,8 +96,10 @@ class Worker:
             self._layout_checked_us = self._now_us
             if self._broker.layout() != self._ownership.layout:
                 raise Fenced("the topics' partitions have changed")
-        busy = any(each.partition.engine.scheduler.busy for each in self.owned)
-        fetched = [] if busy else self._broker.fetch(FETCH_WAIT_SECONDS)
+        schedulers = [each.partition.engine.scheduler for each in self.owned]
+        busy, revising = any(x.busy for x in schedulers), sum(bool(x.to_revise) for x in schedulers)
+        fetched = [] if busy else self._broker.fetch(0 if revising else FETCH_WAIT_SECONDS)
+        self._revised_each = REVISED_PER_ROUND // max(revising, 1)
         now_us = self._tick()
         if not busy:
             self._ownership.fetched_us = now_us
@@ -111,6 +119,13 @@ class Worker:
     ) -> None:
         partition.read(batch, ends, now_us)
         self._step(partition)
+        if partition.engine.scheduler.to_revise and not self._is_hurried(partition.revised_us):
+            partition.revise(self._revised_each)
+
+    def _is_hurried(self, last_us: int) -> bool:
+        """Whether to put off other work that was last done then."""
+        since_us = self._hurried_since_us
+        return since_us is not None and self._now_us - max(since_us, last_us) < LONGEST_HURRY_US
 
     def check_deadlines(self, partition: Partition) -> None:
         """Close what has waited long enough for input that is not coming."""
@@ -120,8 +135,7 @@ class Worker:
 
     def follow_up(self, partition: Partition) -> None:
         """Positions, then alert rules, periods and compression, unless a charge would wait."""
-        since_us = self._hurried_since_us and max(self._hurried_since_us, partition.followed_up_us)
-        if since_us is not None and partition.now_us - since_us < LONGEST_HURRY_US:
+        if self._is_hurried(partition.followed_up_us):
             return
         layout = self._ownership.layout
         due = partition.positions() if layout and layout.position_partition_count else []
@@ -169,7 +183,15 @@ class Worker:
         if failure := self._ownership.failure:
             self.readiness.note(failure)
             self._let_go()
+            self._back_off()
         return bool(failure)
+
+    def _back_off(self) -> None:
+        """The first retry is at once. Each takes the state again, and may repeat an outbox."""
+        now_us = self._clock_us()
+        wait_us = self._back_off_us if now_us - self.retry_us < RECOVERED_US else 0
+        self.retry_us = now_us + wait_us
+        self._back_off_us = min(max(2 * wait_us, FIRST_BACK_OFF_US), LONGEST_BACK_OFF_US)
 
     def _let_go(self) -> None:
         self._ownership.failure = "its partitions were let go"  # for jobs that still wait

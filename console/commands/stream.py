@@ -130,6 +130,7 @@ def rebuild(
         inputs.findings.notes + [f"passed over {message}" for message in summary.foreign],
         inputs.findings.problems,
         expired,
+        summary.failed,
         [f"expired before any worker read them: {lost}" for lost in summary.never_read],
         [f"rejected: {summary.rejected:,} messages; see that topic"] if summary.rejected else [],
         pending_messages(sorted(summary.pending.values(), key=lambda p: (p.resource, p.start))),

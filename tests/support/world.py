@@ -7,13 +7,14 @@ import json
 import random
 from collections import Counter, defaultdict
 from contextlib import suppress
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from gridsettle.agents.rebuild import Rebuild
 from gridsettle.agents.worker import DEADLINE_SECONDS, Worker
-from gridsettle.schemas.errors import Fenced, Unavailable
+from gridsettle.schemas.errors import Fenced, TooLarge, Unavailable
 from gridsettle.schemas.outputs import OUTPUT_TOPICS
-from gridsettle.schemas.records import PRICE_KINDS
+from gridsettle.schemas.records import KINDS, PRICE_KINDS
 from gridsettle.schemas.settings import Settings
 from gridsettle.schemas.times import SECOND_US, parse_time
 from gridsettle.streams.broker import Fetched, Layout, TopicPartition, owner_of
@@ -86,6 +87,8 @@ class SimulatedBroker:
     def publish(self, outboxes):
         for commit, outbox in outboxes:
             for message in outbox:
+                if len(message.value) > self._world.most_bytes:
+                    raise TooLarge("simulated")
                 log = TopicPartition(message.topic, message.partition)
                 self._world.logs[log].append((message.value, message.forwarded_from, commit))
 
@@ -141,6 +144,8 @@ class World:
         self.rng = random.Random(seed)
         self.settings = Settings(**settings)
         self.layout = Layout(partitions, {kind.name: 1 for kind in PRICE_KINDS}, frozenset(), 1)
+        self.layout = replace(self.layout, topic_ids=dict.fromkeys(KINDS, "first"))
+        self.most_bytes = 2**20  # that a topic takes
         self.positions = []
         self.logs = defaultdict(list)  # of (value, forwarded from, commit number)
         self.expired, self.trailed = Counter(), {}
@@ -183,6 +188,14 @@ class World:
             self.start_worker()
         return report
 
+    def remake(self, topic):
+        """Delete it and make it again. Returns what its partitions held."""
+        old = {log: self.logs.pop(log) for log in list(self.logs) if log.topic == topic}
+        self.trailed = {log: mark for log, mark in self.trailed.items() if log.topic != topic}
+        ids = self.layout.topic_ids | {topic: f"{self.rng.getrandbits(64):x}"}
+        self.layout = replace(self.layout, topic_ids=ids)
+        return old
+
     def _leave(self, broker):
         if broker in self.members:
             self.members.remove(broker)
@@ -206,6 +219,7 @@ class World:
     def step(self, seconds=0.05):
         """One round of each worker, and a firing of its timers."""
         self.now_us += int(seconds * SECOND_US)
+        self.now_us = max([self.now_us, *(each.retry_us for each in self.workers.values())])
         for broker, worker in self.rng.sample(list(self.workers.items()), len(self.workers)):
             if broker in self._frozen or broker not in self.workers:
                 continue
@@ -256,6 +270,9 @@ class World:
             position = self.store.published_position(number)
             if position is None or (and_closed and position.unsettled):
                 return False
+            if position.remade(self.layout.topic_ids):
+                self.now_us += SECOND_US  # a running worker looks only now and then
+                return False
             for _, log in self.layout.inputs(number):
                 if position.offsets[log.topic][log.partition] < len(self.logs[log]):
                     return False
@@ -266,7 +283,8 @@ class World:
         for _ in range(100_000):
             self.step(0.0001)
             engines = [x.partition.engine.scheduler for w in self.workers.values() for x in w.owned]
-            if self.is_read() and not any(each.busy or each.to_follow_up for each in engines):
+            working = any(each.busy or each.to_follow_up or each.to_revise for each in engines)
+            if self.is_read() and not working:
                 return
         raise AssertionError("the workers are wedged")
 
@@ -278,6 +296,11 @@ class World:
             if self.is_read(and_closed=True):
                 return
         raise AssertionError("something never closed")
+
+    def metric(self, name):
+        self.step(1.1)
+        registries = (worker.metrics.registry for worker in self.workers.values())
+        return sum(each.get_sample_value(f"gridsettle_{name}") for each in registries)
 
     def values(self, topic):
         numbers = range(self.layout.partition_count)
