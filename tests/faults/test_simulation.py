@@ -9,29 +9,19 @@ import os
 from collections import Counter
 from itertools import product
 
-import msgspec
 import pytest
 
-from gridsettle.agents.engine import fleet, scheduler
-from gridsettle.analysis.settle import settle_outputs
-from gridsettle.schemas import wire
-from gridsettle.schemas.records import KINDS, PRICE_KINDS, SAMPLE_KINDS
-from gridsettle.schemas.samples import decode_samples
+from gridsettle.agents import worker
+from gridsettle.agents.engine import fleet, resource, scheduler
 from gridsettle.schemas.settings import ANY_AGE_SECONDS, AlertSettings
-from gridsettle.streams.broker import owner_of
-from gridsettle.streams.files.collecting.collection import Collection
-from gridsettle.streams.files.collecting.inputs import Inputs
-from gridsettle.streams.files.collecting.ties import Origin
-from gridsettle.streams.files.layouts.records import Read
-from gridsettle.streams.files.mapping import FileMap
-from gridsettle.tariff.parameters import Rulebook
-from support.pipeline import latest
-from support.scenario import Scenario
+from gridsettle.schemas.times import DAY_US
+from support.scenario import START_US, Scenario
+from support.story import Story
+from support.verdict import JUNK, accepted, compare
 from support.world import POINTS, World
 
 SEEDS = 1000 if os.environ.get("GRIDSETTLE_TEST_CHAOS") == "full" else 30
 FAULTS = list(product(("crash", "outage", "freeze"), ("before", "after")))
-JUNK = b'{"resource": "UNIT_0", "time": "yesterday"'
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
@@ -43,8 +33,12 @@ def test_random_faults_leave_the_bill_as_settle_gives_it(store_client, monkeypat
         monkeypatch.setattr(scheduler, "WORK_PER_STEP", 5)
         monkeypatch.setattr(fleet, "SPARE_CACHED_HOURS", 0)
         monkeypatch.setattr(fleet, "CACHED_HOURS_PER_RESOURCE", 0)
-    plant = seed % 3 == 1
-    run(store_client, seed, choose, short_horizon=seed % 3 == 0, families=seed % 5 < 2, plant=plant)
+    if seed % 4 < 2:  # so that corrections to the past wait for the present
+        monkeypatch.setattr(scheduler, "REWORKED_AT_ONCE_HOURS", 0)
+        monkeypatch.setattr(worker, "REVISED_PER_ROUND", 2)
+        monkeypatch.setattr(resource, "REWORK_IN_CURSOR_HOURS", 1)
+    kinds = {"short_horizon": seed % 3 == 0, "plant": seed % 3 == 1, "families": seed % 5 < 2}
+    run(store_client, seed, choose, **kinds, ahead=seed % 7 < 2, remakes=seed % 9 in (1, 2, 5))
 
 
 @pytest.mark.parametrize(("what", "when"), FAULTS)
@@ -89,6 +83,24 @@ def test_a_rebuild_after_retention_has_cut_the_topics_changes_no_amount(store_cl
     assert [line for line in world.messages("charges") if line not in before] == []
 
 
+@pytest.mark.parametrize("topic", ["lbmp", "regulation-prices", "meter", "rtd"])
+@pytest.mark.parametrize("knows", ["redis", "the group", "the rejected topic"])
+def test_a_rebuild_after_a_topic_was_made_again_changes_no_amount(store_client, topic, knows):
+    world = World(store_client)
+    Story(send=world.send).register().prices().steady(150, 100, end=600)
+    world.finish()
+    before, trailed = world.messages("charges"), world.trailed
+    world.remake(topic)
+    if knows == "the rejected topic":
+        world.finish()
+    if knows == "redis":
+        world.trailed = trailed
+    else:
+        store_client.flushall()
+    assert list(world.rebuild().expired) == ["UNIT"]
+    assert world.messages("charges") == before
+
+
 def test_a_rebuild_rejects_a_bad_price_that_only_another_partition_had_read(store_client):
     world = World(store_client, workers=2)
     world.finish()
@@ -99,7 +111,18 @@ def test_a_rebuild_rejects_a_bad_price_that_only_another_partition_had_read(stor
     assert [each["topic"] for each in world.messages("rejected")] == ["gridsettle.lbmp"]
 
 
-def run(client, seed, choose_fault, hours=3, short_horizon=False, families=False, plant=False):
+def run(
+    client,
+    seed,
+    choose_fault,
+    hours=3,
+    short_horizon=False,
+    families=False,
+    plant=False,
+    ahead=False,
+    remakes=False,
+):
+    """If it is `ahead`, the clock starts at the first record, so most are of the future."""
     settings = {"sample_horizon_hours": 1} if short_horizon else {}
     if plant and seed % 4 < 2:
         settings["snap_seconds"] = (6, 200)[seed % 4]
@@ -107,8 +130,10 @@ def run(client, seed, choose_fault, hours=3, short_horizon=False, families=False
     if families:
         odd = {"performance_charge_reinstated": seed % 4 == 0, "earlier_rules": seed % 7 == 0}
         settings["parameters"] = {"families": "all", **odd}
-    world = World(client, seed, partitions=2, workers=2, **settings)
+    world = World(client, seed, partitions=2, workers=2, future_limit_seconds=86_400, **settings)
     rng = world.rng
+    if ahead:
+        world.now_us = int(START_US)
     # A table is snapped as it is read, before any base point can be found out of range.
     sentinels = "snap_seconds" not in settings
     scenario = Scenario(
@@ -125,23 +150,27 @@ def run(client, seed, choose_fault, hours=3, short_horizon=False, families=False
     for _, topic, message in records:
         stray = "resource" in message and rng.random() < 0.05
         world.send(topic, message, rng.randrange(2) if stray else None)
-        if rng.random() < 0.003:
+        if remakes and rng.random() < 0.002:
+            remake(world, rng.choice((topic, "rtd", "lbmp", "resources")))
+        if not remakes and rng.random() < 0.003:
             world.send(topic, JUNK)
             junk += 1
         if rng.random() < 0.025:
-            world.step(rng.choice((0.05, 0.05, 0.05, 45)))
+            world.step(rng.choice((0.05, 0.05, 0.05, 45, *[900] * ahead)))
         if rng.random() < 0.004:
             world.kill(rng.choice(list(world.workers)))
             world.start_worker()
         # A rebuild takes in what was too late, so it is kept apart from the short horizon.
-        if not short_horizon and rng.random() < 0.0007:
+        if not (short_horizon or remakes) and rng.random() < 0.0007:
             if rng.random() < 0.7:
                 client.flushall()
             world.rebuild()
     world.choose_fault, world.erratic_timers = lambda point: None, False
+    world.now_us = max(world.now_us, START_US + DAY_US)
     world.finish()
 
-    rejected = {(r["topic"], r["partition"], r["offset"]): r for r in world.messages("rejected")}
+    refusals = (each for each in world.messages("rejected") if each["code"] != "lost")
+    rejected = {(r["topic"], r["partition"], r["offset"]): r for r in refusals}
     codes = Counter(rejection["code"] for rejection in rejected.values())
     assert codes.pop("malformed", 0) == junk
     assert set(codes) <= ({"too_late"} if short_horizon else set())
@@ -150,57 +179,9 @@ def run(client, seed, choose_fault, hours=3, short_horizon=False, families=False
     compare(world, inputs)
 
 
-def accepted(world, rejected):
-    """The records that were not rejected, in their owners' order, and all that reached an owner."""
-    inputs, reached, values = Inputs(), set(), {kind: [] for kind in KINDS.values()}
-    for (topic, number), log in world.logs.items():
-        forwards = set()
-        for offset, (value, origin, _) in enumerate(log if topic in KINDS else ()):
-            if value == JUNK or origin in forwards:
-                continue
-            forwards |= {origin} - {None}
-            kind, name = KINDS[topic], json.loads(value).get("resource")
-            if kind in PRICE_KINDS or owner_of(name, 2) == number:
-                reached.add((topic, value))
-                if (f"gridsettle.{topic}", number, offset) not in rejected:
-                    values[kind].append(value)
-    for kind, messages in values.items():
-        if kind in SAMPLE_KINDS:
-            inputs.samples[kind] = decode_samples(messages)[0]
-        else:
-            inputs.records += [(kind, wire.decode(kind, message)) for message in messages]
-    return inputs, reached
-
-
-def snapped_as_files_are(inputs, seconds):
-    collection, samples = Collection(), inputs.samples.items()
-    items = [Read(kind, item) for kind, item in (*inputs.records, *samples)]
-    list(collection.add(Origin("topics", (0, "")), items, FileMap(snap_seconds=seconds)))
-    collection.finish()
-    return collection
-
-
-def compare(world, inputs):
-    if world.settings.snap_seconds is not None:
-        inputs = snapped_as_files_are(inputs, world.settings.snap_seconds)
-    outputs = list(settle_outputs(inputs, Rulebook(world.settings.parameters)))
-    for topic, fields, is_void in (
-        ("charges", ("amount", "end", "flags"), lambda m: m["amount"] == "0.00"),
-        ("intervals", None, lambda m: "withdrawn" in m["flags"]),
-        ("periods", None, lambda m: m["state"] == "complete" and not m["line_count"]),
-    ):
-        expected = [msgspec.json.encode(output) for output in outputs if output.topic == topic]
-        published, settled = (
-            {
-                id_: {f: m[f] for f in fields or m.keys() - {"revision", "cause", "inputs"}}
-                for id_, m in latest(messages).items()
-                if not is_void(m)
-            }
-            for messages in (world.values(topic), expected)
-        )
-        assert published == settled
-    assert all(line.get("cause") for line in world.messages("charges") if line["revision"])
-    # Each alert is raised once and cleared at most once, and no kind is open twice.
-    alerts = latest(world.values("alerts")).values()
-    still_open = [(each["resource"], each["kind"]) for each in alerts if each["state"] == "raised"]
-    assert len(still_open) == len(set(still_open))
+def remake(world, topic):
+    """Its producers then send everything again, in another order."""
+    for log, held in world.remake(topic).items():
+        sent = [value for value, origin, _ in held if origin is None]
+        for value in world.rng.sample(sent, len(sent)):
+            world.send(topic, value, log.partition)
