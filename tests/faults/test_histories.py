@@ -131,4 +131,4 @@ def test_any_valid_history_ends_at_what_settle_gives(store_client, monkeypatch, 
     compare(world, accepted(world, {})[0])
     world.step(15 * DAY)
     world.finish()
-    assert [key for key in store_client.keys("*:[hs]:*")] == []
+    assert store_client.keys("*:[hs]:*") == []
