@@ -1,7 +1,7 @@
 """The reference billing consumer: the output topics into the ledger.
 
 Offsets are written in the same transaction as the rows that they cover, and reading starts from
-them. So it needs no consumer group, and can be killed at any moment.
+them. So it needs no consumer group and no right to write, and can be killed at any moment.
 """
 
 import logging
@@ -21,11 +21,12 @@ from ..schemas.outputs import (
     decode_output,
     decode_position,
 )
-from ..schemas.settings import Settings
 from ..schemas.times import SECOND_US
 from ..streams.broker import Fetched, TopicPartition
 from ..streams.clock import wall_clock_us
-from ..streams.kafka.broker import KafkaBroker
+from ..streams.kafka.client import Cluster
+from ..streams.kafka.reader import Reader
+from ..streams.kafka.topics import require_counts
 from ..streams.ledger import tables
 from ..streams.ledger.booking import book, book_positions
 from ..streams.ledger.database import Ledger
@@ -45,10 +46,11 @@ def read_offsets(connection: sa.Connection) -> dict[TopicPartition, int]:
 
 
 class Bookkeeper:
-    def __init__(self, settings: Settings, ledger: Ledger, broker: KafkaBroker) -> None:
-        self._source = f"topics {settings.prefix}"
-        self._ledger = ledger
-        self._broker = broker
+    def __init__(self, cluster: Cluster, ledger: Ledger) -> None:
+        self._source = f"topics {cluster.settings.prefix}"
+        self._cluster, self._ledger = cluster, ledger
+        self._reader = Reader(cluster)
+        self._topic_ids: dict[str, str] = {}
         self._offsets: dict[TopicPartition, int] = {}
         self.readiness = Readiness("ledger", wall_clock_us, stall_seconds=60)
         self._opened_at = self._written_at = 0.0
@@ -75,10 +77,11 @@ class Bookkeeper:
         self.readiness.note()
         return lag
 
+    def close(self) -> None:
+        self._reader.close()
+
     def _tps(self) -> list[TopicPartition]:
-        layout = self._broker.layout()
-        counts = dict.fromkeys(RESULT_TOPICS, layout.partition_count)
-        counts[POSITIONS] = layout.position_partition_count
+        counts = require_counts(self._cluster, self._cluster.admin, [*RESULT_TOPICS, POSITIONS])
         return [TopicPartition(topic, n) for topic, count in counts.items() for n in range(count)]
 
     def _open(self) -> None:
@@ -86,7 +89,10 @@ class Bookkeeper:
         tps = self._tps()
         with self._ledger.writing(self._source) as connection:
             stored = read_offsets(connection)
-        firsts, ends = self._broker.first_offsets(tps), self._broker.end_offsets(tps)
+            rows = connection.execute(tables.offsets.select())
+            self._topic_ids = {row.topic: row.topic_id for row in rows if row.topic_id}
+        self._require_same_topics()
+        firsts, ends = self._reader.first_offsets(tps), self._reader.end_offsets(tps)
         for tp, offset in stored.items():
             if not firsts.get(tp, 0) <= offset <= ends.get(tp, 0):
                 raise CannotRun(
@@ -97,23 +103,34 @@ class Bookkeeper:
         # Positions are sent again and again, so only the latest are read, and no offset is kept.
         latest = {tp: end for tp, end in ends.items() if tp.topic == POSITIONS}
         if latest:
-            latest |= self._broker.offsets_from(latest, wall_clock_us() - POSITIONS_BACK_US)
+            latest |= self._reader.offsets_from(latest, wall_clock_us() - POSITIONS_BACK_US)
         self._offsets = firsts | stored | latest
         for tp in (tp for tp in tps if firsts[tp] and tp not in stored | latest):
             logger.warning("%s/%d: %d messages expired before the first read", *tp, firsts[tp])
-        self._broker.read_from(self._offsets)
+        self._reader.read_from(self._offsets)
         self._opened_at = time.monotonic()
+
+    def _require_same_topics(self) -> None:
+        """A ledger that has no ids yet adopts the present ones."""
+        for name, present in self._cluster.topic_ids(RESULT_TOPICS).items():
+            if self._topic_ids.setdefault(name, present) != present:
+                raise CannotRun(
+                    f"the topic {self._cluster.topic(name)} was deleted and made again since the "
+                    "ledger read it, so its offsets and revisions no longer follow on. Keep this "
+                    "ledger, run `gridsettle rebuild` with the workers stopped, and fill a new one"
+                )
 
     def _book_batch(self) -> int:
         if time.monotonic() - self._opened_at > LAYOUT_CHECK_SECONDS:
             self._opened_at = time.monotonic()
             if set(self._tps()) != set(self._offsets):
                 raise Unavailable("the topics' partitions have changed")
-        batch, now = self._broker.fetch(FETCH_WAIT_SECONDS), datetime.now(UTC)
+        batch, now = self._reader.fetch(FETCH_WAIT_SECONDS), datetime.now(UTC)
         offsets = self._offsets | {fetched.tp: fetched.next_offset for fetched in batch}
-        ends = self._broker.end_offsets(offsets)
+        ends = self._reader.end_offsets(offsets)
         lag = sum(max(end - offsets[tp], 0) for tp, end in ends.items())
         if batch or time.monotonic() - self._written_at > HEARTBEAT_SECONDS:
+            self._require_same_topics()  # after the fetch, so that it vouches for the batch
             self._write(batch, offsets, now, caught_up=not lag)
         self._offsets = offsets
         self._lag.set(lag)
@@ -134,7 +151,10 @@ class Bookkeeper:
             book(connection, outputs, now)
             book_positions(connection, list(_positions(batch)), now)
             upsert(connection, tables.unread_messages, unread)
-            moved = [_place(tp) | {"next_offset": offset} for tp, offset in offsets.items()]
+            moved = [
+                _place(tp) | {"next_offset": offset, "topic_id": self._topic_ids.get(tp.topic)}
+                for tp, offset in offsets.items()
+            ]
             upsert(connection, tables.offsets, moved)
             if caught_up:
                 connection.execute(tables.ledger_state.update().values(caught_up_time=now))
@@ -160,10 +180,10 @@ def _positions(batch: list[Fetched]) -> Iterator[ResourcePosition]:
 def _decode(batch: list[Fetched]) -> tuple[list[Output], list[Row]]:
     outputs, unread = [], []
     for fetched in batch:
-        for offset, value in zip(fetched.offsets, fetched.values, strict=True):
+        for at, (offset, value) in enumerate(zip(fetched.offsets, fetched.values, strict=True)):
             try:
                 outputs.append(decode_output(fetched.tp.topic, value))
             except ValueError as error:
-                reason = ascii(str(error))[1:-1][:500]
+                reason = ascii(fetched.unreadable.get(at) or str(error))[1:-1][:500]
                 unread.append(_place(fetched.tp) | {"message_offset": offset, "reason": reason})
     return outputs, unread

@@ -36,14 +36,26 @@ class Rejected:
         self._broker, self._prefix = broker, prefix
         self._client: Any = client
         self._key = f"{prefix}:dealt-with"
-        tps = [
-            TopicPartition(REJECTED, number) for number in range(broker.layout().partition_count)
-        ]
+        layout = broker.layout()
+        self._topic_id = layout.topic_ids.get(REJECTED)
+        tps = [TopicPartition(REJECTED, number) for number in range(layout.partition_count)]
         self._firsts, self._ends = broker.first_offsets(tps), broker.end_offsets(tps)
         with errors():
             found: Any = self._client.hgetall(self._key).items()
+            marked_id = self._client.get(f"{self._key}:topic-id")
         # By code, topic and partition of `rejected`: the offset before which all is dealt with.
         self._dealt_with = {key.decode(): int(offset) for key, offset in found}
+        # Marks from before the topic was made again count for nothing. Without ids to tell by,
+        # they are those past its end.
+        is_remade = marked_id and self._topic_id and marked_id.decode() != self._topic_id
+        ends = {str(tp.partition): end for tp, end in self._ends.items()}
+        self._stale = [
+            key
+            for key, offset in self._dealt_with.items()
+            if is_remade or offset > ends.get(key.rpartition(" ")[2], 0)
+        ]
+        for key in self._stale:
+            del self._dealt_with[key]
 
     def _each(self, code: RejectionCode | None = None) -> Iterator[Rejection]:
         for fetched in self._broker.scan(self._firsts, self._ends):
@@ -53,8 +65,7 @@ class Rejected:
                     each = msgspec.json.decode(value, type=Rejection)
                     key = f"{each.code} {each.topic} {fetched.tp.partition}"
                     first = self._dealt_with.get(key, 0)
-                    # Past the end, it is from before the topic was made again.
-                    if (first <= offset < end or first > end) and code in (None, each.code):
+                    if first <= offset < end and code in (None, each.code):
                         yield each
 
     def kind_of(self, topic: str) -> Kind | None:
@@ -118,5 +129,10 @@ class Rejected:
         marks = {f"{code} {topic} {tp.partition}": end for topic in topics for tp, end in ends}
         if marks:
             with errors():
+                if self._stale:
+                    self._client.hdel(self._key, *self._stale)
+                if self._topic_id:
+                    self._client.set(f"{self._key}:topic-id", self._topic_id)
                 self._client.hset(self._key, mapping=marks)
+            self._stale = []
         self._dealt_with |= marks

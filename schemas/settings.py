@@ -28,6 +28,10 @@ _PAGE_ADDRESS = r"https?://[\w.:\[\]-]+(/[\w.~%/-]*)?"
 Intervals = Annotated[int, Meta(ge=1, le=288)]
 Seconds = Annotated[int, Meta(ge=0, le=ANY_AGE_SECONDS)]
 Port = Annotated[int, Meta(ge=0, le=65_535)]
+# topic/partition/offset, or topic/partition/first-last
+LogPlace = Annotated[
+    str, Meta(pattern=r"\A[A-Za-z0-9._-]+/[0-9]{1,9}/[0-9]{1,18}(-[0-9]{1,18})?\Z")
+]
 ReceiverName = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_-]{1,40}\Z")]
 
 
@@ -105,6 +109,7 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
     kafka_key_file: str | None = None
     kafka_key_password: str | None = None
     kafka_options: dict[str, str | int | bool] = {}  # any other librdkafka property
+    kafka_skip: list[LogPlace] = []  # to give up on, if reading stalls there
     redis_password: str | None = None
     redis_sentinel_password: str | None = None
     redis_ca_file: str | None = None
@@ -156,6 +161,8 @@ def load_settings(
     merged["alerts"] = _with_inherited(merged["alerts"])
     if isinstance(qualities := merged.get("good_quality"), str):
         merged["good_quality"] = qualities.split(",")
+    if isinstance(places := merged.get("kafka_skip"), str):
+        merged["kafka_skip"] = places.replace(",", " ").split()
     for name in ADDRESS_LISTS:
         if isinstance(addresses := merged.get(name), str):  # an address may hold a space itself
             merged[name] = list(filter(None, re.split(r"\s+(?=\S+://)", addresses.strip())))

@@ -24,7 +24,7 @@ from ...streams.files.mapping import SourceMap
 from ...streams.points.live import LivePoints
 from ...streams.redis.gateways import ALIVE_US, GatewayBoard, SourceStatus
 from ...streams.redis.store import Lease, State, Store
-from ...streams.sources.source import Delivery, Source
+from ...streams.sources.source import Delivery, LinkLost, Source
 from ..health import Readiness
 from ..worker import LAYOUT_CHECK_US
 from .metrics import OUTCOMES, GatewayMetrics
@@ -47,6 +47,7 @@ class _Taken:
     live: LivePoints
     offsets: dict[int, int]
     unread: Mapping[int, int]
+    topic_id: str | None  # in which the offsets count
 
 
 class Relay:
@@ -89,8 +90,18 @@ class Relay:
                 self._checked_us = self._clock_us()
             if self._taken.live.busy:
                 return Delivery([], self._taken.offsets, dict(self._taken.unread))
-            return self._source.fetch()
+            return self._fetch(self._taken.topic_id)
         return None
+
+    def _fetch(self, topic_id: str | None) -> Delivery:
+        delivery = self._source.fetch()
+        if topic_id and delivery.topic_id not in (None, topic_id):
+            text = "%s was deleted and made again, so it is read from its start. The gap is null"
+            logger.warning(text, self._layout.topic)
+            self._source.start({})
+            delivery = self._source.fetch()
+            delivery.arrivals.insert(0, LinkLost())
+        return delivery
 
     def _another_is_alive(self) -> bool:
         if self._fenced_us is None:
@@ -110,13 +121,14 @@ class Relay:
             self._store.clear_outbox(state.lease)
         # 3. Read on from the stored offsets.
         live = LivePoints(self._layout, state.heads, partial(self._store.load, state.lease))
-        offsets = state.position.offsets.get(self._layout.topic or "", {}) if state.position else {}
+        position, topic = state.position or Position({}), self._layout.topic or ""
+        offsets = position.offsets.get(topic, {})
         self._source.start(offsets)
         if self._posted_us == DAWN_US and (status := self._board.read().get(self._label)):
             named = status.unmapped.items()
             self._translator.unmapped |= {t: n for t, n in named if t not in self._layout.tags}
         self._heard_us = self._checked_us = self._clock_us()
-        return _Taken(state.lease, live, offsets, {})
+        return _Taken(state.lease, live, offsets, {}, position.topic_ids.get(topic))
 
     def _not_yet_published(self, state: State) -> list[Outgoing]:
         """A repeat would change no bill, but others read these topics too."""
@@ -154,10 +166,16 @@ class Relay:
                     {TopicPartition(*at) for at in {(m.topic, m.partition) for m in outbox}}
                 )
                 changes.heads[_ENDS_HEAD] = stored.pack(list(ends.items()))
-            if changes or delivery.offsets != taken.offsets:
-                position = Position({self._layout.topic or "": delivery.offsets})
+            topic, topic_id = self._layout.topic or "", delivery.topic_id or taken.topic_id
+            if changes or (delivery.offsets, topic_id) != (taken.offsets, taken.topic_id):
+                ids = {topic: topic_id} if topic_id else {}
+                position = Position({topic: delivery.offsets}, topic_ids=ids)
                 self._store.commit(taken.lease, changes, position, outbox)
-            taken.offsets, taken.unread = delivery.offsets, delivery.unread
+            taken.offsets, taken.unread, taken.topic_id = (
+                delivery.offsets,
+                delivery.unread,
+                topic_id,
+            )
             self._source.committed(translator.times_us)
             self._count(outbox, delivery)
             # 3. Publish the outbox, wait for Kafka to acknowledge it, and clear it.

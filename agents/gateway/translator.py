@@ -18,7 +18,7 @@ from ...streams.points.live import LivePoints
 from ...streams.points.messages import HEARTBEAT, UNSTAMPED_US, Message, MessageReader, Point
 from ...streams.points.paths import ABSENT
 from ...streams.points.tags import NO_VALUE
-from ...streams.sources.source import Arrival, LinkLost
+from ...streams.sources.source import Arrival, LinkLost, Unreadable
 from ..rejecting import rejection
 
 CLOCK_SLACK_US = 5 * SECOND_US
@@ -48,6 +48,9 @@ class Translator:
             if isinstance(arrival, LinkLost):
                 self._hear(live, heard_us)
                 self.tally["links_lost"] += live.lose_link()
+                continue
+            if isinstance(arrival, Unreadable):
+                self._reject(arrival.message, "unreadable", BadRecord(arrival.reason))
                 continue
             message, fault = None, None
             if isinstance(arrival, Message):
@@ -128,7 +131,7 @@ class Translator:
             self._logged.add((code, error.field))
             place = quoted(topic) + (f"/{number} offset {offset}" if offset >= 0 else "")
             logger.warning("%s: %s. See `gridsettle inputs`", place, error)
-        self.tally["unreadable"] += code == "malformed"
+        self.tally["unreadable"] += code in ("malformed", "unreadable")
         room = MOST_REJECTED_BYTES - self._rejected_bytes
         value = rejection(topic, number, offset, message.body, code, str(error), error.field, room)
         self._rejections.append(Outgoing(REJECTED, 0, None, value))

@@ -23,6 +23,7 @@ class Bookmark(NamedTuple):
     start: int  # where to read from, to learn again what is open
     end: int
     owed: tuple[int, ...] = ()
+    topic_id: str = ""  # in which the offsets count, where that is known
 
 
 @dataclass(slots=True, eq=False)

@@ -33,6 +33,7 @@ class Inbox:
         self._reader = Reader(self._cluster, envelopes=True)
         self._bookmarks = Bookmarks(self._cluster, receiver.name)
         self._backlog_ends: dict[int, int] = {}
+        self._topic_id = ""
         self._is_reading = False
         self._checked_at = 0.0
 
@@ -54,26 +55,41 @@ class Inbox:
                 offsets = {_tp(n): docket.next_offset for n, docket in self.dockets.items()}
                 self._reader.read_from(offsets)
             self._checked_at = time.monotonic()
-        for fetched in self._reader.fetch(FETCH_WAIT_SECONDS):
+        batch = self._reader.fetch(FETCH_WAIT_SECONDS)
+        if batch and self._present_id() != self._topic_id:
+            return  # the next call finds its place in the new topic
+        for fetched in batch:
             self._take(fetched)
         self._is_reading = True
+
+    def _present_id(self) -> str:
+        return self._cluster.topic_ids([Alert.topic]).get(Alert.topic, self._topic_id)
 
     def _check_partitions(self) -> bool:
         """Says whether any is to be read from a new place. It also shows that Kafka answers."""
         count = self._reader.partition_count(Alert.topic)
         if not count and not self.dockets:
             require_topics(self._cluster, [Alert.topic])
-        tps = [_tp(number) for number in range(count)]
+        tps, topic_id = [_tp(number) for number in range(count)], self._present_id()
+        is_remade = self._topic_id not in ("", topic_id)
         firsts, ends = self._reader.first_offsets(tps), self._reader.end_offsets(tps)
         places = {_tp(number): docket.next_offset for number, docket in self.dockets.items()}
-        new = [tp for tp in tps if not firsts[tp] <= places.get(tp, -1) <= ends[tp]]
+        new = [tp for tp in tps if is_remade or not firsts[tp] <= places.get(tp, -1) <= ends[tp]]
         if new:
             saved = self._bookmarks.load(tp.partition for tp in new)
             recent = self._reader.offsets_from(new, wall_clock_us() - self._max_age_us)
+            if is_remade or any(each.topic_id not in ("", topic_id) for each in saved.values()):
+                text = "%s: the alerts topic was made again, so it is read from its start"
+                logger.warning(text, self._receiver.name)
+                kept = {n: each for n, each in saved.items() if each.topic_id == topic_id}
+                saved = {tp.partition: Bookmark(firsts[tp], firsts[tp]) for tp in new} | kept
+            if is_remade:
+                self.dockets.clear()  # it may have fewer partitions
             for tp in new:
                 held = range(firsts[tp], ends[tp])
                 docket = self._open(tp, held, saved.get(tp.partition), recent.get(tp, ends[tp]))
                 self.dockets[tp.partition], self._backlog_ends[tp.partition] = docket, ends[tp]
+        self._topic_id = topic_id
         for docket in self.dockets.values():
             docket.forget()
         return bool(new)
@@ -103,7 +119,10 @@ class Inbox:
         docket.next_offset = max(docket.next_offset, fetched.next_offset)
 
     def _places(self) -> dict[int, Bookmark]:
-        return {number: docket.bookmark() for number, docket in self.caught_up().items()}
+        return {
+            number: docket.bookmark()._replace(topic_id=self._topic_id)
+            for number, docket in self.caught_up().items()
+        }
 
     def save(self) -> None:
         """Raises Unavailable."""

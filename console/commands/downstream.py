@@ -22,7 +22,7 @@ def ledger(
     """Book the output topics into SQLite or PostgreSQL: the reference billing consumer."""
     from ...agents.bookkeeper import Bookkeeper
     from ...agents.service import Service
-    from ...streams.kafka.broker import KafkaBroker
+    from ...streams.kafka.client import Cluster
     from ...streams.ledger.database import Ledger
 
     with closing(Ledger(settings)) as database:
@@ -30,8 +30,7 @@ def ledger(
             database.migrate()
             print(f"the ledger {database.name} is up to date")
             return
-        with closing(KafkaBroker(settings)) as broker:
-            keeper = Bookkeeper(settings, database, broker)
+        with closing(Bookkeeper(Cluster(settings), database)) as keeper:
             while once and keeper.run_round():
                 pass
             if not once:

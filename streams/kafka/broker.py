@@ -15,7 +15,7 @@ from itertools import count
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka import TopicPartition as KafkaPartition
 
-from ...schemas.errors import Fenced, Unavailable
+from ...schemas.errors import Fenced, TooLarge, Unavailable
 from ...schemas.outputs import OUTPUT_TOPICS, ChargeLine
 from ...schemas.records import RTD
 from ...schemas.settings import Settings
@@ -182,6 +182,16 @@ class KafkaBroker(Reader):
 
     def publish(self, outboxes: Sequence[tuple[int, Sequence[Outgoing]]]) -> None:
         writer = self._sound_writer()
+        writer.threads.add(threading.get_ident())
+        try:
+            self._publish(writer, outboxes)
+        except TooLarge:
+            if writer.failure is None or len(writer.threads) == 1:
+                raise
+            # The broker may have refused another thread's message. Only sending alone can tell.
+            self._publish(Writer(self._cluster), outboxes)
+
+    def _publish(self, writer: Writer, outboxes: Sequence[tuple[int, Sequence[Outgoing]]]) -> None:
         writer.flush()  # what an outage left queued must not pile up
         send, topic = writer.send, self._cluster.topic
         with self._cluster.errors():

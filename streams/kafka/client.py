@@ -1,19 +1,21 @@
 """What every Kafka client shares: security, logging, and what an error means."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any, TypeVar
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicCollection
 from confluent_kafka.admin import AdminClient
 
-from ...schemas.errors import CannotRun, Unavailable
+from ...schemas.errors import CannotRun, TooLarge, Unavailable
 from ...schemas.settings import Settings
 
 REQUEST_SECONDS = 3.0
 COMMIT_HEADER = "gridsettle-commit"
 FORWARDED_HEADER = "gridsettle-forwarded-from"
+SEE_ACLS = "docs/kafka.md lists the ACLs that each command needs"
 
 logger = logging.getLogger("gridsettle.kafka")
 Client = TypeVar("Client", Consumer, Producer, AdminClient)
@@ -26,6 +28,12 @@ _REFUSALS = (
     KafkaError.CLUSTER_AUTHORIZATION_FAILED,
     KafkaError.INVALID_SESSION_TIMEOUT,
 )
+_TOO_LARGE = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE)
+
+
+def is_for_size(error: KafkaError) -> bool:
+    """A gapless producer's fatal error has the broker's refusal only in its text."""
+    return any(error.code() == code or KafkaError(code).str() in error.str() for code in _TOO_LARGE)
 
 
 class Cluster:
@@ -69,6 +77,31 @@ class Cluster:
         except KafkaException as error:
             raise CannotRun(f"bad Kafka setting: {error.args[0].str()}") from None
 
+    @cached_property
+    def admin(self) -> AdminClient:
+        """Unlike a producer or a consumer, it asks for no right until it is used."""
+        return self.client(AdminClient, {})
+
+    @cached_property
+    def _describes_topics(self) -> bool:
+        """librdkafka's own cluster names a controller that it lacks, and so never answers."""
+        found = self.admin.list_topics(timeout=REQUEST_SECONDS)
+        if found.controller_id < 0:
+            raise Unavailable(f"Kafka at {self.settings.kafka} has no controller")
+        return found.controller_id in found.brokers
+
+    def topic_ids(self, names: Iterable[str]) -> dict[str, str]:
+        """By unprefixed name, asked afresh. Empty where the broker gives none, as before 2.8."""
+        topics = {self.topic(name): name for name in names}
+        with self.errors(self.admin):
+            self.admin.poll(0)
+            if not (topics and self._describes_topics):
+                return {}
+            asked = TopicCollection(list(topics))
+            answers = self.admin.describe_topics(asked, request_timeout=REQUEST_SECONDS)
+            ids = {topics[topic]: answer.result().topic_id for topic, answer in answers.items()}
+        return {name: str(id_) for name, id_ in ids.items() if id_.get_most_significant_bits()}
+
     def _note_error(self, error: KafkaError) -> None:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
             self._last_error = error
@@ -84,6 +117,8 @@ class Cluster:
             causes = [error for error in (raised.args[0], self._last_error) if error is not None]
             self._last_error = None
             message = f"Kafka at {self.settings.kafka}: {'; '.join(e.str() for e in causes)}"
+            if is_for_size(causes[0]):
+                raise TooLarge(message) from None
             if any(error.code() in _REFUSALS for error in causes):
                 raise CannotRun(message) from None
             raise Unavailable(message) from None

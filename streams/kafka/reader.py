@@ -3,6 +3,7 @@
 import time
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from itertools import accumulate, groupby
 from typing import Any
 
@@ -18,14 +19,17 @@ from confluent_kafka import TopicPartition as KafkaPartition
 
 from ...schemas.errors import Unavailable
 from ..broker import Fetched, TopicPartition
-from .client import COMMIT_HEADER, FORWARDED_HEADER, REQUEST_SECONDS, Cluster
+from . import stalls
+from .client import COMMIT_HEADER, FORWARDED_HEADER, REQUEST_SECONDS, Cluster, logger
 
-STALL_SECONDS = 10.0
+STALL_SECONDS = 20.0  # of fetching in vain from a log that holds more
 # A batch ends when the messages pause. A large one is a replay, which gains by being larger still.
 PAUSE_SECONDS, REPLAY_PAUSE_SECONDS, REPLAY_BYTES = 0.01, 0.1, 2 * 1024 * 1024
 MESSAGES_AT_ONCE = 1000  # so that their objects stay in the processor's cache
 # Rejections repeat their message, and one outbox must fit in a Redis string.
 BATCH_BYTES = 16 * 1024 * 1024
+LOST_AT_ONCE = 10_000
+_TOO_PACKED = "its batch is damaged, or too large once it is decompressed"
 
 
 class Reader:
@@ -34,6 +38,11 @@ class Reader:
         self._prefix_length = len(cluster.topic(""))
         self._paused: set[TopicPartition] = set()
         self._held_back: list[Message] = []
+        self._next_offsets: dict[TopicPartition, int] = {}
+        self._known_ends: dict[TopicPartition, int] = {}
+        self._waited_seconds: dict[TopicPartition, float] = {}
+        self._faults: dict[TopicPartition, Message] = {}  # at which each log has just stopped
+        self._lost: dict[TopicPartition, tuple[range, str]] = {}  # not yet handed over, and why
         required = {
             "group.id": cluster.settings.prefix,  # required, though the group is never joined
             "enable.auto.commit": False,
@@ -42,7 +51,8 @@ class Reader:
             "auto.offset.reset": "error",  # the others skip records in silence
             "isolation.level": "read_committed",
         }
-        self._fetcher = cluster.client(
+        self._new_fetcher = partial(
+            cluster.client,
             Consumer,
             required,
             fetch_queue_backoff_ms=10,
@@ -51,6 +61,7 @@ class Reader:
             max_partition_fetch_bytes=1024 * 1024,
             fetch_max_bytes=2 * 1024 * 1024,
         )
+        self._fetcher = self._new_fetcher()
         # On its own connection, so that asking for offsets never waits behind a fetch.
         self._asker = cluster.client(Consumer, required)
 
@@ -64,7 +75,9 @@ class Reader:
         return self._offsets(tps, OFFSET_BEGINNING)
 
     def end_offsets(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
-        return self._offsets(tps, OFFSET_END)
+        ends = self._offsets(tps, OFFSET_END)
+        self._known_ends |= ends
+        return ends
 
     def offsets_from(
         self, tps: Iterable[TopicPartition], time_us: int
@@ -97,7 +110,8 @@ class Reader:
         return {self._tp(answer.topic, answer.partition): answer.offset for answer in found}
 
     def read_from(self, offsets: Mapping[TopicPartition, int]) -> None:
-        self._held_back = []
+        self._held_back, self._next_offsets = [], dict(offsets)
+        self._waited_seconds, self._faults, self._lost = {}, {}, {}
         self.pause_only(set())  # a pause would outlive the assignment
         with self._cluster.errors():
             self._fetcher.assign([self._at(tp, offset) for tp, offset in offsets.items()])
@@ -114,26 +128,91 @@ class Reader:
 
     def fetch(self, wait_seconds: float) -> list[Fetched]:
         """Waits that long for a first message, then takes what follows without a pause."""
+        with self._cluster.errors():
+            self._pass_stalls()
+            batch = self._take_lost() or self._consume(wait_seconds)
+        for tp, fetched in batch.items():
+            self._next_offsets[tp] = max(self._next_offsets.get(tp, 0), fetched.next_offset)
+            self._waited_seconds.pop(tp, None)
+        return list(batch.values())
+
+    def _consume(self, wait_seconds: float) -> dict[TopicPartition, Fetched]:
         batch: dict[TopicPartition, Fetched] = {}
         room, room_bytes = self._cluster.settings.batch_messages, BATCH_BYTES
-        latest = time.monotonic() + wait_seconds
-        with self._cluster.errors():
-            while room > 0 and room_bytes > 0:
-                wanted = min(room, MESSAGES_AT_ONCE)
-                replaying = room_bytes < BATCH_BYTES - REPLAY_BYTES
-                pause_seconds = REPLAY_PAUSE_SECONDS if replaying else PAUSE_SECONDS
-                messages = self._held_back or self._fetcher.consume(wanted, pause_seconds)
-                size, flowing = sum(map(len, messages)), len(messages) == wanted
-                cut = len(messages)
-                if size > room_bytes:
-                    cut = bisect_right(list(accumulate(map(len, messages))), room_bytes)
-                    cut = cut if batch else max(cut, 1)
-                self._held_back = messages[cut:]
-                self._gather(messages[:cut], batch)
-                room, room_bytes = room - cut, room_bytes - size
-                if (batch and not messages) or (not flowing and time.monotonic() >= latest):
-                    break
-        return list(batch.values())
+        started = time.monotonic()
+        while room > 0 and room_bytes > 0 and not self._faults:
+            wanted = min(room, MESSAGES_AT_ONCE)
+            replaying = room_bytes < BATCH_BYTES - REPLAY_BYTES
+            pause_seconds = REPLAY_PAUSE_SECONDS if replaying else PAUSE_SECONDS
+            messages = self._held_back or self._fetcher.consume(wanted, pause_seconds)
+            size, flowing = sum(map(len, messages)), len(messages) == wanted
+            cut = len(messages)
+            if size > room_bytes:
+                cut = bisect_right(list(accumulate(map(len, messages))), room_bytes)
+                cut = cut if batch else max(cut, 1)
+            self._held_back = messages[cut:]
+            self._gather(messages[:cut], batch)
+            room, room_bytes = room - cut, room_bytes - size
+            seconds = time.monotonic() - started
+            if (batch and not messages) or (not flowing and seconds >= wait_seconds):
+                if room_bytes > 0:  # the client had no more to give
+                    self._note_waiting(min(seconds, 1))  # a frozen process has not been asking
+                break
+        return batch
+
+    def _note_waiting(self, seconds: float) -> None:
+        for tp, offset in self._next_offsets.items():
+            if offset < self._known_ends.get(tp, 0) and tp not in self._paused:
+                self._waited_seconds[tp] = self._waited_seconds.get(tp, 0) + seconds
+
+    def _pass_stalls(self) -> None:
+        """What came before each has been handed over by now, so it is not held up too."""
+        for tp, fault in list(self._faults.items()):
+            error: Any = fault.error()
+            first = max(self._next_offsets[tp], fault.offset() or 0)
+            is_of_batch = error.code() in stalls.BATCH_FAULTS
+            end = stalls.batch_end(self._new_fetcher(), fault) if is_of_batch else first + 1
+            if error.code() == KafkaError._BAD_COMPRESSION or end <= first:
+                self._skip(tp, range(first, max(first, end)), f"{_TOO_PACKED}: {error.str()}")
+            else:
+                self._skip_if_listed(tp, range(first, end), error.str())
+        # Some damage makes the client ask for the same batch for ever, and report nothing.
+        for tp in [tp for tp, waited in self._waited_seconds.items() if waited > STALL_SECONDS]:
+            first = self._next_offsets[tp]
+            if first >= self.end_offsets([tp])[tp]:  # it raises if Kafka is merely away
+                raise Unavailable(f"{self._cluster.topic(tp.topic)} has lost its last messages")
+            self._skip_if_listed(tp, range(first, first + 1), "Kafka hands over nothing")
+
+    def _skip_if_listed(self, tp: TopicPartition, offsets: range, why: str) -> None:
+        topic = self._cluster.topic(tp.topic)
+        end = stalls.listed_end(self._cluster.settings, topic, tp.partition, offsets[0])
+        if end is None:
+            raise Unavailable(stalls.advice(topic, tp.partition, offsets, why))
+        end = min(end, self.end_offsets([tp])[tp])
+        self._skip(tp, range(offsets[0], end), f"skipped by kafka_skip: {why}")
+
+    def _skip(self, tp: TopicPartition, offsets: range, reason: str) -> None:
+        self._fetcher.seek(self._at(tp, offsets.stop))
+        log = self._cluster.topic(tp.topic), tp.partition
+        self._held_back = [m for m in self._held_back if (m.topic(), m.partition()) != log]
+        self._faults.pop(tp, None)
+        self._waited_seconds.pop(tp, None)
+        if offsets:
+            logger.warning("%s/%d, offsets %d to %d: %s", *log, offsets[0], offsets[-1], reason)
+            self._lost[tp] = offsets, reason
+
+    def _take_lost(self) -> dict[TopicPartition, Fetched]:
+        """A piece at a time, since one batch can hold very many."""
+        if not self._lost:
+            return {}
+        tp, (offsets, reason) = self._lost.popitem()
+        count = min(len(offsets), self._cluster.settings.batch_messages, LOST_AT_ONCE)
+        if rest := offsets[count:]:
+            self._lost[tp] = rest, reason
+        fetched = Fetched(tp, offsets[:count], [b""] * count, offsets.start + count)
+        fetched.unreadable = dict.fromkeys(range(count), reason)
+        fetched.envelopes = [(None, 0)] * count if self._envelopes else []
+        return {tp: fetched}
 
     def _gather(self, messages: list[Message], batch: dict[TopicPartition, Fetched]) -> None:
         ends: dict[TopicPartition, int] = {}
@@ -151,11 +230,22 @@ class Reader:
             fetched.next_offset = max(fetched.next_offset, end)
 
     def _is_data(self, message: Any, ends: dict[TopicPartition, int]) -> bool:
-        if (error := message.error()) is None:
+        error = message.error()
+        if error is None and not self._faults:
             return True
-        if error.code() != KafkaError._PARTITION_EOF:
+        if error is not None and error.code() == KafkaError.GROUP_AUTHORIZATION_FAILED:
+            return False  # the client looks its group up, though nothing here needs it
+        if message.topic() is None or message.partition() is None or message.offset() is None:
             raise KafkaException(error)
-        ends[self._tp(message.topic(), message.partition())] = message.offset()
+        tp = self._tp(message.topic(), message.partition())
+        if error is None or tp in self._faults:
+            return tp not in self._faults  # what follows a fault is fetched again
+        if error.code() == KafkaError._PARTITION_EOF:
+            ends[tp] = message.offset()
+        elif error.code() in stalls.NOT_OF_THE_PLACE:
+            raise KafkaException(error)
+        else:
+            self._faults[tp] = message
         return False
 
     def scan(
@@ -163,14 +253,9 @@ class Reader:
     ) -> Iterator[Fetched]:
         left = {tp: first for tp, first in firsts.items() if first < ends[tp]}
         self.read_from(left)
-        waited_seconds = 0.0
         while left:
-            batch = self.fetch(0.02)
-            waited_seconds = 0 if batch else waited_seconds + 0.02
-            if waited_seconds > STALL_SECONDS:
-                topic = self._cluster.topic(next(iter(left)).topic)
-                raise Unavailable(f"Kafka is not handing over the messages of {topic}")
-            for fetched in batch:
+            self._known_ends |= ends
+            for fetched in self.fetch(0.02):
                 if fetched.tp in left:
                     if fetched.next_offset >= ends[fetched.tp]:
                         del left[fetched.tp]

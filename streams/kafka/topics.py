@@ -1,6 +1,6 @@
 """The topics: what they must be like, making them so, and checking that they are."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from confluent_kafka import KafkaError, KafkaException, Producer
 from confluent_kafka.admin import (
@@ -16,7 +16,7 @@ from ...schemas.errors import CannotRun, Unavailable
 from ...schemas.outputs import OUTPUT_TOPICS, RESULT_TOPICS, ResourcePosition
 from ...schemas.records import KINDS, OUTAGES, PRICE_KINDS, RESOURCES, THRESHOLDS
 from ..broker import Layout
-from .client import REQUEST_SECONDS, Cluster, logger
+from .client import REQUEST_SECONDS, SEE_ACLS, Cluster, logger
 
 DEFAULT_PARTITIONS = 6
 SPARE_RETENTION_DAYS = 4
@@ -32,18 +32,32 @@ _OPTIONAL = frozenset([OUTAGES.name, ResourcePosition.topic])
 
 
 def read_layout(cluster: Cluster, producer: Producer) -> Layout:
-    """With no admin call. A broker that creates topics on first use does so here."""
-    with cluster.errors(producer):
-        counts = _partition_counts(cluster, producer)
-        absent = [name for name in ALL_TOPICS if name not in counts]
+    counts = require_counts(cluster, producer, ALL_TOPICS)
+    price_counts = {name: counts[name] for name in _PRICE_TOPICS}
+    lacking, positions = _OPTIONAL.difference(counts), counts.get(ResourcePosition.topic, 0)
+    count = _common_count(cluster, counts)
+    return Layout(count, price_counts, lacking, positions, cluster.topic_ids(counts))
+
+
+def require_counts(
+    cluster: Cluster, client: Producer | AdminClient, names: Sequence[str]
+) -> dict[str, int]:
+    """Of each topic's partitions. A broker that creates topics on first use does so here."""
+    with cluster.errors(client):
+        counts = _partition_counts(cluster, client, names)
+        absent = [name for name in names if name not in counts]
         absent = [] if _OPTIONAL.issuperset(absent) else absent
         for name in absent:
-            producer.list_topics(cluster.topic(name), REQUEST_SECONDS)
+            topic = cluster.topic(name)
+            error = client.list_topics(topic, REQUEST_SECONDS).topics[topic].error
+            is_hidden = error and error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED
+            if is_hidden and name not in _OPTIONAL:
+                raise CannotRun(f"Kafka does not let this user describe {topic}. {SEE_ACLS}")
         for _ in range(20 if absent else 0):
-            counts = _partition_counts(cluster, producer)
-            if len(counts) == len(ALL_TOPICS):
+            counts = _partition_counts(cluster, client, names)
+            if len(counts) == len(names):
                 break
-            producer.poll(0.1)
+            client.poll(0.1)
     require_topics(cluster, [name for name in absent if name not in {*counts, *_OPTIONAL}])
     if absent:
         logger.warning(
@@ -51,9 +65,7 @@ def read_layout(cluster: Cluster, producer: Producer) -> Layout:
             "their retention",
             len(absent),
         )
-    price_counts = {name: counts[name] for name in _PRICE_TOPICS}
-    lacking, positions = _OPTIONAL.difference(counts), counts.get(ResourcePosition.topic, 0)
-    return Layout(_common_count(cluster, counts), price_counts, lacking, positions)
+    return counts
 
 
 def require_topics(cluster: Cluster, absent: Iterable[str]) -> None:
@@ -61,9 +73,11 @@ def require_topics(cluster: Cluster, absent: Iterable[str]) -> None:
         raise CannotRun(f"there is no topic {names}. Run `gridsettle topics`")
 
 
-def _partition_counts(cluster: Cluster, client: Producer | AdminClient) -> dict[str, int]:
+def _partition_counts(
+    cluster: Cluster, client: Producer | AdminClient, names: Sequence[str] = ALL_TOPICS
+) -> dict[str, int]:
     known = client.list_topics(timeout=REQUEST_SECONDS).topics
-    found = {name: known.get(cluster.topic(name)) for name in ALL_TOPICS}
+    found = {name: known.get(cluster.topic(name)) for name in names}
     return {name: len(t.partitions) for name, t in found.items() if t and t.partitions}
 
 
@@ -85,7 +99,7 @@ def ensure_topics(
     cluster: Cluster, partitions: int | None, replication: int | None
 ) -> Iterator[tuple[str, int, str]]:
     """Create what is absent and mend what would lose records. Yields name, partitions, action."""
-    admin = cluster.client(AdminClient, {})
+    admin = cluster.admin
     with cluster.errors(admin):
         counts = _partition_counts(cluster, admin)
         existing = _common_count(cluster, counts)
@@ -110,7 +124,7 @@ def ensure_topics(
 
 def ensure_plant_topic(cluster: Cluster, topic: str) -> None:
     """For a simulated plant. `topic` has the prefix."""
-    admin = cluster.client(AdminClient, {})
+    admin = cluster.admin
     with cluster.errors(admin):
         if topic not in admin.list_topics(timeout=REQUEST_SECONDS).topics:
             _create(cluster, admin, topic.removeprefix(cluster.topic("")), DEFAULT_PARTITIONS, None)

@@ -216,6 +216,7 @@ offsets = Table(
     _key("topic", Text),
     _key("partition_number", Integer),
     _needed("next_offset", BigInteger),
+    Column("topic_id", Text),  # null where the broker gives none
 )
 
 unread_messages = Table(

@@ -9,11 +9,11 @@ from msgspec.structs import replace
 from ...schemas.errors import Unavailable
 from ...schemas.settings import Settings
 from ...schemas.times import DAWN_US, HOUR_US
-from ..broker import TopicPartition
+from ..broker import Fetched, TopicPartition
 from ..kafka.client import Cluster
 from ..kafka.reader import Reader
 from ..points.messages import Message
-from .source import Arrival, Delivery, LinkLost
+from .source import Arrival, Delivery, LinkLost, Unreadable
 
 FETCH_WAIT_SECONDS = 0.05
 MESSAGES_PER_ROUND = 20_000
@@ -33,7 +33,8 @@ class KafkaSource:
         """With `from_us` it reads again from the first message that Kafka stamped then or later."""
         most = min(settings.batch_messages, MESSAGES_PER_ROUND)
         self.trouble: str | None = None
-        self._reader = Reader(_Unprefixed(replace(settings, batch_messages=most)), envelopes=True)
+        self._cluster = _Unprefixed(replace(settings, batch_messages=most))
+        self._reader = Reader(self._cluster, envelopes=True)
         self._topic, self._from_us = topic, from_us
         self._tps: list[TopicPartition] = []
         self._last = Delivery()
@@ -71,17 +72,29 @@ class KafkaSource:
         for fetched in self._reader.fetch(FETCH_WAIT_SECONDS):
             number = fetched.tp.partition
             offsets[number] = max(offsets[number], fetched.next_offset)
-            arrivals += [
-                Message(self._topic, body, time_us, key, number, offset)
-                for offset, body, (key, time_us) in zip(
-                    fetched.offsets, fetched.values, fetched.envelopes, strict=True
-                )
-                if body  # a tombstone says nothing of the plant
-            ]
+            arrivals += self._arrivals(fetched)
+        topic_id = self._last.topic_id
+        if due or not topic_id or offsets != self._last.offsets:
+            # After the fetch, so that it vouches for what was fetched.
+            topic_id = self._cluster.topic_ids([self._topic]).get(self._topic)
         ends = self._reader.end_offsets(self._tps)
         behind = ((tp.partition, end - offsets[tp.partition]) for tp, end in ends.items())
-        self._last = Delivery(arrivals, offsets, {n: count for n, count in behind if count > 0})
+        unread = {number: count for number, count in behind if count > 0}
+        self._last = Delivery(arrivals, offsets, unread, topic_id)
         return self._last
+
+    def _arrivals(self, fetched: Fetched) -> list[Arrival]:
+        number, arrivals = fetched.tp.partition, list[Arrival]()
+        messages = zip(fetched.offsets, fetched.values, fetched.envelopes, strict=True)
+        for at, (offset, body, (key, time_us)) in enumerate(messages):
+            message = Message(self._topic, body, time_us, key, number, offset)
+            if body:  # a tombstone says nothing of the plant
+                arrivals.append(message)
+            elif at in fetched.unreadable:
+                if at - 1 not in fetched.unreadable:  # any tag may have changed in it
+                    arrivals.append(LinkLost())
+                arrivals.append(Unreadable(message, fetched.unreadable[at]))
+        return arrivals
 
     def committed(self, times_us: Mapping[int, int]) -> None:
         """In a replay, a partition that is far ahead waits for the others."""

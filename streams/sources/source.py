@@ -17,7 +17,15 @@ class LinkLost:
     """From the last point before this, what the plant did is not known."""
 
 
-Arrival = Message | list[Point] | LinkLost
+@dataclass
+class Unreadable:
+    """A message that the client could not hand over. Only its place is known."""
+
+    message: Message
+    reason: str
+
+
+Arrival = Message | list[Point] | LinkLost | Unreadable
 
 
 @dataclass
@@ -26,6 +34,7 @@ class Delivery:
     # By partition, where there are any: the next offset to read, and how many wait from there.
     offsets: dict[int, int] = field(default_factory=dict)
     unread: dict[int, int] = field(default_factory=dict)
+    topic_id: str | None = None  # of the topic that they came from, where that is known
 
 
 class Source(Protocol):

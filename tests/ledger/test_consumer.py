@@ -10,18 +10,25 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+from alembic import command
 from confluent_kafka import TopicPartition
 
+from gridsettle.agents.bookkeeper import Bookkeeper
 from gridsettle.analysis.settle import settle_outputs
 from gridsettle.console.simulator.run import Simulation
+from gridsettle.schemas.errors import CannotRun, Unavailable
 from gridsettle.schemas.numbers import money_text, parse_cents
 from gridsettle.schemas.outputs import ChargeLine
 from gridsettle.schemas.settings import Settings
 from gridsettle.schemas.times import HOUR_US, hour_of, time_text
 from gridsettle.schemas.wire import encode
 from gridsettle.streams.clock import wall_clock_us
+from gridsettle.streams.kafka.client import Cluster
+from gridsettle.streams.ledger import database
 from gridsettle.streams.ledger.database import Ledger
 from gridsettle.tariff.parameters import Rulebook
+from support import logs
 from support.pipeline import latest, select, until
 from support.story import Story, unit
 
@@ -89,6 +96,43 @@ def test_it_stops_if_retention_has_passed_its_offset(pipeline, tmp_path):
     for done in pipeline.admin.delete_records(logs).values():
         done.result(60)
     assert "lost or expired messages" in pipeline.run(*arguments, expect=2).stderr
+
+
+def test_an_older_ledger_adopts_the_ids_notes_what_is_unreadable_and_stops_at_a_remade_topic(
+    pipeline, tmp_path
+):
+    def run_round(keeper):
+        try:
+            return keeper.run_round()
+        except Unavailable as error:
+            keeper.readiness.note(str(error))
+            return 1
+
+    line = encode(unit().steady(10, 10).settle().bill.lines[0])
+    logs.send_batch(pipeline, "charges", [b"read by an earlier release"])
+    logs.send_unreadable(pipeline, "charges")
+    logs.send_batch(pipeline, "charges", [line])
+    (tmp_path / "ledger.db").touch()
+    ledger = Ledger(Settings(ledger=str(tmp_path / "ledger.db")))
+    with ledger.annotating() as connection:
+        config = database._alembic_config()
+        config.attributes.update(connection=connection, version_table=database.VERSION_TABLE)
+        command.upgrade(config, "0001")
+        connection.exec_driver_sql("INSERT INTO offsets VALUES ('charges', 0, 1)")
+
+    running, restarted = (Bookkeeper(Cluster(pipeline.settings), ledger) for _ in range(2))
+    with closing(ledger), closing(running), closing(restarted):
+        until(lambda: not run_round(running), "the end")
+        assert select(ledger, "amount_cents FROM lines") == [(3000,)]
+        ((offset, reason),) = select(ledger, "message_offset, reason FROM unread_messages")
+        assert (offset, "decompressed" in reason) == (1, True)
+
+        logs.make_again(pipeline, "charges")
+        logs.send_batch(pipeline, "charges", [b"past the stored offset"] * 5)
+        for keeper in (running, restarted):
+            with pytest.raises(CannotRun, match=r"charges was deleted and made again.*a new one"):
+                until(lambda k=keeper: run_round(k) < 0, "it to stop", 30)
+        assert select(ledger, "sum(next_offset) FROM offsets") == [(3,)]
 
 
 def test_it_sits_out_a_database_outage(pipeline, postgres):

@@ -6,7 +6,9 @@ import time
 
 from confluent_kafka.admin import NewTopic
 
+from gridsettle.agents.rejecting import rejection
 from gridsettle.schemas.times import HOUR_US, hour_of, time_text
+from support import logs
 from support.pipeline import amounts, until
 from support.story import Story
 
@@ -52,6 +54,21 @@ def test_ages_strays_and_rejections_and_the_way_to_mend_each(pipeline, tmp_path)
     assert json.loads((tmp_path / "mend/agc.jsonl").read_text())["mw"] == "ten"
     pipeline.run("inputs", "--dismiss", "malformed")
     assert pipeline.run("inputs").stderr == ""
+
+
+def test_what_was_dismissed_hides_nothing_of_a_topic_that_is_made_again(pipeline):
+    def reject(*codes):
+        topic = f"{pipeline.prefix}.meter"
+        sent = [rejection(topic, 0, n, b"x", code, "why", None) for n, code in enumerate(codes)]
+        logs.send_batch(pipeline, "rejected", sent)
+
+    reject("malformed", "malformed")
+    pipeline.run("inputs", "--dismiss", "malformed")
+    logs.make_again(pipeline, "rejected")
+    reject("malformed", "malformed", "future")
+    pipeline.run("inputs", "--dismiss", "future")
+    listed = pipeline.run("inputs", expect=3).stderr
+    assert ("2 message(s)" in listed, "as future" in listed) == (True, False)
 
 
 def test_an_unmapped_tag_is_named_and_read_again_once_it_is_mapped(pipeline, tmp_path):
