@@ -33,13 +33,13 @@ INTERVAL_US = 5 * MINUTE_US
 class Listener(threading.Thread):
     """Notes when each message on a topic arrives. They are decoded afterwards."""
 
-    def __init__(self, pipeline, topic="charges"):
+    def __init__(self, pipeline, topic="charges", partitions=6):
         super().__init__(daemon=True)
         self.arrivals, self.stop = [], threading.Event()
         options = {"group.id": "listener", "enable.auto.commit": False, "fetch.wait.max.ms": 10}
         self._consumer = Consumer({"bootstrap.servers": pipeline.kafka.address, **options})
         self._consumer.assign(
-            [TopicPartition(f"{pipeline.prefix}.{topic}", n, OFFSET_END) for n in range(6)]
+            [TopicPartition(f"{pipeline.prefix}.{topic}", n, OFFSET_END) for n in range(partitions)]
         )
 
     def run(self):

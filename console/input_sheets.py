@@ -18,6 +18,10 @@ _ADVICE = {
     "future": "Once that time has come, run `gridsettle inputs --resend future`",
     "too_late": "Run `gridsettle rebuild`, then `gridsettle inputs --dismiss too_late`",
     "malformed": "`gridsettle inputs --save FOLDER` writes them out, to mend and `feed`",
+    "over_limit": "Withdraw what is not wanted, then run `gridsettle inputs --resend over_limit`",
+    "failed": "Run `gridsettle rebuild`, and report the traceback in the worker's log",
+    "unreadable": "Send them again from their source, then `gridsettle inputs --dismiss unreadable`",
+    "lost": "Send again what had not been read, then `gridsettle inputs --dismiss lost`",
 }
 _GATEWAY_ADVICE = (
     "Mend the mapping, then read a Kafka source again with `gridsettle gateway --from`"
