@@ -20,7 +20,7 @@ _ADVICE = {
     "malformed": "`gridsettle inputs --save FOLDER` writes them out, to mend and `feed`",
     "over_limit": "Withdraw what is not wanted, then run `gridsettle inputs --resend over_limit`",
     "failed": "Run `gridsettle rebuild`, and report the traceback in the worker's log",
-    "unreadable": "Send them again from their source, then `gridsettle inputs --dismiss unreadable`",
+    "unreadable": "Send them again, then `gridsettle inputs --dismiss unreadable`",
     "lost": "Send again what had not been read, then `gridsettle inputs --dismiss lost`",
 }
 _GATEWAY_ADVICE = (
