@@ -16,6 +16,7 @@ from ...schemas.quality import also_good
 from ...schemas.records import TAG_FIELDS, Name, Rtd, SnapSeconds
 from ...schemas.settings import read_toml
 from ...schemas.times import SECOND_US
+from .findings import Doubt
 
 MAPPING_NAME = "mapping.toml"
 
@@ -193,6 +194,7 @@ class StatementMap(Layout, kw_only=True):
 class Mapping(Style, kw_only=True):
     file: list[FileMap] = []
     source: list[SourceMap] = []
+    accept: dict[Doubt, list[str]] = {}
     statement: StatementMap = msgspec.field(default_factory=StatementMap)
 
     def __post_init__(self) -> None:

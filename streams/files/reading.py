@@ -61,6 +61,7 @@ def read_files(
 ) -> Collection:
     """`leaving` are files that the command has another use for."""
     mapping, collection = mapping or find_mapping(paths), Collection()
+    collection.findings.accepted = mapping.accept
     others = {path.resolve() for path in leaving}
     files = [(n, file) for n, file in find_files(paths) if file.resolve() not in others]
     for done, (number, file) in enumerate(files):
