@@ -52,7 +52,13 @@ class Findings:
             self.notes.append(f"accepted: {message}")
         else:
             entry = f"{doubt} = [{json.dumps(subject[:200], ensure_ascii=False)}]"
-            self.problems.append(f"{message}. If that is so, put {entry} in the mapping's [accept]")
+            self.problems.append(
+                f"{message}. To let it stand, put {entry} in the mapping's [accept]"
+            )
+
+    def rows_disagree(self, label: str, name: str, which: str) -> None:
+        message = f"ambiguous: {label} has rows that disagree at the same version: {which}"
+        self.doubt("rows_disagree", name, f"{message}. The later row stands")
 
     def bad_row(self, label: str, place: str, reason: str) -> None:
         self._bad_rows[label] += 1

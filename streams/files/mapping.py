@@ -25,6 +25,7 @@ DEFAULT_SILENCE_SECONDS = 90
 Sign = Literal[1, -1]
 
 _DISPATCH_FIELDS = {*Rtd.__struct_fields__} - {"resource", "start", "void", *TAG_FIELDS}
+_FILE_KEYS = {"sheet", "stamp", "period_seconds", "hour_numbers"}
 _SOURCE_KEYS = {  # those that a kind needs, and those that only some kinds may have
     "kafka": (("topic",), ("points", "columns", "schema_registry", "ca_file")),
     "mqtt": (("url", "topic"), ("points", "columns", "ca_file")),
@@ -59,6 +60,9 @@ class Layout(Style, kw_only=True):
     sheet: str | None = None
     columns: dict[str, str] = {}  # our name to the file's heading
     values: dict[str, dict[str, str]] = {}  # by our column, the file's word to ours
+    stamp: Literal["start", "end"] | None = None  # of its period. None: as its heading says
+    period_seconds: Annotated[int, Meta(ge=1, le=3600)] | None = None
+    hour_numbers: Literal["elapsed", "clock"] | None = None  # on the days when the clocks change
 
     @property
     def rescales(self) -> bool:
@@ -72,6 +76,7 @@ class Tag(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     field: str | None = None
     scale: Decimal = Decimal(1)
     quality: str | None = None  # in a wide file, the heading that holds it
+    time: str | None = None  # and that of its times, if they are not the nearest on its left
     node: str | None = None  # in OPC UA, its node id, where the tag's name is not that
 
     def __post_init__(self) -> None:
@@ -139,14 +144,14 @@ class SourceMap(Tagged, kw_only=True):
         for key in needs:
             if not getattr(self, key):
                 raise ValueError(f"a {self.kind} source needs {key}")
-        others = {key for keys in _SOURCE_KEYS.values() for key in chain(*keys)} | {"sheet"}
+        others = {key for keys in _SOURCE_KEYS.values() for key in chain(*keys)} | _FILE_KEYS
         for key in sorted(others - {*needs, *may_have}):
             if getattr(self, key):
                 raise ValueError(f"{key} is not for a {self.kind} source")
         for column in sorted(self.columns.keys() - {"tag", "time", "value", "quality"}):
             raise ValueError(f"columns: {quoted(column)} is not tag, time, value or quality")
-        if any(tag.quality for tag in self.tags.values()):
-            raise ValueError("a tag's own quality is for a wide file. Give it in columns")
+        if any(tag.quality or tag.time for tag in self.tags.values()):
+            raise ValueError("a tag's own quality or time is for a wide file. Give it in columns")
         if any("@" in (url or "") for url in (self.url, self.schema_registry)):
             raise ValueError("a URL must hold no password. Give username and password_file")
 
@@ -162,6 +167,8 @@ class SourceMap(Tagged, kw_only=True):
 
 class FileMap(Tagged, kw_only=True):
     match: str = "*"
+    draft: bool = False  # it has questions that are still to be answered
+    steps: dict[Literal["curve", "reference_curve"], tuple[str, str]] = {}  # MW and price headings
     ignore: bool = False
     record: str | None = None
     scale: dict[str, Decimal] = {}
@@ -184,7 +191,6 @@ class Code(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
 
 class StatementMap(Layout, kw_only=True):
     level: Literal["interval", "hour", "day"] | None = None
-    stamp: Literal["start", "end"] = "start"
     sign: Sign = 1
     codes: dict[str, Code] = {}  # by the value in the `charge` column
     amounts: dict[str, Code] = {}  # by heading, where each code has a column of its own

@@ -21,6 +21,7 @@ from .numerals import Numerals
 
 _TRUE, _FALSE = {"true", "t", "yes", "y", "1"}, {"false", "f", "no", "n", "0"}
 _MARKETS = {"da": "day_ahead", "dam": "day_ahead", "rt": "real_time", "rtm": "real_time"}
+_MARKETS |= {"ham": "real_time"}  # NYISO still calls real-time bids hour-ahead
 
 
 @cache

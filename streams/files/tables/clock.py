@@ -3,19 +3,22 @@
 That clock shows one autumn hour twice. A zone column says which is meant, or else row order must.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from typing import cast
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
 from ....schemas.errors import CannotRun, quoted
-from ....schemas.times import DAY_US, EASTERN, MINUTE_US
+from ....schemas.times import DAWN_US, DAY_US, EASTERN, MINUTE_US, NEVER_US
 from ..cells.stamps import Stamp, is_day_first, offsets_us, read_offset, read_stamp, readings_us
 from ..formats.grid import LINE
+from .repeated_hour import in_second_hour
 from .table import Table, looked_up
 
 ZONE = "time_zone"
+SHUFFLED_ONE_IN = 5
 _LATER = "#later"
 _SAY_WHICH = "Add a time_zone column of EDT and EST, or give offsets"
 
@@ -30,7 +33,7 @@ class Clock:
         """With `market_days`, a date alone is New York's whatever the table's clock."""
         self._market_days = market_days
         self._table = table
-        self._zone = ZoneInfo(table.layout.time_zone) if table.layout.time_zone else EASTERN
+        self.zone = ZoneInfo(table.layout.time_zone) if table.layout.time_zone else EASTERN
         self._stamps: dict[str, Stamp] = {}
 
     def stamp(self, text: str) -> Stamp:
@@ -53,7 +56,7 @@ class Clock:
             return readings_us(stamp, EASTERN)
         if stamp.offset_us is None:
             stamp = Stamp(stamp.wall_us, read_offset(zone))
-        return readings_us(stamp, self._zone)
+        return readings_us(stamp, self.zone)
 
     def _read(self, frame: pl.DataFrame, column: str, into: str, later: str) -> pl.DataFrame:
         """Both readings of each cell, null where it is empty."""
@@ -79,41 +82,46 @@ class Clock:
 
         Rows in the repeated hour come last, once all of them have been seen.
         """
-        name, held, directions = in_us(column), [], set()
+        name, held, steps = in_us(column), [], Counter[int | None]()
+        first_us, last_us = NEVER_US, DAWN_US  # of the other rows
         for frame in frames:
             frame = self._read(frame, column, name, _LATER)
             if frame[_LATER].null_count() < frame.height:
                 held.append(frame.filter(pl.col(_LATER).is_not_null()))
                 frame = frame.filter(pl.col(_LATER).is_null())
-                steps = pl.col(name).diff().sign()
-                directions |= set(
-                    frame.select(steps.over(series) if series else steps)[name].unique()
-                )
+                step = pl.col(name).diff().sign()
+                signs = frame.select(step.over(series) if series else step)[name]
+                steps.update(dict(signs.value_counts().iter_rows()))
+            first_us = min(first_us, cast(int, frame[name].min() or NEVER_US))
+            last_us = max(last_us, cast(int, frame[name].max() or DAWN_US))
             yield frame.drop(_LATER)
         if held:
             rows = pl.concat(held).with_columns(_day=pl.col(name).cast(pl.Datetime).dt.date())
             for _, group in rows.group_by([*series, "_day"], maintain_order=True):
-                yield from self._by_order(group.drop("_day"), column, directions)
+                sides = first_us < group[name][0], last_us > group[name][0]
+                yield from self._by_order(group.drop("_day"), column, steps, sides)
 
     def _by_order(
-        self, rows: pl.DataFrame, column: str, directions: set[int | None]
+        self, rows: pl.DataFrame, column: str, steps: Counter[int | None], sides: tuple[bool, bool]
     ) -> Iterator[pl.DataFrame]:
-        name = in_us(column)
-        if -1 in directions and 1 not in directions:  # newest first
+        """`sides` says whether the table has other rows before them, and after."""
+        if steps[-1] > steps[1]:  # newest first
             rows = rows.reverse()
-        times_us, line = rows[name].to_list(), rows[LINE][0]
-        steps_back = [at for at, (a, b) in enumerate(pairwise(times_us), 1) if b <= a]
-        paired = times_us[::2] == times_us[1::2] == sorted(set(times_us))  # sorted by the clock
-        if {1, -1} <= directions or (len(steps_back) > 1 and not paired):
-            reason = f"{len(times_us)} row(s) in the repeated hour are not in time order"
+        name, line = in_us(column), rows[LINE][0]
+        # Exports that overlap step back once at each join. Shuffled rows do so far more often.
+        shuffled = min(steps[1], steps[-1]) * SHUFFLED_ONE_IN > steps[1] + steps[-1]
+        cells = rows.drop(LINE).rows()
+        second = None if shuffled else in_second_hour(rows[name].to_list(), cells)
+        if second is None:
+            reason = f"{rows.height} row(s) in the repeated hour are not in time order"
             self._table.report(line, column, f"{reason}, and were not used. {_SAY_WHICH}")
             return
-        if not steps_back:
+        if not any(second) and sides == (False, True):  # the table starts in it
+            second = [True] * rows.height
+        elif not any(second) and sides != (True, False):
             reason = "the repeated hour comes only once, and was taken for the first"
             self._table.report(line, column, f"ambiguous: {reason}. {_SAY_WHICH}")
-        number = pl.int_range(pl.len())
-        second = number % 2 == 1 if paired else number >= (steps_back or [len(times_us)])[0]
-        chosen = pl.when(second).then(_LATER).otherwise(name)
+        chosen = pl.when(pl.Series(second)).then(_LATER).otherwise(name)
         yield rows.with_columns(chosen.alias(name)).drop(_LATER)
 
     def place_after(self, frame: pl.DataFrame, column: str, start: str) -> pl.DataFrame:
@@ -135,4 +143,4 @@ class Clock:
         return frame.with_columns(chosen.alias(name)).drop(_LATER)
 
     def _prevails(self, text: str, zone: str) -> bool:
-        return read_offset(zone) in offsets_us(self._zone, self.stamp(text).wall_us // MINUTE_US)
+        return read_offset(zone) in offsets_us(self.zone, self.stamp(text).wall_us // MINUTE_US)

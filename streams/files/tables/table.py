@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import chain
 from typing import Any
@@ -16,6 +16,10 @@ from ..formats.grid import HEADER_WITHIN_ROWS, LINE, Grid, InputIndex
 from ..mapping import Layout
 
 NUMBERS_TO_OBSERVE = 2000
+MOST_IGNORED = 50
+NUMBER = r"(?i)^[-+−($ ]*[.,]?\d[\d.,' \u00a0\u202f]*(e[-+]?\d+)?[-)% ]*([km]wh?)?$"
+_MATTERS = NUMBER + "|^(bad|uncertain|suspect)"  # or a quality that is not good
+_LABEL = re.compile(r"(?i)(.*[ _]|gen|unit|pt|row|bid)?id|unnamed: 0|index|row|#|totals?")
 _UNIT_ROW = re.compile(r"\D*")
 _UNIT = re.compile(r"[-–]|[(\[]?(\$|usd|(\$/)?[kmg]w(hr?)?)[)\]]?", re.IGNORECASE)
 _OTHER_UNIT = re.compile(r"\b[kg]wh?\b", re.IGNORECASE)
@@ -36,7 +40,9 @@ class Table:
         )
         self.header: list[str] = []
         self._headings: dict[str, str] = {}
-        self._grid = grid
+        self._ignored = 0
+        self._grid, self.name = grid, grid.name.strip()
+        self.unused: list[int] = []  # the columns that `rows` must find nothing in that matters
         self._pieces: Iterator[pl.DataFrame] = iter(())
         if (first := next(grid.pieces, None)) is not None and first.height:
             top = first.head(HEADER_WITHIN_ROWS).drop(LINE).rows()
@@ -46,15 +52,17 @@ class Table:
                 self.header.pop()
             self._pieces = chain([first[at + 1 :]], grid.pieces)
 
-    def find(self, heading: str) -> int | None:
-        """The place of a heading: as written if it is there, else in any case or spacing."""
+    def find_all(self, heading: str) -> list[int]:
+        """The places of a heading: as written if it is there, else in any case or spacing."""
         for same in (str, squashed):
-            places = [at for at, each in enumerate(self.header) if same(each) == same(heading)]
-            if len(places) > 1:
-                raise CannotRun(f"{self.label}: the column {quoted(heading)} comes more than once")
-            if places:
-                return places[0]
-        return None
+            if places := [at for at, each in enumerate(self.header) if same(each) == same(heading)]:
+                return places
+        return []
+
+    def find(self, heading: str) -> int | None:
+        if len(places := self.find_all(heading)) > 1:
+            raise CannotRun(f"{self.label}: the column {quoted(heading)} comes more than once")
+        return places[0] if places else None
 
     def lacks(self, what: str, advice: str = "") -> CannotRun:
         header = quoted(", ".join(self.header), 200)
@@ -69,6 +77,10 @@ class Table:
     def heading(self, column: str) -> str:
         return self._headings.get(column, column)
 
+    def set_heading(self, column: str, heading: str) -> None:
+        """For a column that is made from others."""
+        self._headings[column] = heading
+
     def report(self, line: int, column: str | None, reason: str) -> None:
         heading = self.heading(column or "")
         place = f"{self._grid.row_word} {line}" + (f", {heading}" if heading else "")
@@ -77,8 +89,12 @@ class Table:
     def rows(self, places: Mapping[str, int]) -> Iterator[pl.DataFrame]:
         """The body, with the columns at `places` under our names for them."""
         self._headings = {name: self.header[at] for name, at in places.items()}
+        return self._rows(places)
+
+    def _rows(self, places: Mapping[str, int]) -> Iterator[pl.DataFrame]:
         for number, piece in enumerate(self._pieces):
             piece = self._without_strays(piece, sorted(places.values()), first=number == 0)
+            self._doubt_unused(piece)
             cells = {
                 name: pl.col(str(at)) if str(at) in piece.columns else pl.lit("")
                 for name, at in places.items()
@@ -88,6 +104,31 @@ class Table:
                     cells[name] = cells[name].replace(words)
             if piece.height:
                 yield piece.select(LINE, **cells)
+        if headings := [self.header[at] for at in self.unused if self.header[at]]:
+            self.findings.notes.append(f"{self.label}: ignored the column {listed(headings)}")
+
+    def _doubt_unused(self, piece: pl.DataFrame) -> None:
+        present = [str(at) for at in self.unused if at < piece.width - 1]
+        found = (pl.col(at).filter(pl.col(at).str.contains(_MATTERS)).first() for at in present)
+        for at, cell in (
+            zip(map(int, present), piece.select(found).row(0), strict=True) if present else ()
+        ):
+            if cell is not None and not _is_label(at, heading := self.header[at]):
+                self.unused.remove(at)
+                subject = heading or f"column {at + 1}"
+                what = f"the column {quoted(subject)} holds values such as {quoted(cell)}"
+                self.ignore(subject, f"{what}, and was not used. Name it in a mapping file")
+
+    def rows_disagree(self, which: str) -> None:
+        self.findings.rows_disagree(self.label, self.name, which)
+
+    def ignore(self, subject: str, message: str) -> None:
+        """Of a column, a tag or a product."""
+        self._ignored += not self.findings.accepts("ignored_column", subject)
+        if self._ignored <= MOST_IGNORED:
+            self.findings.doubt("ignored_column", subject, f"{self.label}: {message}")
+        elif self._ignored == MOST_IGNORED + 1:
+            self.findings.problems.append(f"{self.label}: more are not used, and are not listed")
 
     def _without_strays(self, piece: pl.DataFrame, used: list[int], *, first: bool) -> pl.DataFrame:
         """Rows of units, repeats of the header, totals, and rows that are too long."""
@@ -164,3 +205,12 @@ class Table:
 
 def looked_up(column: str, values: Mapping[str, int | None]) -> pl.Expr:
     return pl.col(column).replace_strict(dict(values), default=None, return_dtype=pl.Int64)
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(map(quoted, names[:10])) + " and more" * (len(names) > 10)
+
+
+def _is_label(at: int, heading: str) -> bool:
+    """Its numbers only name, count or add up the rows. A data frame's index has no heading."""
+    return bool(_LABEL.fullmatch(heading)) or (at, heading) == (0, "")

@@ -1,0 +1,135 @@
+"""A date and an hour's number, as the time at which that hour ends or begins.
+
+On the two days when the clocks change, some systems count the hours that have elapsed and others
+name them by the clock. The numbers that the day has usually show which.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import polars as pl
+
+from ....schemas.errors import CannotRun
+from ....schemas.times import DAY_US, HOUR_US, time_text
+from ..cells.stamps import Stamp, as_wall_clock, readings_us
+from ..formats.grid import LINE
+from .clock import ZONE, Clock
+from .table import Table, looked_up
+
+DATE = "date"
+EXTRA_HOUR = 25  # by the clock, NYISO's name for the one that is repeated
+_NUMBER, _DAY = "#number", "#day"
+
+
+def hour_number(column: str, *, with_minutes: bool) -> pl.Expr:
+    """Null for any other cell. `with_minutes`, 14:00 is one too, though 00:00 is not."""
+    text = pl.col(column).str.to_lowercase()
+    number = text.str.extract(r"^(?:h[eb] ?)?(\d\d?)(?:\.0+)?$").cast(pl.Int64)
+    on_the_hour = text.str.extract(r"^0?([1-9]\d?):00(?::00)?$").cast(pl.Int64)
+    return pl.coalesce(number, on_the_hour) if with_minutes else number
+
+
+def numbers_end(table: Table, column: str, numbers: Iterable[int | None]) -> bool:
+    """For a heading that does not say."""
+    present = set(numbers)
+    if present.isdisjoint((0, 24, 25)):
+        raise CannotRun(
+            f"{table.label}: its hours, under {table.heading(column)!r}, could be those that end "
+            'or those that begin. Give stamp = "end" or "start" in a mapping file'
+        )
+    return 0 not in present
+
+
+class HourNumbers:
+    def __init__(
+        self, table: Table, clock: Clock, column: str, series: Sequence[str], *, ends: bool
+    ) -> None:
+        self._table, self._clock, self._column = table, clock, column
+        self._series, self._ends = series, ends
+
+    def as_times(self, frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        """Rows of a day when the clocks change come last, once all of them have been seen."""
+        held = []
+        for frame in frames:
+            frame = frame.with_columns(
+                hour_number(self._column, with_minutes=self._ends).alias(_NUMBER)
+            )
+            yield frame.filter(pl.col(_NUMBER).is_null()).drop(_NUMBER)
+            frame, days = self._table.converted(frame.drop_nulls(_NUMBER), DATE, self._day_us)
+            frame = frame.with_columns(looked_up(DATE, days).alias(_DAY))
+            odd = pl.col(_DAY).is_in([x for x in days.values() if self._hours_in(x) != 24])
+            held.append(frame.filter(odd))
+            yield self._with_times(frame.filter(~odd), pl.col(_NUMBER) - int(self._ends))
+        for _, day in pl.concat(held).group_by(_DAY, maintain_order=True) if held else ():
+            yield self._on_a_changing_day(day)
+
+    def _day_us(self, text: str) -> int:
+        """Its midnight, as the clock shows it."""
+        if (wall_us := self._clock.stamp(text).wall_us) % DAY_US:
+            raise ValueError(f"{text!r} must be a day alone, beside an hour's number")
+        return wall_us
+
+    def _start_us(self, day_us: int) -> int:
+        return readings_us(Stamp(day_us, None), self._clock.zone)[0]
+
+    def _hours_in(self, day_us: int) -> int:
+        return (self._start_us(day_us + DAY_US) - self._start_us(day_us)) // HOUR_US
+
+    def _with_times(self, rows: pl.DataFrame, elapsed: pl.Expr) -> pl.DataFrame:
+        """`elapsed` is the hours from midnight to each one's start."""
+        rows = rows.with_columns(_elapsed=elapsed)
+        rows = rows.with_columns(_key=pl.concat_str(_DAY, "_elapsed", separator=" "))
+        texts = {}
+        for key, day_us, hours in rows.select("_key", _DAY, "_elapsed").unique().iter_rows():
+            if hours is not None and 0 <= hours < self._hours_in(day_us):
+                texts[key] = time_text(self._start_us(day_us) + (hours + self._ends) * HOUR_US)
+        known = pl.col("_key").is_in(list(texts)).fill_null(False)
+        for line, number in rows.filter(~known).select(LINE, _NUMBER).iter_rows():
+            what = "ending" if self._ends else "beginning"
+            self._table.report(line, self._column, f"that day has no hour {what} {number}")
+        times = pl.col("_key").replace_strict(texts, default="", return_dtype=pl.String)
+        rows = rows.filter(known).with_columns(times.alias(self._column))
+        return rows.drop("_key", "_elapsed", _NUMBER, _DAY)
+
+    def _on_a_changing_day(self, rows: pl.DataFrame) -> pl.DataFrame:
+        is_long, number = self._hours_in(rows[_DAY][0]) > 24, pl.col(_NUMBER)
+        hour = number - int(self._ends)  # that it begins at
+        again = pl.int_range(pl.len()).over([*self._series, _NUMBER]) > 0
+        style = self._table.layout.hour_numbers or self._style(rows, hour, again, is_long)
+        if style is None:
+            unsure = hour > (0 if is_long else 1)
+            for line in rows.filter(unsure)[LINE].head(1):
+                self._table.report(
+                    line,
+                    self._column,
+                    f"ambiguous: the clocks change on {as_wall_clock(rows[_DAY][0]):%Y-%m-%d}, and "
+                    f"{rows.filter(unsure).height} value(s) of that day were not used. Give "
+                    'hour_numbers = "elapsed" or "clock" in a mapping file',
+                )
+            return self._with_times(rows.filter(~unsure), hour)
+        if style == "elapsed":
+            return self._with_times(rows, hour)
+        if not is_long:  # the hour that is cut short may be said to end at 2 or at 3
+            skipped = pl.lit(1 if self._ends else None, pl.Int64)
+            return self._with_times(
+                rows, pl.when(hour == 2).then(skipped).otherwise(hour - (hour > 2))
+            )
+        if ZONE in rows.columns:
+            again |= pl.col(ZONE).str.to_uppercase() == "EST"
+        repeated = (number == EXTRA_HOUR) | ((hour == 1) & again)
+        return self._with_times(rows, pl.when(repeated).then(2).otherwise(hour + (hour > 1)))
+
+    def _style(
+        self, rows: pl.DataFrame, hour: pl.Expr, again: pl.Expr, is_long: bool
+    ) -> str | None:
+        hours = set(rows.select(hour).to_series())
+        if not is_long:
+            if 23 in hours:
+                return "clock"
+            return "elapsed" if hours >= ({1, 2} if self._ends else {2}) else None
+        following = hour.shift(-1).over(self._series) if self._series else hour.shift(-1)
+        extra_is_early = rows.select(((pl.col(_NUMBER) == EXTRA_HOUR) & (following == 2)).any())
+        if 25 in hours or extra_is_early.item():
+            return "clock"
+        if 24 in hours:
+            return "elapsed"
+        return "clock" if set(rows.filter(again).select(hour).to_series()) == {1} else None
