@@ -17,7 +17,8 @@ from .layouts import nyiso
 from .layouts.historian import read_tags
 from .layouts.records import Read, read_long
 from .mapping import MAPPING_NAME, FileMap, Mapping, load_mapping
-from .tables.columns import FILE_KINDS, column_names, field_of, kind_by_name
+from .tables.columns import FILE_KINDS, column_names, field_of, kind_by_name, plainly
+from .tables.headings import hour_heading
 from .tables.table import Table, squashed
 
 ReportProgress = Callable[
@@ -86,10 +87,12 @@ def read_files(
 def _known(kinds: Sequence[Kind], layouts: Sequence[FileMap]) -> InputIndex:
     names = sorted({name for kind in kinds for name in column_names(kind)})
     mapped = {squashed(h) for each in layouts for h in (*each.columns.values(), *each.tags)}
-    mapped |= {"tag", "value"} if any(each.tags for each in layouts) else set()
+    if any(each.tags for each in layouts):
+        mapped, names = mapped | {"tag", "value"}, [*names, "time"]
     return lambda cell: bool(
         (cell and not cell[0].isdigit() and (field_of(cell, names) or nyiso.column_of(cell)))
         or squashed(cell) in mapped
+        or (cell[:1].isalpha() and (plainly(cell, names) or hour_heading(cell)))
     )
 
 
@@ -148,6 +151,11 @@ def _read_grid(
             f"{grid.label}: it is empty"
         )
         return
+    if layout.draft:
+        findings.problems.append(
+            f"{grid.label}: its entry in the mapping is a draft. Answer the questions there, and "
+            "take out `draft = true`"
+        )
     if layout.tags:
         taken.what, items = f"{len(layout.tags)} historian tags", read_tags(table, layout)
     elif nyiso.is_price_file(table.header) and not layout.record:
@@ -158,7 +166,7 @@ def _read_grid(
         findings.problems.append(f"{grid.label}: not read. {_HOW_TO_NAME}")
         return
     before = collection.count
-    yield from collection.add(Origin(grid.label, folder), items, layout)
+    yield from collection.add(Origin(grid.label, folder, table.name), items, layout)
     taken.count = collection.count - before
     if not taken.count:
         findings.notes.append(f"{grid.label}: it gave no records")

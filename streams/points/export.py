@@ -28,10 +28,12 @@ class Export:
     def __len__(self) -> int:
         return sum(len(t.times_us) for tracks in self._tracks.values() for t in tracks.values())
 
-    def put(self, tag: Tag, times_us: Iterable[int], values: Iterable[int]) -> None:
-        track = self._tracks[tag.resource][tag.column]
+    def put(self, tag: Tag, times_us: Iterable[int], values: Iterable[int]) -> int:
+        """Returns how many contradict an earlier one."""
+        track, contradictions = self._tracks[tag.resource][tag.column], 0
         for time_us, value in sorted(zip(times_us, values, strict=True), key=lambda each: each[0]):
-            track.put(time_us, value)
+            contradictions += track.put(time_us, value) not in (None, value)
+        return contradictions
 
     def heard(self, times_us: Iterable[int]) -> None:
         self._life.add(times_us)

@@ -3,6 +3,7 @@
 Every value is held as a whole number: MW in millionths, a flag as 0 or 1, a keyword by its place.
 """
 
+import re
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any, get_args
@@ -20,16 +21,22 @@ from ..files.tables.table import squashed
 
 NO_VALUE = NULL_MW
 # What historians and spreadsheets write where there is no value.
-NO_VALUE_WORDS = frozenset(
+_NO_VALUE_WORDS = frozenset(
     squashed(words)
     for words in (
         *("", "Bad", "Bad Input", "Bad Data", "Bad Quality", "I/O Timeout", "No Data", "No Sample"),
         *("Comm Fail", "Calc Failed", "Failed", "Shutdown", "Intf Shut", "Scan Off", "Pt Created"),
         *("Over Range", "Under Range", "Invalid Data", "Configure", "Not Connect", "Arc Off-line"),
+        *("No Good Data", "No Result", "Error", "Out of Serv", "Unit Down", "Equip Fail"),
         *("NaN", "null", "None", "n/a", "#VALUE!", "#DIV/0!", "#REF!", "#NUM!"),
     )
 )
 _MOST_MICRO = limits.MAGNITUDE * MICRO
+_PI_STATE = re.compile(r"\[-\d+\] *[A-Za-z]")  # such as [-11059] No Good Data For Calculation
+
+
+def says_no_value(text: str) -> bool:
+    return squashed(text) in _NO_VALUE_WORDS or bool(_PI_STATE.match(text))
 
 
 class TagReader:
@@ -58,7 +65,7 @@ class TagReader:
         try:
             value = self._read(text)
         except ValueError:
-            if squashed(text) in NO_VALUE_WORDS:
+            if says_no_value(text):
                 return NO_VALUE
             raise
         if value is None:

@@ -1,9 +1,10 @@
 """A historian's export: a column for each tag, or a row for each point."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import polars as pl
+from msgspec.structs import replace
 
 from ....schemas.errors import quoted
 from ....schemas.records import KINDS, RTD
@@ -12,10 +13,12 @@ from ...points.tags import NO_VALUE, TagReader
 from ..formats.grid import LINE
 from ..mapping import FileMap, Tag
 from ..tables.clock import ZONE, in_us
-from ..tables.columns import DATE, QUALITY, match_columns, report_unused
+from ..tables.columns import QUALITY, field_of, match_columns, plainly, report_unused
+from ..tables.hour_numbers import DATE
 from ..tables.table import Table, looked_up
-from .records import Read, placed
-from .telemetry import describe_nulls, read_samples, without_doubted
+from ..tables.timing import PERIOD_END, Timing
+from .records import Read
+from .telemetry import describe_nulls, longest_period_us, read_samples, without_doubted
 
 TAG, VALUE, TIME = "tag", "value", "time"
 _TIME_US = in_us(TIME)
@@ -31,11 +34,12 @@ def read_tags(table: Table, layout: FileMap) -> Iterator[Read]:
         if tag.record == "rtd":
             values = _dispatch_values(table, TagReader(tag, layout, table.numerals), rows, column)
             lost[tag.resource] += values.count(NO_VALUE)
-            export.put(tag, rows[_TIME_US].to_list(), values)
+            if count := export.put(tag, rows[_TIME_US].to_list(), values):
+                table.rows_disagree(f"{count:,} point(s) of {tag.resource}'s {tag.column}")
         else:
             rows = rows.with_columns(resource=pl.lit(tag.resource))
             samples = read_samples(table, rows, column, tag.scale, nulls, unreadable_is_null=True)
-            yield Read(KINDS[tag.record], samples)
+            yield Read(KINDS[tag.record], samples, period_us=longest_period_us(rows))
     yield Read(RTD, export)
     if nulls:
         table.findings.notes.append(f"{table.label}: {describe_nulls(nulls)}")
@@ -54,20 +58,63 @@ def _is_long(table: Table, layout: FileMap) -> bool:
 
 def _wide(table: Table, layout: FileMap, export: Export) -> Points:
     tags = {f"tag {at}": tag for at, tag in enumerate(layout.tags.values())}
-    headings = dict(zip(tags, layout.tags, strict=True))
-    headings |= {f"{QUALITY} {name}": tag.quality for name, tag in tags.items() if tag.quality}
-    tag_places = table.mapped(headings)
-    places = match_columns(table, [TIME, DATE, ZONE, QUALITY], tag_places)
-    if TIME not in places:
-        raise table.lacks("it needs a time column", '. Name it: columns = { time = "..." }')
-    report_unused(table, places | tag_places, [])
-    for frame in placed(table, table.rows(places | tag_places), [TIME], []):
-        frame = _with_times(table, frame, export)
-        table.observe_numbers(frame, tags)
-        for name, tag in tags.items():
-            quality = f"{QUALITY} {name}" if tag.quality else QUALITY
-            flags = {QUALITY: quality} if quality in frame.columns else {}
-            yield tag, name, frame.select(LINE, _TIME_US, name, **flags)
+    places = table.mapped(dict(zip(tags, layout.tags, strict=True)))
+    for name, tag in tags.items():
+        if tag.quality:
+            places[f"{QUALITY} {name}"] = _beside(table, tag.quality, places[name], side=1)
+    times = {name: _time_place(table, tag, places[name]) for name, tag in tags.items()}
+    places |= {f"{TIME} {at}": at for at in times.values()}
+    # The dates of a table beside these are not theirs.
+    alike = {f"{TIME} {at}": at for x in times.values() for at in table.find_all(table.header[x])}
+    columns = {name: heading for name, heading in layout.columns.items() if name != TIME}
+    table.layout = replace(table.layout, columns=columns)
+    places |= match_columns(table, [DATE, ZONE, QUALITY], places | alike)
+    report_unused(table, places, [])
+    frames: Iterable[pl.DataFrame] = table.rows(places)
+    if len(time_places := dict.fromkeys(times.values())) > 1:
+        frames = list(frames)
+    for at in time_places:
+        own = {name: tag for name, tag in tags.items() if times[name] == at}
+        table.set_heading(TIME, table.header[at])
+        # Tables side by side are seldom as long as each other.
+        filled = pl.any_horizontal(pl.col(TIME, *own) != "")
+        its = (x.with_columns(pl.col(f"{TIME} {at}").alias(TIME)).filter(filled) for x in frames)
+        for frame in _placed(table, its, []):
+            frame = _with_times(table, frame, export)
+            table.observe_numbers(frame, own)
+            for name, tag in own.items():
+                quality = f"{QUALITY} {name}" if tag.quality else QUALITY
+                flags = {QUALITY: quality} if quality in frame.columns else {}
+                period = [PERIOD_END] * (PERIOD_END in frame.columns)
+                yield tag, name, frame.select(LINE, _TIME_US, name, *period, **flags)
+
+
+def _time_place(table: Table, tag: Tag, tag_at: int) -> int:
+    if heading := tag.time or table.layout.columns.get(TIME):
+        return _beside(table, heading, tag_at, side=-1)
+    for means in (field_of, plainly):
+        if places := [at for at, each in enumerate(table.header) if means(each, [TIME])]:
+            return _nearest(places, tag_at, side=-1)
+    raise table.lacks("it needs a time column", '. Name it: columns = { time = "..." }')
+
+
+def _beside(table: Table, heading: str, tag_at: int, side: int) -> int:
+    if not (places := table.find_all(heading)):
+        raise table.lacks(f"the mapping names the column {quoted(heading)}")
+    return _nearest(places, tag_at, side)
+
+
+def _nearest(places: list[int], tag_at: int, side: int) -> int:
+    """On the right if `side` is 1, and on the left if it is −1; failing that, on the other."""
+    return min(places, key=lambda at: ((at - tag_at) * side < 0, abs(at - tag_at)))
+
+
+def _placed(
+    table: Table, frames: Iterable[pl.DataFrame], series: list[str]
+) -> Iterator[pl.DataFrame]:
+    timing = Timing(table, [TIME], series)
+    for frame in (placed := timing.placed(frames, exact=True)):
+        yield timing.in_periods([frame, *placed], series) if timing.has_periods else frame
 
 
 def _long(table: Table, layout: FileMap, export: Export) -> Points:
@@ -77,7 +124,7 @@ def _long(table: Table, layout: FileMap, export: Export) -> Points:
         raise table.lacks(f"it needs a {absent[0]} column", advice)
     report_unused(table, places, [])
     unmapped: Counter[str] = Counter()
-    for frame in placed(table, table.rows(places), [TIME], [TAG]):
+    for frame in _placed(table, table.rows(places), [TAG]):
         frame = _with_times(table, frame, export)
         mapped = pl.col(TAG).is_in(list(layout.tags))
         unmapped.update(dict(frame.filter(~mapped)[TAG].value_counts().iter_rows()))
@@ -85,10 +132,10 @@ def _long(table: Table, layout: FileMap, export: Export) -> Points:
         table.observe_numbers(frame, [VALUE])
         for (name,), rows in frame.group_by(TAG, maintain_order=True):
             yield layout.tags[name], VALUE, rows
-    if unmapped:
-        names = ", ".join(map(quoted, sorted(unmapped)[:10])) + " and more" * (len(unmapped) > 10)
-        note = f"{unmapped.total():,} point(s) are of tags that the mapping lacks: {names}"
-        table.findings.notes.append(f"{table.label}: {note}")
+    for name, count in sorted(unmapped.items()):
+        table.ignore(
+            name, f"{count:,} point(s) are of the tag {quoted(name)}, which the mapping lacks"
+        )
 
 
 def _with_times(table: Table, frame: pl.DataFrame, export: Export) -> pl.DataFrame:

@@ -14,9 +14,10 @@ from ..formats.grid import LINE
 from ..formats.sources import find_files, sources_in
 from ..mapping import StatementMap
 from ..tables.clock import ZONE, in_us
-from ..tables.columns import DATE, field_of, match_columns
+from ..tables.columns import field_of, match_columns
+from ..tables.hour_numbers import DATE
 from ..tables.table import Table, squashed
-from .records import placed
+from ..tables.timing import Timing
 
 LARGEST_DOLLARS = 10**13
 _COLUMNS = ["resource", "time", "start", "charge", "amount", DATE, ZONE]
@@ -75,7 +76,8 @@ def _rows(table: Table, layout: StatementMap, determinants: set[str]) -> Iterato
     given = [name for name in numbers if name not in amounts]
     read = cache(table.numerals.read)
     series: list[str] = [name for name in ("resource", "charge") if name in places]
-    for frame in placed(table, table.rows(places | numbers), [time], series):
+    frames = table.rows(places | numbers)
+    for frame in Timing(table, [time], series).placed(frames):
         table.observe_numbers(frame, [*amounts, *given])
         for row in frame.iter_rows(named=True):
             column = "resource" if row[in_us(time)] else time

@@ -1,26 +1,32 @@
-"""Records from a table: a row each."""
+"""Records from a table, whatever its shape."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from itertools import chain
 from typing import Any, NamedTuple
 
 import msgspec
 import polars as pl
 
-from ....schemas.errors import BadRecord
-from ....schemas.records import SAMPLE_KINDS, Kind, Record
+from ....schemas.errors import BadRecord, CannotRun
+from ....schemas.records import BIDS, ISO_VALUES, REVENUE_METER, RTD, SAMPLE_KINDS, Kind, Record
 from ....schemas.samples import Samples
 from ....schemas.tables import TABLE_KINDS
-from ....schemas.times import DAY_US, HOUR_US, Instant
+from ....schemas.times import DAWN_US, DAY_US, HOUR_US, MARK_US, Instant
 from ...points.export import Export
 from ..cells.fields import field_types, number_fields, reader, time_fields
 from ..formats.grid import LINE
 from ..mapping import FileMap
-from ..tables.clock import Clock, in_us
-from ..tables.columns import DATE, UNTIL, record_columns
+from ..tables.clock import in_us
+from ..tables.columns import UNTIL, column_names, match_columns, report_unused
+from ..tables.hour_numbers import DATE
 from ..tables.table import Table
-from .telemetry import describe_nulls, read_samples
+from ..tables.timing import EARLIER_END, PERIOD_END, Timing
+from . import shapes
+from .readings import hourly_readings
+from .shapes import PRODUCT, VALUE
+from .telemetry import describe_nulls, longest_period_us, read_samples
 
 LONGEST_RANGE_DAYS = 400
 
@@ -29,87 +35,189 @@ class Read(NamedTuple):
     kind: Kind
     item: Record | Samples | Export
     standing: bool = False  # one of a range of hours, so a row for that hour alone overrides it
-
-
-def placed(
-    table: Table, frames: Iterable[pl.DataFrame], times: list[str], series: list[str]
-) -> Iterator[pl.DataFrame]:
-    """`times` are the columns that hold one, the start first."""
-
-    def whole(frame: pl.DataFrame) -> pl.DataFrame:
-        for name in times:
-            text = pl.col(name) if name in frame.columns else pl.lit("")
-            if DATE in frame.columns:  # with the time of day in a column of its own
-                day = pl.col(DATE).str.strip_suffix("T00:00:00")
-                of_day = text.str.contains(r"^\d\d?:\d\d")
-                text = pl.when(of_day).then(day + " " + text).otherwise(text)
-            if name == "effective":
-                text = text.str.replace(r"(?i)^always$", "")
-            if name == "month":  # with no day
-                text = text.str.replace(r"^(\d{4})[-/](\d\d?)$", "$1-$2-01")
-                text = text.str.replace(r"^(\d\d?)/(\d{4})$", "$2-$1-01")
-                text = text.str.replace(r"^([A-Za-z]{3,9})[- ](\d{4})$", "1 $1 $2")
-            frame = frame.with_columns(text.alias(name))
-        return frame
-
-    clock = Clock(table, market_days=times[0] in ("month", "day"))
-    for frame in clock.place(map(whole, frames), times[0], series):
-        for name in times[1:]:
-            frame = clock.place_after(frame, name, times[0])
-        if frame.height:
-            yield frame
+    period_us: int = 0  # the longest that one of these samples is a mean of
+    within_us: range | None = None  # it ends at `stop`; only the prices can say where it starts
 
 
 def read_long(table: Table, kind: Kind, layout: FileMap) -> Iterator[Read]:
-    places = record_columns(table, kind, layout)
+    frames, given = _shaped(table, kind, layout)
     table.numerals.large |= kind in TABLE_KINDS  # dollars, and a whole district's load
-    constants = {name: pl.lit(_text(value)) for name, value in layout.constants.items()}
-    frames = (frame.with_columns(**constants) for frame in table.rows(places))
-    given = [*places, *constants]
     times = sorted(time_fields(kind), key=lambda name: name == "end")
-    times = [name for name in (*times, UNTIL) if name in given or name == kind.time_field]
-    series = [n for n in (*kind.identity_fields, "version") if n in given and n not in times]
-    nulls: Counter[str] = Counter()
-    for frame in placed(table, frames, times, series):
-        table.observe_numbers(frame, number_fields(kind))
-        if kind not in SAMPLE_KINDS:
-            yield from _records(table, frame, kind, layout.scale)
-            continue
+    times = [name for name in (*times, UNTIL) if name in given] or [kind.time_field]
+    series = [name for name in kind.identity_fields if name in given and name not in times]
+    versions = [name for name in ("version", PRODUCT) if name in given]
+    timing = Timing(table, times, series + versions)
+    frames = timing.placed(frames, exact=kind in SAMPLE_KINDS)
+    if (first := next(frames, None)) is None:
+        return
+    frames = _in_periods(timing, chain([first], frames), kind, times, series)
+    if PRODUCT in given:
+        keys = [*(given & {*column_names(kind)} - {*times, DATE}), *map(in_us, times)]
+        frames = iter([shapes.a_row_a_record(table, pl.concat(frames), keys, number_fields(kind))])
+    yield from (_samples if kind in SAMPLE_KINDS else _records)(table, frames, kind, layout)
+
+
+def _shaped(table: Table, kind: Kind, layout: FileMap) -> tuple[Iterator[pl.DataFrame], set[str]]:
+    """Its rows with a column for each field, or for each PRODUCT and VALUE; and those columns."""
+    names, time = [*column_names(kind), PRODUCT, VALUE], _start_field(kind)
+    for name in {*layout.scale, *layout.constants, *layout.values} - {*names}:
+        raise CannotRun(
+            f"{table.label}: the mapping names {name!r}, which {kind.name} does not have"
+        )
+    hours = shapes.hours_across(table) if time in ("hour", "start", "time") else {}
+    steps = shapes.step_columns(table, layout.steps) if kind is BIDS else {}
+    products = {} if kind in SAMPLE_KINDS else shapes.product_columns(table, across=bool(hours))
+    names = [name for name in names if name in layout.columns or name not in (PRODUCT, VALUE)]
+    taken = hours | steps | products
+    places = match_columns(table, names, taken, layout.constants) | products
+    if time not in places and "end" in places and not hours and kind.time_field != "month":
+        places[time] = places.pop("end")
+        table.layout = msgspec.structs.replace(table.layout, stamp="end")
+    given = {*places, *layout.constants, *(name.split()[0] for name in steps)}
+    value = VALUE if PRODUCT in given else _only_number(table, kind) if hours else None
+    given |= {time, value or VALUE} if hours else set()
+    _require_columns(table, kind, given, bool(hours))
+    report_unused(table, places | taken, [name for name in names if name not in given])
+
+    constants = {name: pl.lit(_text(each)) for name, each in layout.constants.items()}
+    frames: Iterator[pl.DataFrame] = (
+        shapes.with_curves(table, frame.with_columns(**constants), steps)
+        for frame in table.rows(places | taken)
+    )
+    if hours:
+        frames = shapes.a_row_an_hour(table, frames, hours, time, value or VALUE)
+    return frames, given
+
+
+def _start_field(kind: Kind) -> str:
+    return "start" if "start" in time_fields(kind) else kind.time_field
+
+
+def _required(kind: Kind) -> list[str]:
+    # Without its `mw` column a file would read as one null sample after another.
+    return [
+        x.name for x in msgspec.structs.fields(kind.record_type) if x.required or x.name == "mw"
+    ]
+
+
+def _only_number(table: Table, kind: Kind) -> str:
+    """What hours across the columns hold, where no product is named."""
+    if len(numbers := [name for name in number_fields(kind) if name in _required(kind)]) != 1:
+        raise CannotRun(
+            f"{table.label}: nothing says what its hours hold. Add a Product column, or give "
+            f'constants = {{ product = "{(number_fields(kind) or [""])[0]}" }} in a mapping file'
+        )
+    return numbers[0]
+
+
+def _require_columns(table: Table, kind: Kind, given: set[str], across: bool) -> None:
+    needed = _required(kind) + [DATE] * across + [VALUE] * (PRODUCT in given)
+    if "void" in given:  # it may hold nothing but withdrawals
+        needed = [name for name in needed if name in kind.key_type.__struct_fields__]
+    if PRODUCT in given:
+        needed = [name for name in needed if name not in number_fields(kind)]
+    if "start" in given and (table.layout.stamp or table.layout.period_seconds or DATE in given):
+        needed = [name for name in needed if name != "end"]  # each row says so, if it is needed
+    if absent := [name for name in needed if name not in given]:
+        what = f"a {kind.name} file needs the column {', '.join(absent)}"
+        raise table.lacks(what, ". A mapping file can rename its columns")
+
+
+def _in_periods(
+    timing: Timing, frames: Iterator[pl.DataFrame], kind: Kind, times: list[str], series: list[str]
+) -> Iterator[pl.DataFrame]:
+    """Each row's time becomes its period's start."""
+    time = in_us(times[0])
+    if kind is REVENUE_METER and UNTIL not in times:
+        rows = pl.concat(frames)
+        if (rows[time] % HOUR_US).max():
+            return iter([timing.in_periods([rows], series, HOUR_US)])
+        frames = iter([rows])
+    if times[0] == "hour":
+        return (x.with_columns(pl.col(time) - HOUR_US) if timing.ends else x for x in frames)
+    if times not in (["start"], ["time"]) or not timing.has_periods:
+        return frames
+    rows = timing.in_periods(frames, series, None if kind in SAMPLE_KINDS else MARK_US)
+    if kind in (RTD, ISO_VALUES) and not timing.ends:
+        if not timing.has_length:  # the next record ends it, as with any other start
+            return iter([rows.drop(PERIOD_END, EARLIER_END)])
+        rows = rows.drop(EARLIER_END)
+    ends = {in_us("end"): PERIOD_END} if "end" in time_fields(kind) else {}
+    return iter([rows.with_columns(**ends)])
+
+
+def _samples(
+    table: Table, frames: Iterable[pl.DataFrame], kind: Kind, layout: FileMap
+) -> Iterator[Read]:
+    nulls, scale = Counter[str](), layout.scale.get("mw", Decimal(1))
+    for frame in frames:
+        table.observe_numbers(frame, ["mw"])
         if layout.empty == "unchanged":
             frame = frame.filter(pl.col("mw") != "")
-        scale = layout.scale.get("mw", Decimal(1))
-        yield Read(kind, read_samples(table, frame, "mw", scale, nulls))
+        samples = read_samples(table, frame, "mw", scale, nulls)
+        yield Read(kind, samples, period_us=longest_period_us(frame))
     if nulls:
         table.findings.notes.append(f"{table.label}: {describe_nulls(nulls)}")
+
+
+def _records(
+    table: Table, frames: Iterable[pl.DataFrame], kind: Kind, layout: FileMap
+) -> Iterator[Read]:
+    ranged: dict[object, Record] = {}
+    overlaps = []
+    for frame in frames:
+        table.observe_numbers(frame, number_fields(kind))
+        if kind is REVENUE_METER and PERIOD_END in frame.columns:
+            start = pl.col(in_us("hour"))
+            frame = frame.with_columns(start - start % HOUR_US, start.alias("#start"))
+            parts = _rows(table, frame, kind, layout.scale, "#start", PERIOD_END)
+            yield from (Read(kind, each) for each in hourly_readings(table, parts))
+            continue
+        others = in_us(UNTIL), PERIOD_END, EARLIER_END
+        unsure = kind in (RTD, ISO_VALUES) and EARLIER_END in frame.columns
+        unsure = unsure and not layout.period_seconds
+        for line, record, until_us, end_us, earlier_us in _rows(
+            table, frame, kind, layout.scale, *others
+        ):
+            if until_us is not None:
+                for each in _each_hour(table, line, record, until_us):
+                    if ranged.setdefault((kind.identity(each), each.version), each) != each:
+                        overlaps.append(line)
+                    yield Read(kind, each, standing=True)
+            elif unsure and earlier_us != record.start and end_us - record.start <= MARK_US:
+                yield Read(kind, record, within_us=range(earlier_us or DAWN_US, end_us))
+            else:
+                yield Read(kind, record)
+    if overlaps:
+        table.rows_disagree(f"the range of hours in line {overlaps[0]} overlaps an earlier one")
 
 
 def _text(constant: object) -> str:
     return f"{constant:f}e0" if isinstance(constant, Decimal) else str(constant)
 
 
-def _records(
-    table: Table, frame: pl.DataFrame, kind: Kind, scales: dict[str, Decimal]
-) -> Iterator[Read]:
+def _rows(
+    table: Table, frame: pl.DataFrame, kind: Kind, scales: dict[str, Decimal], *others: str
+) -> Iterator[Any]:
+    """Each one's line and record, then its cell in each of the `others`: None if there is none."""
     values: dict[str, dict[Any, Any]] = {}
     for name, wanted in field_types(kind).items():
         if name in frame.columns and wanted is not Instant:
             read = reader(wanted, table.numerals, scales.get(name, Decimal(1)))
             frame, values[name] = table.converted(frame, name, read)
     columns = {name: list(map(found.get, frame[name].to_list())) for name, found in values.items()}
-    for name in (*time_fields(kind), UNTIL):
+    for name in time_fields(kind):
         if in_us(name) in frame.columns:
             times_us = frame[in_us(name)].to_list()
             instants = {us: Instant(us) for us in set(times_us) if us is not None}
             columns[name] = list(map(instants.get, times_us))
-    for line, *cells in zip(frame[LINE].to_list(), *columns.values(), strict=True):
+    beside = frame.select(
+        LINE, *(x if x in frame.columns else pl.lit(None).alias(x) for x in others)
+    )
+    for (line, *more), *cells in zip(beside.iter_rows(), *columns.values(), strict=True):
         fields = {name: cell for name, cell in zip(columns, cells, strict=True) if cell is not None}
-        until_us = fields.pop(UNTIL, None)
         try:
-            record = _record(kind, fields)
-            if until_us is None:
-                yield Read(kind, record)
-            else:
-                yield from (Read(kind, each, True) for each in _each_hour(record, until_us))
+            yield line, _record(kind, fields), *more
         except BadRecord as error:
             table.report(line, error.field, error.reason)
 
@@ -125,8 +233,9 @@ def _record(kind: Kind, fields: dict[str, Any]) -> Record:
         raise BadRecord("is missing", next(name for name in needed if name not in fields)) from None
 
 
-def _each_hour(record: Any, until_us: int) -> list[Record]:
+def _each_hour(table: Table, line: int, record: Any, until_us: int) -> list[Record]:
     if until_us % HOUR_US or not 0 < until_us - record.hour <= LONGEST_RANGE_DAYS * DAY_US:
-        raise BadRecord(f"must be a later hour, within {LONGEST_RANGE_DAYS} days", UNTIL)
+        table.report(line, UNTIL, f"must be a later hour, within {LONGEST_RANGE_DAYS} days")
+        return []
     hours_us = range(record.hour, until_us, HOUR_US)
     return [msgspec.structs.replace(record, hour=Instant(hour_us)) for hour_us in hours_us]

@@ -10,12 +10,13 @@ from ....schemas.numbers import parse_micro
 from ....schemas.quality import is_good
 from ....schemas.records import METER
 from ....schemas.samples import NULL_MW, VOID_MW, Samples, to_micro
-from ...points.tags import NO_VALUE_WORDS
+from ...points.tags import says_no_value
 from ..cells.fields import field_types, reader, scaled
 from ..formats.grid import LINE
 from ..tables.clock import in_us
 from ..tables.columns import QUALITY
 from ..tables.table import Table, looked_up, squashed
+from ..tables.timing import PERIOD_END
 
 _MICRO, _SAID = "#micro", "#said"
 
@@ -60,7 +61,23 @@ def read_samples(
     null = columns[_MICRO] == NULL_MW
     if null.any():
         nulls.update(frame[_SAID].filter(null).to_list())
+    if PERIOD_END in frame.columns:
+        columns = pl.concat([columns, _ends_of_means(columns, frame[PERIOD_END])])
     return Samples(list(index_of), *(each.to_numpy() for each in columns))
+
+
+def _ends_of_means(samples: pl.DataFrame, ends_us: pl.Series) -> pl.DataFrame:
+    """A null wherever no mean follows. Its version yields to a sample from any other file."""
+    time, own = in_us("time"), pl.col(_MICRO) != VOID_MW
+    nulls = samples.with_columns(ends_us.alias(time)).filter(own)
+    nulls = nulls.join(samples, ["resource", time], "anti", maintain_order="left")
+    return nulls.with_columns(pl.lit(NULL_MW, pl.Int64).alias(_MICRO), version=pl.lit(-1, pl.Int64))
+
+
+def longest_period_us(frame: pl.DataFrame) -> int:
+    if PERIOD_END not in frame.columns:
+        return 0
+    return int(frame.select((pl.col(PERIOD_END) - pl.col(in_us("time"))).max()).item() or 0)
 
 
 def without_doubted(table: Table, frame: pl.DataFrame, column: str) -> pl.DataFrame:
@@ -92,7 +109,7 @@ def _with_micro(table: Table, frame: pl.DataFrame, column: str, scale: Decimal) 
         return frame
 
     def read(text: str) -> int:
-        if squashed(text) in NO_VALUE_WORDS:
+        if says_no_value(text):
             return NULL_MW
         return parse_micro(scaled(table.numerals.read(text), scale))
 
