@@ -1,13 +1,18 @@
 """All that was read from some files, kept on disk and given back an hour at a time."""
 
+from array import array
 from collections.abc import Iterable, Iterator
+from itertools import product
+from typing import Any
 
+import numpy as np
 from msgspec.structs import replace
 
 from ....schemas import limits
 from ....schemas.records import (
     HOURLY_KINDS,
     OUTAGES,
+    PRICE_KINDS,
     RESOURCES,
     RTD,
     SAMPLE_KINDS,
@@ -24,12 +29,13 @@ from ....schemas.records import (
 from ....schemas.samples import Samples
 from ....schemas.snapping import Boundaries, snap
 from ....schemas.tables import TABLE_KINDS
-from ....schemas.times import DAWN_US, HOUR_US, eastern_text, hour_of
+from ....schemas.times import DAWN_US, HOUR_US, SECOND_US, Instant, eastern_text, hour_of
 from ...points.export import Export
 from ..findings import Findings
 from ..layouts.records import Read
 from ..mapping import DEFAULT_SILENCE_SECONDS, FileMap
 from .inputs import Inputs, Names
+from .spellings import Spellings
 from .spool import STANDING, Origined, Spool
 from .ties import Origin, Ties
 
@@ -45,12 +51,15 @@ class Collection:
         self._hourly, self._prices = Spool(), Spool()
         self._registrations: list[Origined] = []
         self._tables: list[Origined] = []
-        self._outages: dict[object, Record] = {}
+        self._outages: list[Origined] = []
+        self._spellings = Spellings()
+        self._unstarted: list[tuple[Read, int]] = []  # intervals of which only the end is sure
         self._unsnapped: list[tuple[int, FileMap, _Received]] = []
         self._exports: dict[tuple[str, str | None], tuple[int, FileMap, Export]] = {}  # by entry
-        self._on_change: set[str] = set()  # resources whose samples hold until the next
+        self._holds_seconds: dict[str, int] = {}  # where samples hold longer than is registered
         self._last_sample_us = DAWN_US
         self._kind_origins: dict[Kind, set[int]] = {}
+        self._repeating: set[Kind] = set()  # some file has one of their identities twice
 
     def add(self, source: Origin, items: Iterable[Read], layout: FileMap) -> Iterator[None]:
         """Yields now and then, so that progress can be shown."""
@@ -59,9 +68,14 @@ class Collection:
         if layout.snap_seconds is not None or layout.on_change:
             self._unsnapped.append((origin, layout, received))
         snapping = bool(self._unsnapped) and self._unsnapped[-1][0] == origin
-        for kind, item, of_range in items:
+        identities, kinds, clashes = array("q"), set[Kind](), 0
+        for read in items:
+            kind, item = read.kind, read.item
             if isinstance(item, Samples):
-                self._add_samples(kind, item, origin, layout)
+                hold_seconds = -(-read.period_us // SECOND_US)
+                self._add_samples(
+                    kind, item, origin, limits.HOLD_SECONDS if layout.holds else hold_seconds
+                )
                 yield
                 continue
             if isinstance(item, Export):
@@ -69,32 +83,44 @@ class Collection:
                 continue
             self.count += 1
             self._names.add(kind, item)
-            self._kind_origins.setdefault(kind, set()).add(origin)
+            kinds.add(kind)
+            identities.append(hash((kind, kind.identity(item))))
             if kind is RTD and snapping and isinstance(item, RtdKey):
                 own = received.setdefault(item.resource, {})
-                if supersedes(item, own.get(item.start)):
+                if supersedes(item, old := own.get(item.start)):
                     own[item.start] = item
+                    clashes += old is not None and old.version == item.version
+            elif read.within_us:
+                self._unstarted.append((read, origin))
             else:
-                self._add_record(kind, item, STANDING if of_range else origin)
+                self._add_record(kind, item, STANDING if read.standing else origin)
             if self.count % 20_000 == 0:
                 yield
+        for kind in kinds:
+            self._kind_origins.setdefault(kind, set()).add(origin)
+        if not np.diff(np.sort(identities)).all():
+            self._repeating |= kinds
+        if clashes:
+            self.findings.rows_disagree(source.label, source.name, f"{clashes:,} rtd record(s)")
 
-    def _add_samples(self, kind: Kind, samples: Samples, origin: int, layout: FileMap) -> None:
+    def _add_samples(self, kind: Kind, samples: Samples, origin: int, hold_seconds: int) -> None:
         self.count += len(samples)
         self._names.metered.update(samples.names)
         self._hourly.add_samples(kind, samples, origin)
         self._last_sample_us = int(samples.time_us.max(initial=self._last_sample_us))
-        if layout.holds:
-            self._on_change.update(samples.names)
+        for name in samples.names if hold_seconds else ():
+            self._holds_seconds[name] = max(hold_seconds, self._holds_seconds.get(name, 0))
 
     def _add_export(self, export: Export, origin: int, layout: FileMap) -> None:
         """One tag's points may be in several files, and one dispatch's tags too."""
         self.count += len(export)
         if earlier := self._exports.get(entry := (layout.match, layout.sheet)):
             if count := earlier[2].take_over(export):
-                self.findings.problems.append(
+                self.findings.doubt(
+                    "rows_disagree",
+                    self._origins[origin].name,
                     f"ambiguous: {self._origins[origin].label} disagrees with an earlier file on "
-                    f"{count:,} dispatch point(s). The later name stands"
+                    f"{count:,} dispatch point(s). The later name stands",
                 )
             export = earlier[2]
         self._exports[entry] = origin, layout, export
@@ -126,8 +152,7 @@ class Collection:
         elif kind in TABLE_KINDS:
             self._tables.append((kind, record, origin))
         elif kind is OUTAGES:
-            if supersedes(record, self._outages.get(kind.identity(record))):
-                self._outages[kind.identity(record)] = record
+            self._outages.append((kind, record, origin))
         else:
             self._prices.add_record(kind, record, origin)
 
@@ -135,26 +160,58 @@ class Collection:
         """Once everything has been added."""
         names = {name for *_, received in self._unsnapped for name in received}
         names.update(*(export.dispatched for *_, export in self._exports.values()))
-        boundaries = self._boundaries(names)
+        names.update(getattr(read.item, "resource", "") for read, _ in self._unstarted)
+        self._respell(names)
+        found = self._boundaries(set(map(self._spellings.name, names)))
+        boundaries = {name: found[self._spellings.name(name)] for name in names}
+        for read, origin in self._unstarted:
+            self._add_record(read.kind, _started(read, boundaries), origin)
         for entry in self._exports.values():
             self._finish_export(*entry, boundaries)
         for origin, layout, received in self._unsnapped:
             self._snap(origin, layout, received, boundaries)
-        self._unsnapped, self._exports = [], {}
+        self._unsnapped, self._exports, self._unstarted = [], {}, []
+        self._names.respell(self._spellings.name)
+        self._report_ties()
+
+    def _respell(self, dispatched: set[str]) -> None:
+        """What is on disk is respelt as it is read back."""
+        names = self._names
+        given = names.named | names.metered | dispatched | {name for _, name in names.withdrawals}
+        self._spellings = spellings = Spellings(names.registered, given)
+        self._tables, self._outages = map(self._respelt, (self._tables, self._outages))
+        for name, registered in spellings.renamed.items():
+            self.findings.notes.append(f"{name} was taken for {registered}")
+            seconds = (self._holds_seconds.get(each, 0) for each in (name, registered))
+            self._holds_seconds[registered] = max(seconds)
+            self._repeating.update(HOURLY_KINDS)
+        in_tables = {getattr(record, "resource", "") for _, record, _ in self._tables}
+        unknown = given - names.registered - spellings.renamed.keys() - in_tables
+        self.findings.notes += spellings.suggestions(unknown)
+
+    def _respelt(self, records: list[Origined]) -> list[Origined]:
+        if not self._spellings.renamed:
+            return records
+        return [(kind, self._spellings.record(record), origin) for kind, record, origin in records]
+
+    def _records(self, hour_us: int) -> list[Origined]:
+        return self._respelt(self._hourly.records(hour_us))
+
+    def _samples(self, hour_us: int, kind: Kind) -> Samples:
+        return self._spellings.samples(self._hourly.samples(hour_us, kind))
+
+    def _report_ties(self) -> None:
         ties = Ties(self._origins)
-        ties.among_records(self._registrations + self._tables)
+        ties.among_records(self._registrations + self._tables + self._outages)
         contested = {kind for kind, origins in self._kind_origins.items() if ties.possible(origins)}
-        contested -= {RESOURCES, *TABLE_KINDS}
-        for spool in (self._prices, self._hourly):
-            for hour_us in sorted(spool.hours_us):
-                if contested:
-                    ties.among_records(
-                        item for item in spool.records(hour_us) if item[0] in contested
-                    )
-                for kind in SAMPLE_KINDS:
-                    if ties.possible(spool.sample_origins(hour_us, kind)):
-                        ties.among_samples(kind, spool.samples(hour_us, kind))
-        self.findings.problems += ties.messages()
+        contested |= self._repeating
+        for spool, kinds in ((self._prices, PRICE_KINDS), (self._hourly, HOURLY_KINDS)):
+            for hour_us in sorted(spool.hours_us) if contested.intersection(kinds) else ():
+                records = self._respelt(spool.records(hour_us))
+                ties.among_records(item for item in records if item[0] in contested)
+        for hour_us, kind in product(sorted(self._hourly.hours_us), SAMPLE_KINDS):
+            ties.among_samples(kind, self._samples(hour_us, kind))
+        ties.report(self.findings)
 
     def _boundaries(self, resources: set[str]) -> dict[str, Boundaries]:
         """By the prices at each one's own locations, as in a worker."""
@@ -207,10 +264,11 @@ class Collection:
 
     def general(self) -> Iterator[tuple[Kind, Record]]:
         for kind, record, _ in self._registrations:
-            if isinstance(record, Registration) and record.resource in self._on_change:
-                record = replace(record, hold_seconds=limits.HOLD_SECONDS)
+            if isinstance(record, Registration):
+                seconds = max(record.hold_seconds, self._holds_seconds.get(record.resource, 0))
+                record = replace(record, hold_seconds=seconds)
             yield kind, record
-        yield from ((OUTAGES, record) for record in self._outages.values())
+        yield from ((kind, record) for kind, record, _ in self._outages)
         for hour_us in sorted(self._prices.hours_us):
             yield from ((kind, record) for kind, record, _ in self._prices.records(hour_us))
 
@@ -225,13 +283,14 @@ class Collection:
     def records_by_hour(self) -> Iterator[tuple[int, list[tuple[Kind, Record]]]]:
         """With no samples."""
         for hour_us in sorted(self._hourly.hours_us):
-            yield hour_us, [(kind, record) for kind, record, _ in self._hourly.records(hour_us)]
+            yield hour_us, [(kind, record) for kind, record, _ in self._records(hour_us)]
 
     def names(self) -> Names:
         return self._names
 
     def outages(self) -> list[Outage]:
-        return [outage for outage in self._outages.values() if isinstance(outage, Outage)]
+        records = standing((kind, record) for kind, record, _ in self._outages)
+        return [outage for _, outage in records if isinstance(outage, Outage)]
 
     def hours_us(self) -> list[int]:
         out = (range(hour_of(each.start), each.end, HOUR_US) for each in self.outages())
@@ -239,6 +298,16 @@ class Collection:
 
     def by_hour(self) -> Iterator[tuple[int, Inputs]]:
         for hour_us in self.hours_us():
-            records = [(kind, record) for kind, record, _ in self._hourly.records(hour_us)]
-            samples = {kind: self._hourly.samples(hour_us, kind) for kind in SAMPLE_KINDS}
+            records = [(kind, record) for kind, record, _ in self._records(hour_us)]
+            samples = {kind: self._samples(hour_us, kind) for kind in SAMPLE_KINDS}
             yield hour_us, Inputs(records, samples)
+
+
+def _started(read: Read, boundaries: dict[str, Boundaries]) -> Record:
+    """An interval whose row follows a gap starts where the price that ends with it does."""
+    record: Any = read.item
+    assert read.within_us
+    start_us, end_us = boundaries[record.resource].around(read.within_us.stop - 1)
+    if end_us != read.within_us.stop:
+        start_us = max(start_us, record.start)
+    return replace(record, start=Instant(max(start_us, read.within_us.start)))  # type: ignore[no-any-return]

@@ -1,6 +1,6 @@
 """Records in bulk: in memory, or an hour at a time from files."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -48,6 +48,10 @@ class Names:
     metered: set[str] = field(default_factory=set)
     withdrawals: set[tuple[int, str]] = field(default_factory=set)  # by hour
     tables: set[str] = field(default_factory=set)  # of the monthly settlements and the screens
+
+    def respell(self, spelt: Callable[[str], str]) -> None:
+        self.named, self.metered = set(map(spelt, self.named)), set(map(spelt, self.metered))
+        self.withdrawals = {(hour_us, spelt(name)) for hour_us, name in self.withdrawals}
 
     def add(self, kind: Kind, record: Record) -> None:
         if kind in TABLE_KINDS:

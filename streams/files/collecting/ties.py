@@ -1,14 +1,15 @@
-"""Two files of one folder that disagree at the version that stands are ambiguous."""
+"""Rows of one file, or two files of one folder, that disagree at the version that stands."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ....schemas.records import Kind
 from ....schemas.samples import Samples
-from ....schemas.times import time_text
+from ....schemas.times import HOUR_US, time_text
+from ..findings import Findings
 from .spool import STANDING, Origined
 
 Identity = tuple[Kind, tuple[object, ...]]
@@ -18,6 +19,7 @@ Claims = dict[Identity, list[tuple[int, int, object]]]  # version, origin and va
 class Origin(NamedTuple):
     label: str
     folder: tuple[int, str]
+    name: str = ""  # as a mapping matches it
 
 
 class Ties:
@@ -50,6 +52,9 @@ class Ties:
             top = max(version for version, _, _ in rivals)
             by_file = {origin: value for version, origin, value in rivals if version == top}
             last = max(by_file)
+            if any((v, origin) == (top, last) and x != by_file[last] for v, origin, x in rivals):
+                self._counts[last, last] += 1
+                self._examples.setdefault((last, last), identity)
             for origin, value in by_file.items():
                 if (
                     self._origins[origin].folder == self._origins[last].folder
@@ -58,7 +63,7 @@ class Ties:
                     self._counts[origin, last] += 1
                     self._examples.setdefault((origin, last), identity)
 
-    def messages(self) -> Iterator[str]:
+    def report(self, findings: Findings) -> None:
         for (origin, last), count in self._counts.items():
             kind, identity = self._examples[origin, last]
             example = " ".join(
@@ -66,15 +71,21 @@ class Ties:
                 for name, part in zip(kind.identity_fields, identity, strict=True)
                 if part is not None
             )
-            yield (
-                f"ambiguous: {self._origins[origin].label} and {self._origins[last].label} "
-                f"disagree at the same version on {count} {kind.name} record(s), such as "
-                f"{example}. The later name stands"
-            )
+            which = f"{count:,} {kind.name} record(s), such as {example}"
+            earlier, later = self._origins[origin], self._origins[last]
+            if origin == last:
+                findings.rows_disagree(later.label, later.name, which)
+            else:
+                message = f"{earlier.label} and {later.label} disagree at the same version on"
+                message = f"ambiguous: {message} {which}. The later name stands"
+                findings.doubt("rows_disagree", later.name, message)
 
 
 def _repeated(samples: Samples) -> Samples:
     """The samples whose identity comes more than once, each identity's in their own order."""
+    keys = np.sort(samples.name_index * HOUR_US + samples.time_us % HOUR_US)  # of one hour
+    if np.diff(keys).all():
+        return samples.take(slice(0))
     order = np.lexsort((samples.time_us, samples.name_index))
     same = (np.diff(samples.time_us[order]) == 0) & (np.diff(samples.name_index[order]) == 0)
     return samples.take(order[(np.append(same, False) | np.append(False, same))[: len(order)]])

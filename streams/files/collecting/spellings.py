@@ -1,0 +1,52 @@
+"""Names that differ from a registered one only in case or spacing."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
+from typing import TypeVar
+
+import numpy as np
+from msgspec.structs import replace
+
+from ....schemas.records import Record
+from ....schemas.samples import Samples
+
+MOST_SUGGESTIONS = 20
+Named = TypeVar("Named", bound=Record)
+
+
+def _plain(name: str) -> str:
+    """A gap between two digits is kept, or UNIT_1_1 would be UNIT_11."""
+    return re.sub(r"(?<!\d) | (?!\d)", "", re.sub(r"[\s_]+", " ", name)).casefold()
+
+
+class Spellings:
+    def __init__(self, registered: Iterable[str] = (), names: Iterable[str] = ()) -> None:
+        self._by_plain: dict[str, list[str]] = defaultdict(list)
+        for name in (registered := set(registered)):
+            self._by_plain[_plain(name)].append(name)
+        self.renamed: dict[str, str] = {}
+        for name in sorted(set(names) - registered):
+            if len(same := self._by_plain.get(_plain(name), ())) == 1:
+                self.renamed[name] = same[0]
+
+    def name(self, name: str) -> str:
+        return self.renamed.get(name, name)
+
+    def record(self, record: Named) -> Named:
+        name = self.renamed.get(getattr(record, "resource", ""))
+        return replace(record, resource=name) if name else record
+
+    def samples(self, samples: Samples) -> Samples:
+        if not (self.renamed and len(samples)):
+            return samples
+        index_of: dict[str, int] = {}
+        indices = [index_of.setdefault(self.name(x), len(index_of)) for x in samples.names]
+        columns = samples.time_us, samples.micro_mw, samples.version, samples.position
+        return Samples(list(index_of), np.array(indices)[samples.name_index], *columns)
+
+    def suggestions(self, unregistered: Iterable[str]) -> Iterator[str]:
+        for name in sorted(unregistered)[:MOST_SUGGESTIONS]:
+            for near in get_close_matches(_plain(name), list(self._by_plain), 1):
+                yield f"{name} is not registered. Is it {min(self._by_plain[near])}?"
