@@ -7,19 +7,17 @@ past an unfinished message. Faust owns the agents, channels, timers, web server 
 import asyncio
 import logging
 import os
+import signal
 import threading
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
-import faust
-import mode
-from faust.app.base import BootStrategy
 from prometheus_client import CollectorRegistry
 
-from ..schemas.errors import Unavailable
+from ..schemas.errors import CannotRun, Unavailable
 from ..schemas.settings import Settings
 from ..streams.http_access import listen, refusal
 from .garbage_collection import collect_seldom
@@ -32,6 +30,29 @@ logger = logging.getLogger("gridsettle")
 T = TypeVar("T")
 
 
+@contextmanager
+def _no_variables() -> Iterator[None]:
+    """Only Python's view is swapped. Unsetting them could race with a client's threads."""
+    variables, os.environ = os.environ, {}  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        os.environ = variables  # noqa: B003
+
+
+# These read variables such as FAUST_LOOP on import, and Faust would import some of them later.
+with _no_variables():
+    import faust
+    import faust.models.fields
+    import faust.streams
+    import faust.transport.conductor
+    import faust.web.drivers.aiohttp
+    import faust.windows
+    import mode
+    from faust.app.base import BootStrategy
+    from faust.web.base import BlueprintManager
+
+
 class _WithoutKafka(BootStrategy):
     enable_kafka = False
 
@@ -39,8 +60,20 @@ class _WithoutKafka(BootStrategy):
 class _App(faust.App):
     BootStrategy = _WithoutKafka
 
+    def _init_fixups(self) -> list[Any]:
+        """Faust would load Django if DJANGO_SETTINGS_MODULE were set."""
+        return []
+
     async def on_first_start(self) -> None:
         """Faust would make a data folder here, and nothing is kept on disk."""
+
+
+class _Runner(faust.Worker):
+    was_told_to_stop = False
+
+    def _schedule_shutdown(self, signal: signal.Signals) -> None:
+        self.was_told_to_stop = True
+        super()._schedule_shutdown(signal)
 
 
 class Service:
@@ -54,13 +87,16 @@ class Service:
         port = getattr(settings, port_setting)
         listen(settings, port, port_setting).close()
         asyncio.set_event_loop(loop := asyncio.new_event_loop())
+        loop.set_debug(False)  # or aiohttp would answer with tracebacks
         self.stopping = False
         self._failure: BaseException | None = None
         self._tasks: list[asyncio.Future[None]] = []
         host = settings.http_host
+        # Without `env`, bare variables such as WEB_BIND would override these arguments.
         self._app = app = _App(
-            settings.prefix, web_bind=host, web_host=host, web_port=port, loop=loop
+            settings.prefix, web_bind=host, web_host=host, web_port=port, loop=loop, env={}
         )
+        app.web.blueprints = BlueprintManager()  # Faust's own pages know nothing of the token
         app.on_before_shutdown.connect(self._drain)
 
         async def view(web: Any, request: Any) -> Any:
@@ -73,7 +109,7 @@ class Service:
 
         for path in PATHS:
             app.page(path, name=path[1:])(view)
-        self._runner = faust.Worker(
+        self._runner = _Runner(
             app, quiet=True, redirect_stdouts=False, override_logging=False, loop=app.loop
         )
         self._runner.spinner = None
@@ -158,13 +194,22 @@ class Service:
         await asyncio.gather(*self._tasks)
 
     def _give_up(self) -> None:
-        logger.error("%s", self._failure or "stopped without waiting any longer for the servers")
-        os._exit(2 if self._failure else 0)
+        failure = self._why_failed()
+        logger.error("%s", failure or "stopped without waiting any longer for the servers")
+        os._exit(2 if failure else 0)
+
+    def _why_failed(self, error: BaseException | None = None) -> BaseException | None:
+        """Only a signal is a good reason to stop."""
+        failure = self._failure or self._runner.crash_reason
+        if failure or self._runner.was_told_to_stop:
+            return failure
+        return CannotRun(f"the service could not run: {error or 'it stopped unasked'}")
 
     def run(self) -> None:
         """Until SIGTERM or SIGINT. Raises CannotRun if it stops by itself."""
         collect_seldom()
-        with suppress(SystemExit):
+        try:
             self._runner.execute_from_commandline()
-        if failure := self._failure or self._runner.crash_reason:
-            raise failure
+        except SystemExit as end:  # Faust always ends so, with any error as the context
+            if failure := self._why_failed(end.__context__):
+                raise failure from failure.__cause__
