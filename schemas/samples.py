@@ -17,7 +17,7 @@ from .errors import BadRecord, quoted
 from .numbers import MICRO, rounded
 from .quality import is_good
 from .records import METER, Sample, SampleKey, Version
-from .times import DAWN_US, parse_time, time_text
+from .times import DAWN_US, parse_input_time, time_text
 
 # In a column of millionths of a MW, these stand for a null sample and a withdrawn one.
 NULL_MW = -(2**63) + 1
@@ -226,7 +226,7 @@ class _Memo(dict[str, int]):
 
 def _time_or_dawn(text: str) -> int:
     try:
-        return int(parse_time(text))
+        return int(parse_input_time(text))
     except ValueError:
         return DAWN_US
 

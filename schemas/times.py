@@ -19,9 +19,13 @@ NEVER_US = 2**62  # after any record
 EASTERN = ZoneInfo("America/New_York")
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_FIRST_MOMENT = datetime(limits.FIRST_YEAR, 1, 1, tzinfo=UTC)
-_END_MOMENT = datetime(limits.LAST_YEAR + 1, 1, 1, tzinfo=UTC)
-_FIRST_SECOND, _END_SECOND = int(_FIRST_MOMENT.timestamp()), int(_END_MOMENT.timestamp())
+_FIRST_SECOND, _END_SECOND = (
+    int(datetime(year, 1, 1, tzinfo=UTC).timestamp())
+    for year in (limits.FIRST_YEAR, limits.LAST_YEAR + 1)
+)
+# An input's market day, and the ends of its hour, month and season, can lie a year beyond.
+OUTPUT_YEARS = range(limits.FIRST_YEAR - 1, limits.LAST_YEAR + 2)
+_OUTSIDE = f"is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}"
 _EPOCH_TEXT = re.compile(r"\d{1,20}(\.\d{1,20})?([eE]\+?\d\d?)?", re.ASCII)
 _MICROSECOND = timedelta(microseconds=1)
 _STAMP = re.compile(
@@ -43,7 +47,16 @@ def to_datetime(time_us: int) -> datetime:
     return _EPOCH + timedelta(microseconds=time_us)
 
 
+def parse_input_time(value: object) -> Instant:
+    """A time in a record that is sent to us."""
+    time_us = parse_time(value)
+    if not _FIRST_SECOND <= time_us // SECOND_US < _END_SECOND:
+        raise ValueError(f"{quoted(value)} {_OUTSIDE}")
+    return time_us
+
+
 def parse_time(value: object) -> Instant:
+    """A time that we wrote, which may lie a little outside the years of the inputs."""
     if not isinstance(value, str) or len(value) > 64:
         raise ValueError(_not_a_time(value))
     return _parse_time(value)
@@ -60,10 +73,8 @@ def _parse_time(text: str) -> Instant:
         moment = datetime.fromisoformat(shape[0])
     except ValueError as error:
         raise ValueError(f"{quoted(text)} is not a time: {error}") from None
-    if not _FIRST_MOMENT <= moment < _END_MOMENT:
-        raise ValueError(
-            f"{quoted(text)} is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}"
-        )
+    if moment.year not in OUTPUT_YEARS:
+        raise ValueError(f"{quoted(text)} {_OUTSIDE}")
     return from_datetime(moment)
 
 
@@ -79,10 +90,7 @@ def parse_epoch(value: object) -> int:
     for units_per_second in (10**3, 1, 10**6, 10**9):
         if _FIRST_SECOND * units_per_second <= number < _END_SECOND * units_per_second:
             return int(number * SECOND_US // units_per_second)
-    raise ValueError(
-        f"{quoted(value)}, counted from 1970, is outside the years {limits.FIRST_YEAR} to "
-        f"{limits.LAST_YEAR}"
-    )
+    raise ValueError(f"{quoted(value)}, counted from 1970, {_OUTSIDE}")
 
 
 def _not_a_time(value: object) -> str:

@@ -15,11 +15,11 @@ from .curves import Curve, parse_curve
 from .errors import BadRecord, quoted
 from .numbers import Exact, decimal_text, parse_exact
 from .records import Kind, Record
-from .times import Instant, parse_time, time_text
+from .times import Instant, parse_input_time, time_text
 
 _PARSERS: dict[type, Callable[[object], object]] = {
     Exact: parse_exact,
-    Instant: parse_time,
+    Instant: parse_input_time,
     Curve: parse_curve,
 }
 _PLAIN_BYTES = 4096

@@ -7,14 +7,14 @@ from typing import Annotated, Any
 import sqlalchemy as sa
 from fastapi import Depends, HTTPException, Query, Request
 
-from ...schemas import limits
+from ...schemas.times import OUTPUT_YEARS
 from ...streams.ledger import queries
 from ...streams.ledger.database import FILES
 from ...streams.ledger.rows import Row
 from .samples import SampleStore
 from .status import status
 
-DAYS: Any = {"ge": date(limits.FIRST_YEAR, 1, 1), "le": date(limits.LAST_YEAR, 12, 31)}
+DAYS: Any = {"ge": date(OUTPUT_YEARS[0], 1, 1), "le": date(OUTPUT_YEARS[-1], 12, 31)}
 TEXT: Any = {"max_length": 1300, "pattern": r"^[^\x00]*$"}
 
 

@@ -11,7 +11,7 @@ import msgspec
 
 from ...schemas import limits, wire
 from ...schemas.errors import BadRecord, CannotRun, quoted
-from ...schemas.times import DAWN_US, parse_epoch, parse_time
+from ...schemas.times import DAWN_US, parse_epoch, parse_input_time
 from ..files.cells.stamps import read_stamp, readings_us
 from ..files.mapping import SourceMap
 from .paths import ABSENT, Finder, finder
@@ -148,7 +148,7 @@ class MessageReader:
             if not isinstance(raw, str) or raw.replace(".", "", 1).isdecimal():
                 return parse_epoch(raw)
             if not self._source.time_zone:
-                return int(parse_time(raw))
+                return int(parse_input_time(raw))
             stamp = read_stamp(raw, day_first=self._source.dates == "dmy")
             first_us, second_us = readings_us(stamp, ZoneInfo(self._source.time_zone))
             if first_us != second_us:

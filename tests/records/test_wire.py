@@ -42,6 +42,7 @@ def message(topic, **changes):
         ("meter", "time", "2024-02-30T13:00:00Z", "is not a time"),
         ("meter", "time", "9999-01-01T00:00:00Z", "outside the years"),
         ("meter", "time", "1990-01-01T00:00:00+05:00", "outside the years"),
+        ("meter", "time", "2199-12-31T19:00:00-05:00", "outside the years"),
         ("meter", "time", 1713027600, "not an RFC 3339 time"),
         ("meter", "mw", float("nan"), "NaN is not a finite number"),
         ("meter", "mw", float("-inf"), "not a finite number"),

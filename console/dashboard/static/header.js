@@ -62,7 +62,7 @@ function turnDay(by) {
 byId("earlier").onclick = () => turnDay(-1);
 byId("later").onclick = () => turnDay(1);
 byId("latest").onclick = () => showDay(null);
-byId("day").onchange = ({ target }) => target.value >= "1990" && showDay(target.value);
+byId("day").onchange = ({ target }) => target.value >= "1989" && showDay(target.value);
 const showClock = () => fill(byId("clock"), clock(new Date()));
 showClock();
 setInterval(showClock, 250);
