@@ -58,7 +58,7 @@ def prices(
         count = (market_day(time_from(last, "--to")) - first_day).days if last else 1
         if not 0 < count <= 3660:
             raise CannotRun("--to must be later than --from, by ten years at most")
-        wanted = [(each, first_day + n * DAY) for each in series for n in range(count)]
+        wanted = [(each, first_day + n * DAY) for n in range(count) for each in series]
         if out:
             _download(site, wanted, out)
         else:
@@ -73,11 +73,11 @@ def _download(site: "Site", wanted: list[tuple["Series", date]], folder: Path) -
     from ...streams.files.output.writing import drafted, make_folder
 
     make_folder(folder)
-    absent = []
+    absent, today = [], market_day(time.time_ns() // 1000)
     with progress() as report:
         for done, (series, day) in enumerate(wanted):
             report(f"fetching {series.file_name(day)}", done, len(wanted))
-            if (data := site.day(series, day)) is None:
+            if (data := site.day(series, day, today)) is None:
                 absent.append(series.file_name(day))
                 continue
             with drafted(folder / series.file_name(day)) as draft:
@@ -95,6 +95,7 @@ def _publish(settings: Settings, site: "Site", wanted: list[tuple["Series", date
     with progress() as report:
         for done, (series, day) in enumerate(wanted):
             report(f"publishing {series.file_name(day)}", done, len(wanted))
+            follower.forget_before(day)
             if counts := follower.poll(series, day, time.time_ns() // 1000):
                 new, corrected = new + counts[0], corrected + counts[1]
             else:
@@ -145,4 +146,5 @@ def _follow(
             except (Unavailable, CannotRun) as error:
                 logger.warning("waiting: %s", error)
                 follower = follower if follower.is_in_step else None
+        site.forget_months()
         stop.wait(every_seconds)

@@ -3,14 +3,14 @@
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
-from datetime import date, timedelta
+from datetime import date
 from hashlib import sha256
 from typing import Any
 
 from msgspec.structs import replace
 
 from ...schemas import wire
-from ...schemas.errors import BadRecord
+from ...schemas.errors import BadRecord, CannotRun, Unavailable
 from ...schemas.records import KINDS, PRICE_KINDS, Kind, PriceKey, supersedes
 from ...schemas.times import MINUTE_US, market_day
 from ..broker import TopicPartition
@@ -27,8 +27,7 @@ from ..kafka.topics import read_layout
 from ..kafka.writer import Writer
 from .site import Series, Site
 
-# A day's last advisory stamp stands alone, and can be told only by how far ahead it is.
-AHEAD_US = 6 * MINUTE_US
+AHEAD_US = 6 * MINUTE_US  # no real price is posted earlier before its stamp
 
 Published = dict[tuple[Kind, tuple[object, ...]], PriceKey]
 
@@ -40,7 +39,7 @@ class Follower:
         self._cluster = cluster
         self._site = site
         self._writer = Writer(cluster)
-        self._digests: dict[tuple[Series, date], bytes] = {}
+        self._digests: dict[tuple[Series, date], tuple[bytes, int | None]] = {}
         self._published: dict[date, Published] = {}
         counts = read_layout(cluster, self._writer.producer).price_partition_counts
         tps = [
@@ -67,14 +66,20 @@ class Follower:
 
     def poll(self, series: Series, day: date, now_us: int) -> tuple[int, int] | None:
         """How many prices were new, and how many corrected. None if the file is not published."""
-        data = self._site.day(series, day, or_month=day < market_day(now_us) - timedelta(days=1))
+        data = self._site.day(series, day, market_day(now_us))
         if data is None:
             return None
-        if self._digests.get((series, day)) == (digest := sha256(data).digest()):
+        dispatch = self._latest_dispatch(series, day, now_us)
+        # Only a stamp on the quarter hour can be taken for an advisory one.
+        end_us = dispatch.end_us if dispatch and not dispatch.end_us % nyiso.QUARTER_US else None
+        if self._digests.get((series, day)) == (digest := (sha256(data).digest(), end_us)):
             return 0, 0
-        before = len(self.findings.problems)
-        posted = self._read(series.file_name(day), data)
+        before, name = len(self.findings.problems), series.file_name(day)
+        items = nyiso.read_prices(_table(name, data, self.findings), name, end_us)[1]
+        posted = [(kind, record) for kind, record, _ in items if isinstance(record, PriceKey)]
         due = [item for item in posted if series.day_ahead or item[1].end <= now_us + AHEAD_US]
+        if series.has_advisory:
+            due = _without_doubtful(due, dispatch, now_us)
         known, counts = self._published.setdefault(day, {}), [0, 0]
         sound = len(self.findings.problems) == before  # or a bad row would look like a withdrawal
         self.is_in_step = False
@@ -92,16 +97,38 @@ class Follower:
             self._digests[series, day] = digest
         return counts[0], counts[1]
 
-    def _read(self, name: str, data: bytes) -> list[tuple[Kind, PriceKey]]:
-        def known(cell: str) -> bool:
-            return bool(nyiso.column_of(cell))
+    def _latest_dispatch(self, series: Series, day: date, now_us: int) -> nyiso.Dispatch | None:
+        """It only settles a doubt sooner, so nothing that is wrong with it is an error."""
+        if series.has_advisory and day >= market_day(now_us - nyiso.QUARTER_US):
+            with suppress(Unavailable, CannotRun):
+                if data := self._site.latest_dispatch(series):
+                    return nyiso.read_dispatch(_table("dispatch.csv", data, Findings()), now_us)
+        return None
 
-        # A last line with no line end may have been cut off while the file was being written.
-        whole = data[: data.rfind(b"\n") + 1]
-        source = Source(name, name, (0, ""), lambda: io.BytesIO(whole))
-        table = Table(read_delimited(source, known, self.findings), known, FileMap(), self.findings)
-        items = nyiso.read_prices(table, name)[1]
-        return [(kind, record) for kind, record, _ in items if isinstance(record, PriceKey)]
+
+def _table(name: str, data: bytes, findings: Findings) -> Table:
+    def known(cell: str) -> bool:
+        return bool(nyiso.column_of(cell))
+
+    # A last line with no line end may have been cut off while the file was being written.
+    whole = data[: data.rfind(b"\n") + 1]
+    source = Source(name, name, (0, ""), lambda: io.BytesIO(whole))
+    return Table(read_delimited(source, known, findings), known, FileMap(), findings)
+
+
+def _without_doubtful(
+    prices: list[tuple[Kind, PriceKey]], dispatch: nyiso.Dispatch | None, now_us: int
+) -> list[tuple[Kind, PriceKey]]:
+    """A last stamp on the quarter hour may be advisory still: either file can be the newer."""
+    last_us = max((record.end for _, record in prices), default=None)
+    if last_us is None or last_us % nyiso.QUARTER_US:
+        return prices
+    if dispatch and dispatch.end_us <= last_us:
+        last = (record for _, record in prices if record.end == last_us)
+        is_real = dispatch.end_us == last_us and all(map(dispatch.has_price, last))
+    else:
+        is_real = last_us <= now_us
+    return prices if is_real else [item for item in prices if item[1].end < last_us]
 
 
 def _withdrawn(

@@ -1,19 +1,28 @@
 """`gridsettle prices`, against a local server laid out like NYISO's site."""
 
+import io
 import json
 import threading
 import time
+import zipfile
+from contextlib import closing
 from datetime import date, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from operator import itemgetter
+from types import SimpleNamespace
 
 import pytest
 
+from gridsettle.console.commands import prices as prices_command
 from gridsettle.console.demo.servers import child, command, plain_environment
 from gridsettle.schemas.errors import Unavailable
-from gridsettle.schemas.times import market_day
+from gridsettle.schemas.times import market_day, parse_time
+from gridsettle.streams.kafka.client import Cluster
 from gridsettle.streams.nyiso import site as nyiso_site
+from gridsettle.streams.nyiso.follower import Follower
 from support.pipeline import gridsettle, until
 
+TODAY = date(2025, 2, 13)
 HEADER = '"Time Stamp","Name","PTID","LBMP ($/MWHr)"\n'
 
 
@@ -43,6 +52,21 @@ def site():
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
         server.shutdown()
+
+
+def one_price(day, price):
+    return f"{HEADER}{day:%m/%d/%Y} 00:05:00,A,1,{price}\n".encode()
+
+
+def offer_zips(site, days, price):
+    """Each series' zips of those days. Only the real-time LBMP's hold prices."""
+    for series in nyiso_site.ZONAL:
+        for month in {day.replace(day=1) for day in days}:
+            with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+                for day in days:
+                    if series.has_advisory and day.replace(day=1) == month:
+                        archive.writestr(series.file_name(day), one_price(day, price))
+            site.files[f"/{series.folder}/{series.file_name(month)[:-4]}_csv.zip"] = data.getvalue()
 
 
 def offer(site, *files):
@@ -85,7 +109,7 @@ def test_a_site_that_stays_silent_or_sends_a_page_is_an_error(
     monkeypatch.setattr(nyiso_site, "BACKOFF_SECONDS", 0)
     site.faults, site.files["/rtasp/20240413rtasp.csv"] = faults, body.encode()
     with pytest.raises(Unavailable, match=words):
-        nyiso_site.Site(site.url).day(nyiso_site.Series("rtasp"), date(2024, 4, 13))
+        nyiso_site.Site(site.url).day(nyiso_site.Series("rtasp"), date(2024, 4, 13), TODAY)
 
 
 def test_advisory_prices_are_held_back_and_the_finished_day_adds_only_the_rest(
@@ -133,3 +157,82 @@ def test_following_publishes_each_change_once_with_a_rising_version(site, pipeli
         assert published(7)[4:] == [("07", None, 1), ("05", 10, 2), ("10", 13, 1)]
         process.terminate()
         assert process.wait(60) == 0
+
+
+def test_a_zip_is_fetched_once_a_pass_and_never_stands_in_for_a_newer_file(
+    site, pipeline, tmp_path, monkeypatch
+):
+    today = market_day(time.time_ns() // 1000)
+    days = [today - timedelta(days=back) for back in range(7, -1, -1)]
+    offer_zips(site, days, 1)
+    own = {day: f"/realtime/{day:%Y%m%d}realtime_zone.csv" for day in days}
+    site.files[own[days[3]]] = one_price(days[3], 2)
+
+    def check_zips_were_fetched_once():
+        zips = [path for path in site.asked if path.endswith(".zip")]
+        assert len(zips) == len(set(zips)) >= 4
+        site.asked.clear()
+
+    span = "--from", days[0], "--to", today + timedelta(days=1)
+    gridsettle("prices", *span, "--out", tmp_path, "--url", site.url)
+    assert [file.read_text()[-2] for file in sorted(tmp_path.iterdir())] == list("111211")
+    check_zips_were_fetched_once()
+
+    seen = []
+
+    class TwoPasses(threading.Event):
+        def wait(self, _):
+            check_zips_were_fetched_once()
+            prices = map(json.loads, pipeline.read("lbmp"))
+            seen.append(
+                [*{p["end"]: p["lbmp"] for p in sorted(prices, key=itemgetter("end"))}.values()]
+            )
+            offer_zips(site, days, 3)
+            site.files[own[days[-2]]] = one_price(days[-2], 4)
+            if len(seen) == 2:
+                self.set()
+
+    monkeypatch.setattr(prices_command, "OLDER_DAYS_SECONDS", 0)
+    monkeypatch.setattr(prices_command, "threading", SimpleNamespace(Event=TwoPasses))
+    monkeypatch.setattr(prices_command.signal, "signal", lambda *_: None)
+    done = gridsettle("prices", "--follow", "--url", site.url, environment=pipeline.environment)
+    assert (done.returncode, seen) == (0, [[1, 1, 1, 2, 1, 1], [3, 3, 3, 2, 3, 3, 4]])
+
+
+def test_a_price_on_the_quarter_hour_goes_out_once_the_latest_dispatch_has_it(site, pipeline):
+    def file(day, prices, ptid):
+        midnight = f"{day + timedelta(days=1):%m/%d/%Y} 00:00"
+        stamps = (midnight if at == "24:00" else f"{day:%m/%d/%Y} {at}" for at in prices)
+        rows = (f"{at}:00,A,{ptid},{x}\n" for at, x in zip(stamps, prices.values(), strict=True))
+        return "".join([HEADER, *rows]).encode() if prices else None
+
+    def look(now, prices, dispatch, tail="_zone", day=TODAY):
+        """What is newly published, given the day's file and that of the latest dispatch."""
+        series, ptid = nyiso_site.Series("realtime", tail), len(tail)
+        site.files[f"/public/csv/realtime/{series.file_name(day)}"] = file(day, prices, ptid)
+        site.files[f"/public/realtime/realtime{tail}_lbmp.csv"] = file(day, dispatch, ptid)
+        before = len(pipeline.read("lbmp"))
+        follower.poll(series, day, parse_time(f"{day}T{now}"))
+        return [json.loads(price)["lbmp"] for price in pipeline.read("lbmp")[before:]]
+
+    advisory = {"14:05": 5, "14:10": 10, "14:15": 99, "14:30": 99, "14:45": 99}
+    real = advisory | {"14:15": 15}
+    with closing(nyiso_site.Site(f"{site.url}/public/csv")) as nyiso:
+        follower = Follower(Cluster(pipeline.settings), nyiso, date(2024, 11, 3))
+        assert look("14:11-05", advisory, {"14:15": 15}) == [5, 10]  # the day's file is behind
+        for odd in ({}, {"14:10": 10}, {"14:15": ""}, {"14:15": 15, "14:30": 99}, {"14:30": 99}):
+            assert look("14:11-05", real, odd) == []
+        assert look("14:11-05", real, {"14:15": 15}) == [15]
+        assert look("14:12-05", real, {}) == []  # and it is not withdrawn
+        assert look("14:11-05", real, {"14:15": 15}, "_gen") == [5, 10, 15]
+
+        # The day's last advisory stamp stands alone.
+        night = {"23:50": 50, "23:55": 55, "24:00": 99}
+        day = TODAY + timedelta(days=1)
+        assert look("23:54-05", night, {"23:55": 55}, day=day) == [50, 55]
+        assert look("23:56-05", night, {}, day=day) == []
+        assert look("23:56-05", night | {"24:00": 60}, {"24:00": 60}, day=day) == [60]
+
+        # The second 01:15 of the autumn night.
+        autumn = {"01:55": 1, "01:05": 2, "01:10": 3, "01:15": 4, "01:30": 99}
+        assert look("01:11-05", autumn, {"01:15": 4}, day=date(2024, 11, 3)) == [1, 2, 3, 4]

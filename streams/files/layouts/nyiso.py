@@ -70,6 +70,19 @@ class _Priced:
     stamp_us: int = DAWN_US
 
 
+@dataclass(frozen=True)
+class Dispatch:
+    """The interval that was last dispatched, and its prices by PTID."""
+
+    end_us: int
+    values: dict[int, dict[str, Any]]
+
+    def has_price(self, record: Any) -> bool:
+        values = self.values.get(record.ptid, {})
+        given = {name: value for name, value in values.items() if value is not None}
+        return "lbmp" in given and all(getattr(record, name) == given[name] for name in given)
+
+
 def is_price_file(header: list[str]) -> bool:
     columns = set(map(column_of, header))
     return "stamp" in columns and not columns.isdisjoint(("lbmp", "capacity"))
@@ -80,11 +93,30 @@ def column_of(heading: str) -> str:
     return next((name for start, name in _COLUMNS.items() if words.startswith(squashed(start))), "")
 
 
-def read_prices(table: Table, name: str) -> tuple[str, Iterator[Read]]:
-    """What it was taken for, and its records."""
-    places = {
-        column_of(heading): at for at, heading in enumerate(table.header) if column_of(heading)
-    }
+def _places(table: Table) -> dict[str, int]:
+    return {column_of(name): at for at, name in enumerate(table.header) if column_of(name)}
+
+
+def read_dispatch(table: Table, now_us: int) -> Dispatch | None:
+    """The file of the latest dispatch. None unless it prices one interval, at about this time."""
+    places = _places(table)
+    if not {"stamp", "ptid", "lbmp"} <= places.keys():
+        return None
+    table.layout = Layout(dates="mdy")
+    rows = list(_rows(table, [LBMP], places))
+    if table.findings.problems or len({row.readings_us for row in rows}) != 1:
+        return None
+    end_us = min(rows[0].readings_us, key=lambda us: abs(us - now_us))  # in the repeated hour
+    if abs(end_us - now_us) > QUARTER_US:
+        return None
+    return Dispatch(end_us, {row.values["ptid"]: row.values for row in rows})
+
+
+def read_prices(
+    table: Table, name: str, dispatched_us: int | None = None
+) -> tuple[str, Iterator[Read]]:
+    """What it was taken for, and its records. `dispatched_us` is a stamp that may be real."""
+    places = _places(table)
     kind = LBMP if "lbmp" in places else REGULATION_PRICES
     if kind is LBMP and "ptid" not in places:
         raise CannotRun(f"{table.label}: it has no PTID column")
@@ -98,7 +130,7 @@ def read_prices(table: Table, name: str) -> tuple[str, Iterator[Read]]:
         periods = {stamp_us: (stamp_us, stamp_us + HOUR_US) for stamp_us in stamps_us}
     else:
         if kind is LBMP:
-            stamps_us = _without_advisory(table, stamps_us)
+            stamps_us = _without_advisory(table, stamps_us, dispatched_us)
         periods = _real_time_periods(stamps_us)
 
     standing: dict[object, Read] = {}
@@ -190,13 +222,14 @@ def _place_in_time(rows: list[_Priced], market: Market) -> None:
         row.stamp_us = before_us[row.location] = second_us if stepped_back else first_us
 
 
-def _without_advisory(table: Table, stamps_us: list[int]) -> list[int]:
+def _without_advisory(table: Table, stamps_us: list[int], dispatched_us: int | None) -> list[int]:
     """A file saved during the day ends in quarter-hourly forecasts, which are not prices."""
     first = len(stamps_us) - 1
     while first > 0 and stamps_us[first] - stamps_us[first - 1] == QUARTER_US:
         first -= 1
     if len(stamps_us) - first < 2 or stamps_us[first] % QUARTER_US:
         return stamps_us
+    first += stamps_us[first] == dispatched_us
     table.findings.notes.append(
         f"{table.label}: its last {len(stamps_us) - first} stamps, from "
         f"{eastern_text(stamps_us[first])}, are advisory and were left out"
