@@ -56,6 +56,9 @@ class Metrics:
         outbox = gauge("outbox_messages", "Committed, and not yet acknowledged by Kafka")
         outbox.set_function(lambda: sum(self.owed.values()))
         self._pending_lines = gauge("pending_lines", "Lines that wait for an input")
+        self.stranded_lines = gauge("stranded_lines", "Still pending at the record horizon")
+        self.failed_resources = gauge("failed_resources", "Not settled, for an error of ours")
+        self.settings_differ = gauge("settings_differ", "1 while workers' parameters differ")
         self._open_alerts = gauge("open_alerts", "Alerts raised and not cleared", "kind")
         self.survey([])
 
