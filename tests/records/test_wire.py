@@ -170,7 +170,8 @@ def test_real_messages_fit_their_schemas_and_a_bad_one_does_not(store_client):
     misfits = []
     for name, text in json_schemas().items():
         validator = jsonschema.Draft202012Validator(json.loads(text))
-        messages = world.messages(name.removesuffix(".json"))[-200:]
+        topic = name.removesuffix(".json")
+        messages = (world.positions if topic == "positions" else world.messages(topic))[-200:]
         assert messages
         misfits += [each for each in messages if not validator.is_valid(each)]
     assert misfits == [{"resource": "A"}]
