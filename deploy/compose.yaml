@@ -3,7 +3,7 @@
 
 x-gridsettle: &gridsettle
   image: gridsettle:local
-  build: {context: .., dockerfile: deploy/Dockerfile}
+  pull_policy: never  # `topics` builds it for all: two builds of one tag can collide
   restart: unless-stopped
   read_only: true
   tmpfs: [/tmp]
@@ -70,6 +70,7 @@ services:
 
   topics:
     <<: *gridsettle
+    build: {context: .., dockerfile: deploy/Dockerfile}
     restart: on-failure
     command: [topics]
     depends_on:

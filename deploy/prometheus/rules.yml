@@ -16,6 +16,30 @@ groups:
         annotations:
           summary: A worker is down or makes no progress
           runbook: docs/runbook.md#gridsettleworkerunready
+      # A stopped replica leaves DNS, so its `up` ends and is never 0. An extra one that lasts under
+      # five minutes, as in a rolling update, sets no mark.
+      - alert: GridsettleWorkerGone
+        expr: >-
+          count(up{job="gridsettle-worker"})
+          < max_over_time(min_over_time(count(up{job="gridsettle-worker"})[5m:1m])[6h:1m])
+        for: 2m
+        labels: {severity: page, team: platform}
+        annotations:
+          summary: There are fewer workers than there were
+          runbook: docs/runbook.md#gridsettleworkergone
+      - alert: GridsettleResourceFailed
+        expr: sum(gridsettle_failed_resources) > 0
+        labels: {severity: page, team: platform}
+        annotations:
+          summary: An error of ours has stopped a resource's settlement
+          runbook: docs/runbook.md#gridsettleresourcefailed
+      - alert: GridsettleSettingsDiffer
+        expr: max(gridsettle_settings_differ) == 1
+        for: 10m
+        labels: {severity: ticket, team: platform}
+        annotations:
+          summary: Workers of one group have different parameters
+          runbook: docs/runbook.md#gridsettlesettingsdiffer
       - alert: GridsettleLagging
         expr: gridsettle_lag_seconds > 60
         for: 5m
@@ -57,6 +81,16 @@ groups:
         annotations:
           summary: Lines have waited an hour for an input
           runbook: docs/runbook.md#gridsettlelinespending
+      # The sum against its recent peak, since a partition takes its count to its next worker.
+      - alert: GridsettleLinesStranded
+        expr: >-
+          sum(gridsettle_stranded_lines)
+          > (max_over_time(sum(gridsettle_stranded_lines)[30m:1m] offset 15m) or vector(0))
+        for: 2m
+        labels: {severity: ticket, team: desk}
+        annotations:
+          summary: More lines have passed the record horizon while pending
+          runbook: docs/runbook.md#gridsettlelinesstranded
       - alert: GridsettleLedgerBehind
         expr: absent(gridsettle_ledger_ready == 1) or gridsettle_ledger_lag_messages > 50000
         for: 5m

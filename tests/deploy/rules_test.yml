@@ -56,6 +56,40 @@ tests:
           - {labels: '{alertname="GridsettleWorkerUnready"}', value: 1}
           - {labels: '{alertname="GridsettleOutboxStuck"}', value: 1}
 
+  - name: a replica stops and leaves DNS
+    interval: 1m
+    input_series:
+      - *worker
+      - *ledger
+      - {series: 'up{job="gridsettle-worker", instance="a"}', values: 1x90}
+      # It comes back at another address, beside its old self for a moment. Later it is gone.
+      - {series: 'up{job="gridsettle-worker", instance="b"}', values: 1x30 stale}
+      - {series: 'up{job="gridsettle-worker", instance="c"}', values: _x28 1x41 stale}
+    promql_expr_test:
+      - {<<: *firing, eval_time: 60m}
+      - <<: *firing
+        exp_samples:
+          - {labels: '{alertname="GridsettleWorkerGone"}', value: 1}
+
+  - name: a resource fails, lines are stranded, and the workers' settings differ
+    interval: 1m
+    input_series:
+      - *worker
+      - *ledger
+      - {series: gridsettle_failed_resources, values: 0x78 1x12}
+      # At first a partition only moves, with its count, and settings differ during a rollout.
+      - {series: 'gridsettle_stranded_lines{instance="a"}', values: 4x40 0x50}
+      - {series: 'gridsettle_stranded_lines{instance="b"}', values: 0x43 4x30 5x17}
+      - {series: gridsettle_settings_differ, values: 0x51 1x8 0x4 1x27}
+    promql_expr_test:
+      - {<<: *firing, eval_time: 48m}
+      - {<<: *firing, eval_time: 60m}
+      - <<: *firing
+        exp_samples:
+          - {labels: '{alertname="GridsettleResourceFailed"}', value: 1}
+          - {labels: '{alertname="GridsettleLinesStranded"}', value: 1}
+          - {labels: '{alertname="GridsettleSettingsDiffer"}', value: 1}
+
   - name: everything is slow
     interval: 1m
     input_series:

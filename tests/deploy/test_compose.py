@@ -30,6 +30,12 @@ def test_compose_reads_the_file_and_publishes_only_on_loopback(services):
     assert all("127.0.0.1" in port for port in ports)
 
 
+def test_one_service_builds_our_image_and_none_pulls_it(services):
+    ours = [service for service in services.values() if service["image"] == "gridsettle:local"]
+    assert sum("build" in service for service in ours) == 1
+    assert {service["pull_policy"] for service in ours} == {"never"}
+
+
 def test_our_services_run_on_their_own_commands_and_variables(services, kafka, postgres, tmp_path):
     secrets = tmp_path / "deploy/secrets"
     password, token = ((secrets / name).read_text() for name in ("redis_password", "token"))
