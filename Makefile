@@ -6,7 +6,7 @@ INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --disable-
 MAVEN := mvn --quiet --batch-mode dependency:copy-dependencies
 
 .PHONY: compiled bench-throughput bench-files bench-latency bench-gateway bench-desk
-.PHONY: demo test quick hooks lint check-wheel chaos bench bench-memory bench-dashboard schemas snapshots kafka install clean
+.PHONY: demo test quick hooks lint check-wheel check-bounds chaos bench bench-memory bench-dashboard schemas snapshots kafka install clean
 
 demo: $(VENV)/installed
 	$(BIN)/gridsettle demo
@@ -37,6 +37,21 @@ check-wheel: $(VENV)/installed-dev
 	$(PYTHON) -m venv "$$folder/venv"; \
 	"$$folder/venv/bin/pip" install --quiet --disable-pip-version-check -c constraints.txt "$$folder"/*.whl; \
 	cd "$$folder"; venv/bin/gridsettle demo >output; grep Total output
+
+# The oldest releases that pyproject.toml allows, with the newest of what they need in turn.
+# TESTS chooses the tests. How msgspec words a JSON schema varies, and ours are shipped as files.
+TESTS ?= -m "not slow"
+OLDEST := build/oldest/bin
+
+check-bounds: kafka
+	$(PYTHON) -m venv --clear build/oldest
+	$(OLDEST)/pip install --quiet --disable-pip-version-check uv
+	$(OLDEST)/uv pip compile --quiet --python $(OLDEST)/python --resolution lowest-direct pyproject.toml \
+	--extra avro --extra mqtt --extra msk --extra opcua --output-file build/oldest/pins.txt
+	$(OLDEST)/uv pip install --quiet --python $(OLDEST)/python --compile-bytecode \
+	--constraint build/oldest/pins.txt --editable '.[dev]'
+	$(OLDEST)/pytest -q --deselect tests/records/test_wire.py::test_the_json_schemas_are_current $(TESTS)
+	$(OLDEST)/gridsettle demo --no-stay | grep Total
 
 chaos: compiled kafka
 	PYTHONHASHSEED=0 GRIDSETTLE_TEST_SERVERS=required GRIDSETTLE_TEST_CHAOS=full \
