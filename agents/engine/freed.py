@@ -7,7 +7,7 @@ import msgspec
 
 from ...schemas import limits, stored
 from ...schemas.stored import Changes, Freed
-from ...schemas.times import DAWN_US, HOUR_US, hour_of
+from ...schemas.times import DAWN_US, HOUR_US
 from .resource import CURSOR_HEAD, PROFILE_HEAD, Resource
 
 FREED_HEAD, FLOOR_HEAD = "freed:", "freed-floor"
@@ -25,9 +25,7 @@ class FreedNames:
     def add(self, resource: Resource, now_us: int) -> None:
         cursor, name, changes = resource.cursor, resource.name, self._unsaved
         if hours_us := resource.hours.starts_us:
-            past_us = max(hour_of(now_us), cursor.last_started_hour_us + HOUR_US)
-            floor_us = min(hours_us[-1] + HOUR_US, past_us)
-            cursor.let_go_before(floor_us)
+            cursor.let_go(hours_us[-1] + HOUR_US, now_us)
         resource.hours.drop_all()
         resource.forget_saved()
         resource.save(changes)

@@ -1,10 +1,11 @@
-"""Letting go of what no data will move on: silent resources, stray names and old prices."""
+"""Letting go: of a resource's old hours, of silent resources and stray names, and of prices."""
 
-from ...schemas.times import DAWN_US, DAY_US, HOUR_US, NEVER_US, hour_of
+from ...schemas import limits
+from ...schemas.times import DAWN_US, DAY_US, HOUR_US, NEVER_US, hour_of, time_text
 from ...tariff.parameters import Rulebook
 from .closing import Progress
 from .fleet import Fleet
-from .horizons import Horizons, raise_floors
+from .horizons import Horizons, expire, raise_floors
 from .locations import Locations
 from .resource import Resource
 
@@ -16,6 +17,22 @@ class Retention:
         self._fleet, self._locations = fleet, locations
         self._horizons, self._rulebook = horizons, rulebook
         self._swept_us = self._swept_floor_us = DAWN_US
+        self.unpriced: list[str] = []  # for the caller to take, and to report
+
+    def follow(self, resource: Resource) -> None:
+        """Once it is settled. Hours whose prices were let go wait a while for them to be sent."""
+        cursor, now_us, horizons = resource.cursor, self._fleet.now_us, self._horizons
+        hours_us = self._locations.hours_let_go(resource)
+        if hours_us and cursor.unpriced_since_us == NEVER_US:
+            self.unpriced.append(
+                f"{resource.name}'s hours from {time_text(min(hours_us))} are pending, since "
+                "prices that old are no longer held. Publish them within "
+                f"{horizons.records_us // DAY_US} days and they will settle. After that, give "
+                "them to `gridsettle rebuild`"
+            )
+        cursor.note_unpriced(min(cursor.unpriced_since_us, now_us) if hours_us else NEVER_US)
+        waits = hours_us and now_us < cursor.unpriced_since_us + horizons.records_us
+        expire(resource, horizons, self._rulebook, now_us, min(hours_us) if waits else NEVER_US)
 
     def sweep(self, progress: Progress) -> list[Resource]:
         """Returns the resources to free. Time counts only as far as every input has been read."""
@@ -28,17 +45,24 @@ class Retention:
                 if resource.registrations.live:
                     if is_silent:
                         self._move_on(resource, since_us)
-                elif is_silent or self._is_left_behind(resource):
+                elif self._is_left_behind(resource) or (
+                    is_silent and not resource.hours.between(since_us, NEVER_US)
+                ):
                     fleet.strays.dismiss(resource)
             self._locations.drop_spent(since_us)
         return [each for each in fleet.strays.leaving if not each.cursor.hours_to_rework]
 
     def _move_on(self, resource: Resource, since_us: int) -> None:
-        """One that has never sent anything may yet send any history."""
+        """It keeps what it needs to go on from where it stopped, for as long as an outage lasts.
+
+        One that has never sent anything may yet send any history.
+        """
         cursor = resource.cursor
         if cursor.first_hour_us == NEVER_US or cursor.hours_to_rework:
             return
         floor_us = min(since_us, resource.hours.first_open_us() or NEVER_US)
+        if cursor.heard_hour_us > since_us - limits.OUTAGE_DAYS * DAY_US:
+            floor_us = min(floor_us, cursor.last_started_hour_us)
         raise_floors(resource, floor_us, floor_us, self._rulebook)
         self._fleet.unsaved.add(resource)
         self._fleet.note(resource)

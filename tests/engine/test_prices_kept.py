@@ -51,21 +51,31 @@ def test_a_registered_unit_keeps_its_prices_however_long_its_history_takes(make_
 
 
 @pytest.mark.parametrize("name", [ON_KEEPER, ON_OTHER])
-def test_a_history_whose_prices_were_let_go_is_refused_with_the_way_to_send_it(make_stream, name):
+@pytest.mark.parametrize("days_later", [9, 11])
+def test_a_history_whose_prices_were_let_go_says_so_and_waits_for_them(
+    make_stream, name, days_later
+):
     stream = make_stream(partitions=2)
-    price_days(unit := stream.story(name), 2)
+    price_days(unit := stream.story(name), 20)
     stream.finish()
     stream.wait_days(15)
-    unit.register()
+    for start in range(5 * DAY, 21 * DAY, DAY):
+        unit.prices(start, start + 3600)
+    run_days(unit.register(), 20)
     stream.finish()
-    run_days(unit, 2)
+    assert (stream.total(name), stream.rejections()) == (450, [("lbmp", "lost")])
+    assert "Publish them within 10 days" in stream.messages("rejected")[0]["reason"]
+    assert (stream.metric("pending_lines") > 0, stream.metric("stranded_lines")) == (True, 0)
+    stream.restart()
+    stream.wait_days(days_later)
+    unit.rtd(10, 20 * DAY).meter(10, 20 * DAY, 20 * DAY + 300, 60)
     stream.finish()
-    assert stream.rejections() == [("rtd", "too_late")] * 2
-    assert "Publish them and then send this again" in stream.messages("rejected")[0]["reason"]
-    price_days(unit, 2)
-    run_days(unit, 2)
+    price_days(unit, 5)
     stream.finish()
-    assert (stream.total(name), len(stream.rejections())) == (60, 2)
+    told = {code for _, code in stream.rejections()}
+    assert (stream.total(name), told) == (
+        (630, {"lost"}) if days_later < 10 else (480, {"lost", "too_late"})
+    )
 
 
 def test_a_price_for_a_far_day_that_is_let_go_refuses_nothing_of_today(stream):
