@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
-import redis
 
 from ..schemas import wire
 from ..schemas.errors import BadRecord
@@ -16,7 +15,7 @@ from ..schemas.outputs import REJECTED, Rejection, RejectionCode
 from ..schemas.records import KINDS, Kind
 from ..schemas.stored import Outgoing
 from ..streams.broker import Broker, TopicPartition
-from ..streams.redis.connection import errors
+from ..streams.redis.connection import Client, errors
 
 Reason = tuple[RejectionCode, str, str | None]  # with the topic and the field
 
@@ -32,7 +31,7 @@ class Group:
 class Rejected:
     """As the topic stood when this was made."""
 
-    def __init__(self, broker: Broker, client: redis.Redis, prefix: str) -> None:
+    def __init__(self, broker: Broker, client: Client, prefix: str) -> None:
         self._broker, self._prefix = broker, prefix
         self._client: Any = client
         self._key = f"{prefix}:dealt-with"

@@ -3,10 +3,9 @@
 from typing import Any
 
 import msgspec
-import redis
 
 from ...schemas.times import SECOND_US
-from .connection import errors
+from .connection import Client, errors
 
 ALIVE_US = 10 * SECOND_US
 
@@ -24,7 +23,7 @@ class SourceStatus(msgspec.Struct):
 
 
 class GatewayBoard:
-    def __init__(self, client: redis.Redis, prefix: str) -> None:
+    def __init__(self, client: Client, prefix: str) -> None:
         self._client: Any = client
         self._key = f"{prefix}:gateways"
 

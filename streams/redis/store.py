@@ -8,13 +8,17 @@ from itertools import chain, islice
 from typing import Any
 
 import msgspec
-import redis
 
 from ...schemas import stored
 from ...schemas.errors import CannotRun, Fenced, StateLost
 from ...schemas.stored import FORMAT_VERSION, Changes, Outgoing, Position
 from ..broker import owner_of
-from .connection import errors
+from .connection import Client, errors, keys_like
+
+_SCRIPTS = {
+    name: files(__package__).joinpath(f"{name}.lua").read_bytes()
+    for name in ("take", "load", "commit", "clear")
+}
 
 
 @dataclass
@@ -36,13 +40,14 @@ class State:
 
 
 class Store:
-    def __init__(self, client: redis.Redis, prefix: str) -> None:
+    def __init__(self, client: Client, prefix: str) -> None:
         self.client: Any = client
         self._prefix = prefix
-        self._take, self._commit, self._clear = (
-            client.register_script(files(__package__).joinpath(f"{name}.lua").read_text())
-            for name in ("take", "commit", "clear")
-        )
+
+    def _run(self, script: str, keys: Sequence[str], arguments: Sequence[Any] = ()) -> Any:
+        """Sent whole, since a promoted replica or a slot's new node would not know its digest."""
+        with errors():
+            return self.client.eval(_SCRIPTS[script], len(keys), *keys, *arguments)
 
     def _key(self, partition: int, name: str) -> str:
         return f"{self._prefix}:{{{partition}}}:{name}"
@@ -69,8 +74,7 @@ class Store:
     def take(self, partition: int, ticket: int) -> State:
         """From here on, no holder of an earlier ticket can write."""
         token = secrets.token_hex(8)  # tickets start again if Redis is emptied, and tokens do not
-        with errors():
-            answer: Any = self._take(self._own_keys(partition), [ticket, token, FORMAT_VERSION])
+        answer = self._run("take", self._own_keys(partition), [ticket, token, FORMAT_VERSION])
         if answer[0] == b"newer":
             raise _newer(partition, int(answer[1]))
         if answer[0] != b"taken":
@@ -96,15 +100,12 @@ class Store:
             )
 
     def load(self, lease: Lease, names: Sequence[str]) -> list[bytes]:
-        """With the lease checked after them: a later owner's blocks would not fit our heads."""
-        with errors(), self.client.pipeline(transaction=False) as both:
-            both.mget([self._key(lease.partition, name) for name in names])
-            both.hmget(self._key(lease.partition, "meta"), "token", "commit")
-            found, holder = both.execute()
-        _require(lease, *holder)
-        if None in (blocks := list(found)):
+        keys = [self._key(lease.partition, name) for name in ("meta", *names)]
+        token, commit, *blocks = self._run("load", keys)
+        _require(lease, token, commit)
+        if None in blocks:
             raise StateLost(lease.partition, f"Redis has lost {names[blocks.index(None)]!r}")
-        return blocks
+        return list(blocks)
 
     def commit(
         self,
@@ -128,23 +129,21 @@ class Store:
             *changes.appends.values(),
             *chain.from_iterable(changes.heads.items()),
         ]
-        with errors():
-            if not self._commit(keys, arguments):
-                raise _fenced(lease)
+        if not self._run("commit", keys, arguments):
+            raise _fenced(lease)
         lease.commit = number
 
     def clear_outbox(self, lease: Lease) -> None:
         meta, _, outbox = self._own_keys(lease.partition)
-        with errors():
-            if not self._clear([meta, outbox], [lease.token, lease.commit]):
-                raise _fenced(lease)
+        if not self._run("clear", [meta, outbox], [lease.token, lease.commit]):
+            raise _fenced(lease)
 
     def wipe(self, lease: Lease) -> None:
         """For a rebuild, once it has marked the state as unfinished."""
         self.check(lease)
         meta = self._key(lease.partition, "meta").encode()
         with errors():
-            found = self.client.scan_iter(self._key(lease.partition, "*"), count=1000)
+            found = keys_like(self.client, self._key(lease.partition, "*"))
             keys = (key for key in found if key != meta)
             while some := list(islice(keys, 1000)):
                 self.client.unlink(*some)
@@ -157,8 +156,9 @@ class Store:
         return self.peek_blocks(partition, names)
 
     def peek_blocks(self, partition: int, names: Sequence[str]) -> list[bytes | None]:
+        keys = [self._key(partition, name) for name in names]
         with errors():
-            return list(self.client.mget([self._key(partition, name) for name in names]))
+            return list(self.client.mget(keys)) if keys else []  # a cluster needs a key to go by
 
     def _check_format(self, partition: int) -> None:
         format_ = int(self.client.hget(self._key(partition, "meta"), "format") or 0)
