@@ -1,5 +1,6 @@
 """Opening a ledger: its URL, its schema version, its transactions, and what its errors mean."""
 
+import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -19,6 +20,8 @@ from .tables import ledger_state
 VERSION_TABLE = "gridsettle_schema"
 FILES = "files"
 WAIT_SECONDS = 5
+# A reader gets no error from a server that has been demoted, so it must ask for the address again.
+RECONNECT_SECONDS = 10
 
 _MIGRATION_LOCK = 0x67726964  # any number that other programs are unlikely to take
 _HOW_TO_NAME = "Give a file such as ledger.db, sqlite:///ledger.db, or postgresql://user@host/name"
@@ -27,6 +30,16 @@ _REFUSALS = (
     *("authentication failed", "no password supplied", "pg_hba.conf", "does not exist"),
     *("unable to open database", "readonly database", "already exists"),
 )
+_READ_ONLY_SERVER = "25006"
+# libpq's, where the URL gives none. Without them a host that vanishes is waited on for hours.
+_POSTGRES_OPTIONS = {
+    "connect_timeout": str(WAIT_SECONDS),
+    "keepalives_idle": str(WAIT_SECONDS),
+    "keepalives_interval": str(WAIT_SECONDS),
+    "keepalives_count": "3",
+    "tcp_user_timeout": str(4 * WAIT_SECONDS * 1000),
+}
+_SEVERAL_HOSTS = re.compile(r"(postgres[\w+]*://(?:[^/]*@)?)([^/?@]*,[^/?@]*)([/?][^@]*)?")
 
 
 def _url(settings: Settings) -> sa.URL:
@@ -35,17 +48,36 @@ def _url(settings: Settings) -> sa.URL:
         raise CannotRun(f"no ledger is set, by --ledger or GRIDSETTLE_LEDGER. {_HOW_TO_NAME}")
     try:
         is_file = "://" not in text and "password=" not in text and "@" not in Path(text).name
-        url = sa.URL.create("sqlite", database=text) if is_file else sa.make_url(text)
+        url = sa.URL.create("sqlite", database=text) if is_file else _parse_url(text)
     except (sa.exc.ArgumentError, ValueError):  # its message may quote the password
         raise CannotRun(f"the ledger's URL cannot be read. {_HOW_TO_NAME}") from None
     if "@" in (url.host or ""):
         raise CannotRun("the ledger's URL has an @ in its password: write it as %40")
     if url.get_backend_name() in ("postgresql", "postgres"):
         password = settings.ledger_password or url.password
-        return url.set(drivername="postgresql+psycopg", password=password)
+        options = _POSTGRES_OPTIONS | dict(url.query)
+        if "," in _hosts(url):
+            options.setdefault("target_session_attrs", "read-write")
+        return url.set(drivername="postgresql+psycopg", password=password, query=options)
     if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
         raise CannotRun(f"the ledger must be a SQLite file or PostgreSQL. {_HOW_TO_NAME}")
     return url
+
+
+def _parse_url(text: str) -> sa.URL:
+    """libpq takes hosts with commas between, which SQLAlchemy wants in the query."""
+    if not (several := _SEVERAL_HOSTS.fullmatch(text)):
+        return sa.make_url(text)
+    places = [sa.make_url(f"postgresql://{each.strip()}") for each in several[2].split(",")]
+    hosts = {
+        "host": ",".join(each.host or "" for each in places),
+        "port": ",".join(str(each.port or "") for each in places),
+    }
+    return sa.make_url(several[1] + (several[3] or "")).update_query_dict(hosts)
+
+
+def _hosts(url: sa.URL) -> str:
+    return url.host or ",".join(url.normalized_query.get("host", ["localhost"]))
 
 
 class Ledger:
@@ -53,17 +85,18 @@ class Ledger:
         url = _url(settings)
         self._is_sqlite = url.get_backend_name() == "sqlite"
         self._file = Path(url.database or "") if self._is_sqlite else None
-        self.name = str(self._file or f"{url.host or 'localhost'}/{url.database}")  # no secret
+        self.name = str(self._file or f"{_hosts(url)}/{url.database}")  # no secret
         self.engine = _engine(url)
         # An open SQLite connection goes on reading a file that has been replaced, and keeps the
         # old file's log beside the new one. So only a ledger's writer holds one between uses.
         self._visitor = _engine(url, poolclass=sa.NullPool) if self._is_sqlite else self.engine
+        self._last_write: Any = None
 
     def close(self) -> None:
         self.engine.dispose()
 
     @contextmanager
-    def _errors(self) -> Iterator[None]:
+    def _errors(self, *, to_write: bool = False) -> Iterator[None]:
         try:
             yield
         except sa.exc.TimeoutError:
@@ -71,6 +104,10 @@ class Ledger:
         except sa.exc.DBAPIError as error:
             cause = str(error.orig).strip().partition("\n")[0]
             passing = isinstance(error, sa.exc.OperationalError | sa.exc.InterfaceError)
+            demoted = to_write and getattr(error.orig, "sqlstate", None) == _READ_ONLY_SERVER
+            if demoted:
+                self.close()  # the connections stay open, but the address may lead elsewhere now
+            passing |= demoted or error.connection_invalidated
             if passing and not any(words in cause for words in _REFUSALS):
                 raise Unavailable(f"the ledger {self.name}: {cause}") from None
             raise CannotRun(f"the ledger {self.name}: {cause}") from None
@@ -96,7 +133,7 @@ class Ledger:
 
     @contextmanager
     def _transaction(self, engine: sa.Engine) -> Iterator[sa.Connection]:
-        with self._errors(), engine.begin() as connection:
+        with self._errors(to_write=True), engine.begin() as connection:
             if self._is_sqlite:
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")  # readers never wait
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -104,18 +141,28 @@ class Ledger:
 
     @contextmanager
     def writing(self, source: str) -> Iterator[sa.Connection]:
-        """One transaction, with no other writer beside it."""
+        """One transaction, with no other writer beside it.
+
+        It raises Unavailable, once, if the last one may have been lost. The pool reconnects unseen,
+        and a consumer that went on from memory would never book what a promoted standby lacks.
+        """
+        last, self._last_write = self._last_write, None
+        started = sa.null() if self._is_sqlite else sa.func.pg_postmaster_start_time()
+        state = sa.select(ledger_state.c.source, ledger_state.c.sequence, started.label("started"))
         with self._transaction(self.engine) as connection:
             claim = sa.func.coalesce(ledger_state.c.source, source)
-            fed_by = connection.scalar(
-                ledger_state.update().values(source=claim).returning(ledger_state.c.source)
-            )
-            if fed_by != source:
+            connection.execute(ledger_state.update().values(source=claim))
+            found = connection.execute(state).one()
+            if found.source != source:
                 raise CannotRun(
-                    f"the ledger {self.name} is filled from {fed_by}, and cannot take {source} "
-                    "too: each numbers its own revisions. Use another ledger"
+                    f"the ledger {self.name} is filled from {found.source}, and cannot take "
+                    f"{source} too: each numbers its own revisions. Use another ledger"
                 )
+            if last and (found.started != last.started or found.sequence < last.sequence):
+                raise Unavailable(f"the ledger {self.name} has changed server, or was restored")
             yield connection
+            written = connection.execute(state).one()
+        self._last_write = written
 
     def annotating(self) -> AbstractContextManager[sa.Connection]:
         """One transaction, for what people add. It claims no source."""
@@ -160,7 +207,8 @@ def _engine(url: sa.URL, **options: Any) -> sa.Engine:
     is_sqlite = url.get_backend_name() == "sqlite"
     engine = sa.create_engine(
         url,
-        connect_args={"timeout" if is_sqlite else "connect_timeout": WAIT_SECONDS},
+        connect_args={"timeout": WAIT_SECONDS} if is_sqlite else {},
+        pool_recycle=-1 if is_sqlite else RECONNECT_SECONDS,
         pool_pre_ping=not is_sqlite,
         hide_parameters=True,
         json_serializer=lambda value: msgspec.json.encode(value).decode(),
