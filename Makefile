@@ -5,7 +5,7 @@ FOLDERS := agents analysis console schemas streams tariff
 INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 MAVEN := mvn --quiet --batch-mode dependency:copy-dependencies
 
-.PHONY: compiled bench-throughput bench-files bench-latency bench-gateway bench-desk
+.PHONY: compiled bench-throughput bench-files bench-latency bench-gateway bench-desk bench-prices
 .PHONY: demo test quick hooks lint check-wheel check-bounds chaos bench bench-memory bench-dashboard schemas snapshots kafka install clean
 
 demo: $(VENV)/installed
@@ -68,7 +68,7 @@ bench-throughput: compiled kafka build/peers/installed build/kafka-streams/Means
 bench-files: compiled build/peers/installed
 	$(BENCHMARK)/files.py $(BENCH)
 
-bench-latency bench-desk bench-gateway bench-memory bench-dashboard: bench-%: compiled kafka
+bench-latency bench-desk bench-prices bench-gateway bench-memory bench-dashboard: bench-%: compiled kafka
 	$(BENCHMARK)/$*.py $(BENCH)
 
 build/peers/installed: benchmarks/peers/requirements.txt
