@@ -69,7 +69,7 @@ class Engine:
         self.placing = Placing(rulebook, prices, snap_seconds)
         self.locations = locations = Locations(heads, fleet, prices, is_keeper=is_keeper)
         self.faults = faults = Faults(contained=horizons is not None)
-        self.retention = horizons and Retention(fleet, locations, horizons, rulebook)
+        self.retention = Retention(fleet, locations, horizons, rulebook) if horizons else None
         self.watch = Watch(alerts, rulebook, prices, faults) if alerts else None
         self.positions = Positions(fleet, self.watch) if self.watch else None
         self._repricing = Repricing(fleet, prices, locations, rulebook)
