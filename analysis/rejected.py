@@ -42,7 +42,7 @@ class Rejected:
         self._firsts, self._ends = broker.first_offsets(tps), broker.end_offsets(tps)
         with errors():
             found: Any = self._client.hgetall(self._key).items()
-            marked_id = self._client.get(f"{self._key}:topic-id")
+            marked_id: Any = self._client.get(f"{self._key}:topic-id")
         # By code, topic and partition of `rejected`: the offset before which all is dealt with.
         self._dealt_with = {key.decode(): int(offset) for key, offset in found}
         # Marks from before the topic was made again count for nothing. Without ids to tell by,
