@@ -1,21 +1,24 @@
 """For a rebuild: what the output topics say was published, and which of it can be worked again."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from ..schemas.numbers import MICRO, Exact, parse_cents, rounded
 from ..schemas.outputs import Alert, ChargeLine, IntervalResult, Loss, Output, Period, outranks
 from ..schemas.records import DAY_AHEAD, RTD
-from ..schemas.stored import StoredInterval, StoredLine, StoredPeriod
+from ..schemas.stored import UNREADABLE, StoredInterval, StoredLine, StoredPeriod
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, hour_of, parse_time
 from ..tariff.charges import TABLE
 from .engine.alerts.watch import recall
 from .engine.core import Engine
 from .engine.hour import HeldHour
 from .engine.hour_lines import live_intervals
+from .engine.hours import HourCache
 from .engine.inventory import SOFT_COUNTS, count_inputs
 from .engine.issuing import digest
 from .engine.measuring import measure
-from .engine.resource import Resource
+from .engine.resource import CURSOR_HEAD, Resource
 
 CAUSE = "rebuild"
 _AWARDS = {charge.name for charge in TABLE if charge.when == "award"}
@@ -62,7 +65,7 @@ class History:
         resource, start_us = self.resource, int(parse_time(output.start))
         hour_us, end_us = hour_of(start_us), int(parse_time(output.end))
         self._note_closed(output, start_us, end_us)
-        if hour_us not in self._input_hours_us:
+        if hour_us not in self._input_hours_us and not self._is_to_come(hour_us):
             self._leave(hour_us, expired=True)
             # Its last penalty limit may still be where the hours with inputs start from.
             reach_us = self.engine.rulebook.longest_reset_seconds * SECOND_US + 2 * HOUR_US
@@ -95,9 +98,12 @@ class History:
         elif start_us > cursor.closed_start_us:
             cursor.close_interval(start_us, end_us)
 
+    def _is_to_come(self, hour_us: int) -> bool:
+        """An earlier release may have closed it. Left alone, it would put a floor in the future."""
+        return hour_us > self.engine.fleet.now_us
+
     def _leave(self, hour_us: int, *, expired: bool) -> None:
-        if hour_us < self.engine.fleet.now_us:  # or the floors would be raised into the future
-            self._left_alone.add(hour_us)
+        self._left_alone.add(hour_us)
         if expired and hour_us in self.window_us:
             self.expired.add(hour_us)
 
@@ -113,6 +119,8 @@ class History:
         live_from_us = closed_us - horizons.records_us if horizons else DAWN_US
         frozen = set()
         for hour_us in resource.hours.between(DAWN_US, cursor.last_started_hour_us):
+            if self._is_to_come(hour_us):
+                continue
             if hour_us not in self._input_hours_us:
                 frozen.add(hour_us)
             elif self._has_lost_inputs(resource.hours[hour_us], retention_has_cut):
@@ -129,6 +137,8 @@ class History:
         resource, rulebook = self.resource, self.engine.rulebook
         if held.lines and not resource.registrations.by_effective:
             return True
+        if held.is_over_limit(RTD):  # the rest were refused, and its period will say so
+            return False
         unsent_us = {at_us for at_us in held.intervals if (RTD, at_us) not in held.records}
         if resource.cursor.needs_placing:  # so an interval need not start where a record does
             live_us = {kept.start_us for kept in live_intervals(held) if retention_has_cut}
@@ -187,3 +197,13 @@ def _stored_interval(result: IntervalResult, start_us: int, end_us: int) -> Stor
 def _loss_cents(result: IntervalResult) -> int | None:
     dollars = result.loss.dollars if isinstance(result.loss, Loss) else "0.00"
     return None if dollars is None or result.actual_mw is None else parse_cents(dollars)
+
+
+def unclosed_hours(heads: dict[str, bytes]) -> Iterator[tuple[str, int]]:
+    """Of a state that is about to be replaced, and may be damaged. No output tells of them."""
+    cache = HourCache(lambda _: [])
+    for name in (x.removeprefix(CURSOR_HEAD) for x in heads if x.startswith(CURSOR_HEAD)):
+        with suppress(KeyError, ValueError, *UNREADABLE):
+            old = Resource(name, cache, 0, heads)
+            hours_us = old.hours.between(old.cursor.last_started_hour_us + 1, NEVER_US)
+            yield from ((name, hour_us) for hour_us in hours_us)

@@ -27,7 +27,7 @@ from ..tariff.parameters import Rulebook
 from . import backlog, intake
 from .engine.locations import heads_to_borrow
 from .engine.placing import fill_outages_to
-from .output_history import History, Stretch
+from .output_history import History, Stretch, unclosed_hours
 from .partition import KEEPER, Partition, engine_for, reports
 from .publishing import publish_in_parts
 
@@ -69,6 +69,7 @@ class Rebuild:
         self._partitions: list[Partition] = []
         self._summary = RebuildSummary()
         self._any_remade = False
+        self._were_unclosed: list[tuple[str, int]] = []  # each a resource and an hour
 
     def require_workers_stopped(self) -> None:
         """A worker that was killed stays in the group until its session runs out."""
@@ -92,6 +93,7 @@ class Rebuild:
             ends = self._read_inputs(firsts)
             self._lend_prices()
             self._place_intervals()
+            gone = [each for each in self._were_unclosed if not self._holds(*each)]
             histories = self._read_published(window_us)
             have_lost = any(firsts.values()) or self._any_remade or self._was_remade_earlier()
             for history in histories.values():
@@ -100,9 +102,10 @@ class Rebuild:
             self._settle(ends)
             for history in histories.values():
                 history.close_off()
-            self._summary.expired = {
-                n: h.expired for n, h in sorted(histories.items()) if h.expired
-            }
+            expired = {name: each.expired for name, each in histories.items() if each.expired}
+            for name, hour_us in gone:
+                expired.setdefault(name, Stretch()).add(hour_us)
+            self._summary.expired = dict(sorted(expired.items()))
             self._replace_state()
         except Fenced as error:
             raise CannotRun(
@@ -122,6 +125,7 @@ class Rebuild:
         for number in self._numbers:
             state = self._store.take(number, self._store.draw_ticket(number))
             lease = state.lease
+            self._were_unclosed += unclosed_hours(state.heads)
             if state.outbox and lease.commit >= newest[number]:
                 publish_in_parts(self._broker, lease.commit, state.outbox, self._settings.prefix)
             self._store.clear_outbox(lease)
@@ -171,6 +175,10 @@ class Rebuild:
                         partition.take_in(decoded, self._clock_us())
                         self._save(partition.number)
         return self._broker.end_offsets(self._tps)
+
+    def _holds(self, name: str, hour_us: int) -> bool:
+        resources = self._partitions[owner_of(name, len(self._numbers))].engine.fleet.resources
+        return name in resources and hour_us in resources[name].hours
 
     def _was_remade_earlier(self) -> bool:
         """A topic that was made again starts at 0 like any other, but a worker has said so."""

@@ -37,12 +37,3 @@ def rejection(
             payload_base64=None if payload.encode() == shown else base64.b64encode(shown).decode(),
         )
     )
-
-
-def topic_remade(topic: str, partition: int, offset: int) -> bytes:
-    reason = (
-        f"the topic was deleted and made again when this partition had been read to offset "
-        f"{offset}. The new one is read from its start. Send again whatever the old one held "
-        "from there on"
-    )
-    return rejection(topic, partition, offset, b"", "lost", reason, None)

@@ -168,6 +168,10 @@ class StoredCursor(msgspec.Struct, array_like=True, gc=False):
     ahead_us: int = NEVER_US  # the first sample that is stamped too far ahead to count as newest
     heard_hour_us: int = DAWN_US  # when a record last came, on the wall clock
     stranded_lines: int = 0  # that were still pending when their hours were dropped
+    let_go_to_us: int = DAWN_US  # it was freed while it held hours up to here
+    unpriced_since_us: int = (
+        NEVER_US  # on the wall clock: its hours wait for prices that were let go
+    )
 
 
 class Rework(msgspec.Struct, array_like=True, gc=False):

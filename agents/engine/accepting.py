@@ -27,7 +27,7 @@ from ...schemas.times import DAWN_US, HOUR_US, MINUTE_US, NEVER_US, hour_of, tim
 from ...tariff import telemetry
 from ...tariff.parameters import Rulebook
 from .gathering import NEIGHBOURS_US
-from .horizons import LOOK_BACK_US, Refused, applied_in_part, too_late
+from .horizons import LOOK_BACK_US, Refused, applied_in_part, hours_let_go, too_late
 from .hour import HeldHour
 from .resource import Resource
 
@@ -69,6 +69,8 @@ def accept_registration(resource: Resource, record: RegistrationKey, rulebook: R
     if any(getattr(old, name, None) != getattr(record, name, None) for name in _PLACED_BY):
         resource.mark_all_unplaced(describe(RESOURCES, record))
 
+    if effective_us < cursor.let_go_to_us and not record.void:
+        raise hours_let_go(resource.name, cursor.let_go_to_us)
     # A new hold or limit changes what the samples add up to, so it reaches only as far as they do.
     same_sums = measured_by(first_us) == at_first
     floor_us = max(cursor.record_floor_us, DAWN_US if same_sums else resource.cursor.sums_before_us)

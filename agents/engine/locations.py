@@ -14,6 +14,7 @@ from ...schemas.times import DAY_US, HOUR_US
 from .fleet import Fleet
 from .price_blocks import PRICES_HEAD, PriceBlocks
 from .prices import PriceBook, ptid_of_series, series_at
+from .resource import Resource
 
 LOCATIONS_HEAD = "locations"
 # A block holds the prices that end in its day, and an hour looks at those just before it.
@@ -55,11 +56,16 @@ class Locations:
         kept.dropped_to_day = max(kept.dropped_to_day, _restored(heads).dropped_to_day)
         self._changed = True
 
-    def has_let_go(self, ptid: int, hour_us: int) -> bool:
-        """Whether an hour is as old as prices that have been dropped, and now has none."""
-        if (day := (hour_us + HOUR_US) // DAY_US) > self._kept.dropped_to_day:
-            return False
-        return ptid not in self.to_borrow and not self._prices.has_day(ptid, day)
+    def hours_let_go(self, resource: Resource) -> list[int]:
+        """Its pending hours that are as old as prices that were dropped, and lack some."""
+        cursor, found = resource.cursor, []
+        for hour_us in cursor.pending_lines:
+            days = {hour_us // DAY_US, (hour_us + HOUR_US) // DAY_US}
+            if min(days) <= self._kept.dropped_to_day and hour_us >= cursor.record_floor_us:
+                its = resource.registrations.at(hour_us)
+                if its and not all(self._prices.has_day(its.ptid, day) for day in days):
+                    found.append(hour_us)
+        return found
 
     def drop_spent(self, sent_before_us: int) -> None:
         """Prices that were sent before then, and for which no resource would take a record."""

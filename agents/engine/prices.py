@@ -30,6 +30,7 @@ from ...tariff.facts import Price
 from .price_blocks import PriceBlocks, end_of
 
 THRESHOLDS_HEAD = "thresholds"
+MARKETS: tuple[Market, ...] = ("day_ahead", "real_time")
 
 _LONGEST_US = limits.PRICE_PERIOD_SECONDS * SECOND_US
 _REMEMBERED_PERIODS = 4096
@@ -51,8 +52,7 @@ def reserve_series(market: Market, ptid: int) -> str:
 
 
 def series_at(ptid: int) -> list[str]:
-    markets: tuple[Market, ...] = ("day_ahead", "real_time")
-    return [name(market, ptid) for name in (series_name, reserve_series) for market in markets]
+    return [name(market, ptid) for name in (series_name, reserve_series) for market in MARKETS]
 
 
 def ptid_of_series(series: str) -> int | None:
@@ -189,7 +189,9 @@ class PriceBook(Prices):
         self._forget()
 
     def has_day(self, ptid: int, day: int) -> bool:
-        return any(day in self._blocks.days.get(series, ()) for series in series_at(ptid))
+        """Of the location's LBMPs and the regulation prices, in both markets."""
+        names = (series_name(market, each) for market in MARKETS for each in (ptid, None))
+        return all(day in self._blocks.days.get(name, ()) for name in names)
 
     def means(self, series: str, start_us: int, end_us: int) -> tuple[Exact, ...] | None:
         """Of each column, weighted by time. None unless the records cover the period whole."""

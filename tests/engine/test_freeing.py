@@ -3,7 +3,8 @@
 import pytest
 
 from gridsettle.schemas import limits
-from support.pipeline import latest
+from support.pipeline import amounts, billed, latest
+from support.story import Story
 
 DAY = 86_400
 
@@ -83,16 +84,51 @@ def test_a_retired_unit_is_freed_once_the_others_have_moved_on(stream, unit):
     latest(stream.values("charges"))
 
 
-def test_a_unit_that_stops_sending_keeps_only_its_registration_and_can_start_again(stream, unit):
-    unit.rtd(10).meter(10)
+def test_a_unit_that_stops_keeps_only_its_last_hours_and_can_go_on_from_them(stream):
+    def run(story, first, end):
+        return story.prices(first * 3600, end * 3600).steady(150, 100, first * 3600, end * 3600)
+
+    unit = run(stream.story().register(), 0, 12)
     stream.finish()
     stream.wait_days(13)
-    assert len(stream.keys("*:UNIT")) == 2
-    stream.wait_days(2)
-    assert stream.keys("*:UNIT") + stream.keys("*:p:*") == []
-    stream.story(hour="2026-01-15T00:00:00Z").prices().rtd(10).meter(10)
+    assert len(stream.keys("*:UNIT")) == 24
+    stream.wait_days(17)
+    assert len(stream.keys("*:UNIT")) == 10
+    run(unit, 12, 13)
     stream.finish()
-    assert (stream.total("UNIT"), stream.rejections()) == (60, [])
+    whole = run(Story().register(), 0, 13).settle().bill
+    assert (amounts(stream.values("charges")), stream.rejections()) == (billed(whole), [])
+    stream.wait_days(415)
+    assert stream.keys("*:UNIT") + stream.keys("*:p:*") == []
+
+
+def test_strays_whose_registrations_are_withdrawn_make_way(stream, strays):
+    for stray in strays:
+        stray.register(void=True)
+    stream.catch_up()
+    assert settles_after_waiting_for_its_registration(stream)
+
+
+def test_silence_does_not_free_a_schedule_that_is_still_to_come(make_stream):
+    stream = make_stream(parameters={"families": "all"})
+    deal = stream.story("DEAL", "2026-01-21T00:00:00Z").rtd(10, 0, 3600)
+    stream.catch_up()
+    stream.step(15 * DAY)
+    stream.catch_up()
+    deal.register(kind="import", effective=deal.at(0)).prices()
+    stream.wait_days(6)
+    assert (stream.total("DEAL"), stream.rejections()) == (360, [])
+
+
+def test_a_stray_that_made_way_is_told_of_the_hours_to_come_that_it_lost(stream, strays):
+    strays[0].award(700 * DAY, energy_mw=5)
+    stream.catch_up()
+    stream.step(3 * 3600)
+    stream.story().rtd(1)
+    stream.catch_up()
+    strays[0].register(effective=strays[0].at(700 * DAY))
+    stream.catch_up()
+    assert stream.rejections() == [("resources", "too_late")]
 
 
 def test_a_worker_that_was_stopped_for_weeks_reads_its_backlog_before_it_lets_anything_go(

@@ -16,6 +16,7 @@ SEEDS = 200 if os.environ.get("GRIDSETTLE_TEST_CHAOS") == "full" else 6
 FAULTS = list(product(("crash", "outage", "freeze"), ("before", "after")))
 DAY, DAYS, PAST_DAYS = 86_400, 20, 13
 PTIDS = (1, 2, 3, 4)
+SHORTER_THAN_A_WORKING_BYTES = 800
 
 
 class Life:
@@ -108,7 +109,7 @@ def test_any_valid_history_ends_at_what_settle_gives(store_client, monkeypatch, 
     world = World(store_client, seed, partitions=3, workers=2, parameters={"families": "all"})
     rng, sound = world.rng, calculator.settle_interval
     world.now_us = int(parse_time(Story().at(0)))
-    world.most_bytes = rng.choice((1200, 2**20))  # a margin assurance line is longer than the first
+    world.most_bytes = (2**20, SHORTER_THAN_A_WORKING_BYTES)[seed % 2]
     world.choose_fault = lambda point: rng.choice(FAULTS) if rng.random() < 0.005 else None
     errors = [0]
 
@@ -129,6 +130,6 @@ def test_any_valid_history_ends_at_what_settle_gives(store_client, monkeypatch, 
 
     assert world.messages("rejected") == []
     compare(world, accepted(world, {})[0])
-    world.step(15 * DAY)
+    world.step(415 * DAY)
     world.finish()
     assert store_client.keys("*:[hs]:*") == []
