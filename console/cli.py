@@ -19,6 +19,7 @@ from .commands import (
     prices,
     screening,
     simulation,
+    starting,
     statements,
     stream,
 )
@@ -45,6 +46,7 @@ def _root(
 
 for command in (
     *(simulation.demo, simulation.simulate, simulation.play),
+    starting.init,
     *(files.check, files.settle, statements.statement, files.explain, statements.reconcile),
     *(files.what_if, files.losses, screening.screen, prices.prices),
     *(stream.topics, stream.worker, stream.feed, stream.rebuild),

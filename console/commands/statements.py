@@ -110,6 +110,7 @@ def reconcile(
     from ...analysis.reconcile import reconcile as compare
     from ...streams.files.findings import Findings
     from ...streams.files.formats.sources import find_files
+    from ...streams.files.collecting.spellings import Spellings
     from ...streams.files.layouts.iso_statement import read_statement
     from ...tariff.working import determinant_names
     from ..sheets import differences_sheet, summary_sheet, why, working_sheet
@@ -129,6 +130,9 @@ def reconcile(
     bill, months = run.settle_with_months(source := run.read())
     notes, problems, pending = remarks_on(source, bill, months)
     bill.add(months.lines())
+    spellings = Spellings(source.names().registered, (each.resource for each in billed))
+    for each in billed:
+        each.resource = spellings.name(each.resource)
     found = compare(bill, billed, layout, threshold_cents, months)
     notes, problems = found.notes + reading_theirs.notes + notes, reading_theirs.problems + problems
 
@@ -141,7 +145,7 @@ def reconcile(
         )
     summary, listed = (
         summary_sheet(found, threshold_cents, about),
-        differences_sheet(found, layout.stamp),
+        differences_sheet(found, layout.stamp or "start"),
     )
     if out:
         whole = out.lower().endswith(".xlsx")

@@ -40,6 +40,7 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     taken: list[Taken] = field(default_factory=list)
     accepted: Mapping[Doubt, Sequence[str]] = field(default_factory=dict)  # from the mapping
+    doubted: bool = False  # some problem is of a kind that a mapping could accept
     _bad_rows: Counter[str] = field(default_factory=Counter)
 
     def accepts(self, doubt: Doubt, subject: str) -> bool:
@@ -51,6 +52,7 @@ class Findings:
         if self.accepts(doubt, subject):
             self.notes.append(f"accepted: {message}")
         else:
+            self.doubted = True
             entry = f"{doubt} = [{json.dumps(subject[:200], ensure_ascii=False)}]"
             self.problems.append(
                 f"{message}. To let it stand, put {entry} in the mapping's [accept]"

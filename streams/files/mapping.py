@@ -23,6 +23,7 @@ MAPPING_NAME = "mapping.toml"
 DEFAULT_SILENCE_SECONDS = 90
 
 Sign = Literal[1, -1]
+Stamp = Literal["start", "end"]
 
 _DISPATCH_FIELDS = {*Rtd.__struct_fields__} - {"resource", "start", "void", *TAG_FIELDS}
 _FILE_KEYS = {"sheet", "stamp", "period_seconds", "hour_numbers"}
@@ -60,7 +61,7 @@ class Layout(Style, kw_only=True):
     sheet: str | None = None
     columns: dict[str, str] = {}  # our name to the file's heading
     values: dict[str, dict[str, str]] = {}  # by our column, the file's word to ours
-    stamp: Literal["start", "end"] | None = None  # of its period. None: as its heading says
+    stamp: Stamp | None = None  # of its period. None: as its heading says
     period_seconds: Annotated[int, Meta(ge=1, le=3600)] | None = None
     hour_numbers: Literal["elapsed", "clock"] | None = None  # on the days when the clocks change
 

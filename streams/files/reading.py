@@ -74,7 +74,7 @@ def read_files(
         if kind is None and not mapping.names(name):
             raise CannotRun(f"the frame {name!r} is not one of {', '.join(FILE_KINDS)}")
         layout = mapping.filled(mapping.for_file(name) or FileMap())
-        for _ in _read_grid(grid, (number, ""), kind, layout, collection):
+        for _ in read_grid(grid, (number, ""), kind, layout, collection):
             pass
     if not collection.count:
         findings = collection.findings
@@ -121,12 +121,12 @@ def _read_source(source: Source, mapping: Mapping, collection: Collection) -> It
         its_kind = (sheet and kind_by_name(sheet)) or kind
         grid.name = f"{source.name} {sheet or ''}"
         if not layout.ignore:
-            yield from _read_grid(
+            yield from read_grid(
                 grid, source.folder, its_kind, layout, collection, sheet is not None
             )
 
 
-def _read_grid(
+def read_grid(
     grid: Grid,
     folder: tuple[int, str],
     kind: Kind | None,

@@ -12,15 +12,16 @@ from ..findings import Findings
 from ..formats import readers
 from ..formats.grid import LINE
 from ..formats.sources import find_files, sources_in
-from ..mapping import StatementMap
+from ..mapping import Stamp, StatementMap
 from ..tables.clock import ZONE, in_us
-from ..tables.columns import field_of, match_columns
+from ..tables.columns import field_of, match_columns, plainly
 from ..tables.hour_numbers import DATE
 from ..tables.table import Table, squashed
 from ..tables.timing import Timing
+from .shapes import a_row_an_hour, hours_across
 
 LARGEST_DOLLARS = 10**13
-_COLUMNS = ["resource", "time", "start", "charge", "amount", DATE, ZONE]
+_COLUMNS = ["resource", "time", "start", "charge", "amount", "version", DATE, ZONE]
 
 
 @dataclass(slots=True)
@@ -31,18 +32,23 @@ class Billed:
     code: str
     cents: int  # in our sign: positive is paid to the participant
     determinants: dict[str, Decimal]
+    version: str = ""  # as written
 
 
 def read_statement(
     path: Path, layout: StatementMap, determinants: set[str], findings: Findings
 ) -> list[Billed]:
-    """A column that is named after one of `determinants` is taken for it."""
+    """A column that is named after one of `determinants` is taken for it.
+
+    Where the headings say whether times end their periods, that is set as the layout's `stamp`.
+    """
     mapped = {squashed(heading) for heading in (*layout.columns.values(), *layout.amounts)}
 
     def known(cell: str) -> bool:
-        return bool(field_of(cell, _COLUMNS)) or squashed(cell) in mapped
+        return bool(field_of(cell, _COLUMNS) or plainly(cell, _COLUMNS)) or squashed(cell) in mapped
 
     billed: list[Billed] = []
+    stamps: set[Stamp] = set()
     for source in (source for _, file in find_files([path]) for source in sources_in(file)):
         if source.suffix not in readers.SUFFIXES:
             raise CannotRun(f"{source.label}: save the statement as CSV, TSV, Parquet or xlsx")
@@ -52,20 +58,30 @@ def read_statement(
                 or (layout.sheet or grid.name).lower() == grid.name.lower()
             ):
                 table = Table(grid, known, layout, findings)
-                billed += _rows(table, layout, determinants) if table.header else ()
+                billed += _rows(table, layout, determinants, stamps) if table.header else ()
     if not billed:
         raise CannotRun("\n".join([f"{path}: no amount could be read", *findings.problems[:5]]))
+    if len(stamps) > 1:
+        raise CannotRun(f"{path}: some times end their periods and some begin them. Give one kind")
+    layout.stamp = stamps.pop() if stamps else layout.stamp or "start"
     return billed
 
 
-def _rows(table: Table, layout: StatementMap, determinants: set[str]) -> Iterator[Billed]:
+def _rows(
+    table: Table, layout: StatementMap, determinants: set[str], stamps: set[Stamp]
+) -> Iterator[Billed]:
     for name in layout.determinants.keys() - determinants:
         raise CannotRun(f"the mapping's determinant {quoted(name)} is in none of our formulas")
     amounts = {f"amount {at}": code for at, code in enumerate(layout.amounts)}
     numbers = table.mapped(amounts | layout.determinants)
-    places = match_columns(table, _COLUMNS, numbers)
+    hours = {} if amounts else hours_across(table)
+    places = match_columns(table, _COLUMNS, numbers | hours)
+    if not {"time", "start"} & {*places} and (at := table.find("hour")) is not None:
+        places["time"] = at
     time = next((name for name in ("time", "start", DATE) if name in places), "time")
     needed = ["resource", time, *(() if amounts else ("charge", "amount"))]
+    if hours:
+        time, needed = "time", ["resource", DATE, "charge"]
     if absent := [name for name in needed if name not in places]:
         advice = ". Name its columns under [statement] in a mapping file"
         raise table.lacks(f"a statement needs the column {', '.join(absent)}", advice)
@@ -75,9 +91,14 @@ def _rows(table: Table, layout: StatementMap, determinants: set[str]) -> Iterato
     amounts = amounts or {"amount": ""}
     given = [name for name in numbers if name not in amounts]
     read = cache(table.numerals.read)
-    series: list[str] = [name for name in ("resource", "charge") if name in places]
-    frames = table.rows(places | numbers)
-    for frame in Timing(table, [time], series).placed(frames):
+    series: list[str] = [name for name in ("resource", "charge", "version") if name in places]
+    frames = table.rows(places | numbers | hours)
+    if hours:
+        frames = a_row_an_hour(table, frames, hours, time, "amount")
+    timing = Timing(table, [time], series)
+    for frame in timing.placed(frames):
+        if timing.ends is not None and time != DATE:
+            stamps.add("end" if timing.ends else "start")
         table.observe_numbers(frame, [*amounts, *given])
         for row in frame.iter_rows(named=True):
             column = "resource" if row[in_us(time)] else time
@@ -103,9 +124,8 @@ def _rows(table: Table, layout: StatementMap, determinants: set[str]) -> Iterato
                 entry = layout.amounts.get(code) or layout.codes.get(code)
                 sign = layout.sign * (entry.sign if entry else 1)
                 cents = sign * rounded(Exact(f"{values[column]:f}"), 100)
-                yield Billed(
-                    place, _as_given(row["resource"]), row[in_us(time)], code, cents, facts
-                )
+                resource, version = _as_given(row["resource"]), row.get("version", "")
+                yield Billed(place, resource, row[in_us(time)], code, cents, facts, version)
 
 
 def _as_given(name: str) -> str:

@@ -59,7 +59,7 @@ def read_long(table: Table, kind: Kind, layout: FileMap) -> Iterator[Read]:
 
 def _shaped(table: Table, kind: Kind, layout: FileMap) -> tuple[Iterator[pl.DataFrame], set[str]]:
     """Its rows with a column for each field, or for each PRODUCT and VALUE; and those columns."""
-    names, time = [*column_names(kind), PRODUCT, VALUE], _start_field(kind)
+    names, time = [*column_names(kind), PRODUCT, VALUE], start_field(kind)
     for name in {*layout.scale, *layout.constants, *layout.values} - {*names}:
         raise CannotRun(
             f"{table.label}: the mapping names {name!r}, which {kind.name} does not have"
@@ -89,11 +89,11 @@ def _shaped(table: Table, kind: Kind, layout: FileMap) -> tuple[Iterator[pl.Data
     return frames, given
 
 
-def _start_field(kind: Kind) -> str:
+def start_field(kind: Kind) -> str:
     return "start" if "start" in time_fields(kind) else kind.time_field
 
 
-def _required(kind: Kind) -> list[str]:
+def required_fields(kind: Kind) -> list[str]:
     # Without its `mw` column a file would read as one null sample after another.
     return [
         x.name for x in msgspec.structs.fields(kind.record_type) if x.required or x.name == "mw"
@@ -102,7 +102,7 @@ def _required(kind: Kind) -> list[str]:
 
 def _only_number(table: Table, kind: Kind) -> str:
     """What hours across the columns hold, where no product is named."""
-    if len(numbers := [name for name in number_fields(kind) if name in _required(kind)]) != 1:
+    if len(numbers := [name for name in number_fields(kind) if name in required_fields(kind)]) != 1:
         raise CannotRun(
             f"{table.label}: nothing says what its hours hold. Add a Product column, or give "
             f'constants = {{ product = "{(number_fields(kind) or [""])[0]}" }} in a mapping file'
@@ -111,7 +111,7 @@ def _only_number(table: Table, kind: Kind) -> str:
 
 
 def _require_columns(table: Table, kind: Kind, given: set[str], across: bool) -> None:
-    needed = _required(kind) + [DATE] * across + [VALUE] * (PRODUCT in given)
+    needed = required_fields(kind) + [DATE] * across + [VALUE] * (PRODUCT in given)
     if "void" in given:  # it may hold nothing but withdrawals
         needed = [name for name in needed if name in kind.key_type.__struct_fields__]
     if PRODUCT in given:

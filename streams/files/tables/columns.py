@@ -71,6 +71,7 @@ def match_columns(
                 raise CannotRun(f"{table.label}: the column {found} comes more than once")
             places[found] = at
     mapped.update(places.values())
+    given = {*given, *(("start",) if "time" in places else ())}
     for at, heading in enumerate(table.header):
         if at not in mapped and (found := plainly(heading, names)) and found not in given:
             places.setdefault(found, at)

@@ -113,7 +113,7 @@ class Table:
         for at, cell in (
             zip(map(int, present), piece.select(found).row(0), strict=True) if present else ()
         ):
-            if cell is not None and not _is_label(at, heading := self.header[at]):
+            if cell is not None and not is_label(at, heading := self.header[at]):
                 self.unused.remove(at)
                 subject = heading or f"column {at + 1}"
                 what = f"the column {quoted(subject)} holds values such as {quoted(cell)}"
@@ -211,6 +211,6 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(map(quoted, names[:10])) + " and more" * (len(names) > 10)
 
 
-def _is_label(at: int, heading: str) -> bool:
+def is_label(at: int, heading: str) -> bool:
     """Its numbers only name, count or add up the rows. A data frame's index has no heading."""
     return bool(_LABEL.fullmatch(heading)) or (at, heading) == (0, "")

@@ -123,9 +123,8 @@ class Timing:
         if usual_us == MARK_US and not self.hourly:
             fits = pl.col("_step").is_in([MARK_US, 3 * MARK_US, HOUR_US])
         usual = pl.col("_step").filter(fits).mode().min()
-        general_us = steps_us.to_frame().select(usual).item() or usual_us
-        if self.hourly:
-            general_us = general_us or HOUR_US
+        general_us = steps_us.to_frame().select(usual).item()
+        general_us = general_us or (HOUR_US if self.hourly else usual_us)
         if not general_us:
             raise CannotRun(
                 f"{table.label}: its rows do not show how long a period each stands for. Give "

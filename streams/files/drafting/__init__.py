@@ -1,0 +1,1 @@
+"""Drafting a mapping from the files that are there."""
