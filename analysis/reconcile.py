@@ -1,7 +1,8 @@
 """Our lines against the ISO's statement: where they differ, and which determinant says why."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -112,6 +113,28 @@ def _is_monthly(charges: tuple[str, ...]) -> bool:
     return not MONTHLY.keys().isdisjoint(charges)
 
 
+def _version_number(billed: Billed) -> Decimal:
+    if number := re.fullmatch(r"(?i)(?:v|version)? ?(\d+(?:\.\d+)?)", billed.version or "0"):
+        return Decimal(number[1])
+    raise CannotRun(
+        f"{billed.place}: this amount comes in several versions, and {quoted(billed.version)} does "
+        "not say which is newest. Number them in the mapping, as in values = "
+        '{ version = { Initial = "1", Final = "2" } } under [statement]'
+    )
+
+
+def _newest(billed: Sequence[Billed], time_of: Callable[[Billed], int]) -> list[Billed]:
+    """A rebill replaces an amount. Rows at one version are its parts, or a charge made twice."""
+    amounts: dict[tuple[str, int, str], list[Billed]] = defaultdict(list)
+    for each in billed:
+        amounts[each.resource, time_of(each), each.code].append(each)
+    for rows in amounts.values():
+        if any(each.version != rows[0].version for each in rows):
+            newest = max(map(_version_number, rows))
+            rows[:] = [each for each in rows if _version_number(each) == newest]
+    return [each for rows in amounts.values() for each in rows]
+
+
 def reconcile(
     bill: Bill,
     billed: Sequence[Billed],
@@ -130,11 +153,18 @@ def reconcile(
         key = resource, time_us, charges
         return found.get(key) or found.setdefault(key, Difference(*key))
 
+    def time_of(each: Billed) -> int:
+        monthly = _is_monthly(of_code.get(each.code, ()))
+        return int(month_start_us(each.time_us - ends)) if monthly else each.time_us
+
+    standing = _newest(billed, time_of)
+    if replaced := len(billed) - len(standing):
+        result.notes.append(f"{replaced:,} of the ISO's amounts give way to a newer version")
     days, months_us = set(), set()
-    for each in billed:
+    for each in standing:
         charges = of_code.get(each.code, (f"code {each.code}",))
         if _is_monthly(charges):
-            months_us.add(time_us := int(month_start_us(each.time_us - ends)))
+            months_us.add(time_us := time_of(each))
         else:
             days.add(market_day(each.time_us - ends))
             time_us = each.time_us if level == "interval" else _start_us(level, each.time_us - ends)
@@ -168,7 +198,7 @@ def reconcile(
             pair = at(line.resource, int(time_us), of_charge[line.charge])
             pair.ours.append(line)
             pair.our_cents += cents
-    result.notes = [
+    result.notes += [
         f"not compared: {count:,} of our lines {why}" for why, count in left_out.items()
     ]
 

@@ -137,3 +137,20 @@ def test_a_figure_that_calls_for_another_rule_is_named_and_the_rest_are_priced(
     ((*_, why),) = reconcile(story.write(tmp_path), statement, mapping=mapping).found
     assert f"ISO's {theirs}, under which another rule applies; capacity_price: ours 6" in why
     assert "ISO's 24, explains $70.00" in why
+
+
+def test_the_newest_version_of_each_amount_stands(tmp_path):
+    folder = unit().award(energy_mw=4, regulation_mw=1).steady(4, 4).write(tmp_path)
+    statement = (
+        "resource,start,charge,amount,Rev\n"
+        "UNIT,@13:00,energy_day_ahead,60,Final\n"
+        "UNIT,@13:00,energy_day_ahead,40,v10\n"  # the rest of it
+        "UNIT,@13:00,energy_day_ahead,90,9\n"
+        "UNIT,@13:00,regulation_day_ahead,12,First\n"  # never billed again, so it needs no number
+    )
+    mapping = '[statement]\nlevel = "hour"\ncolumns = { version = "Rev" }\n'
+    done = reconcile(folder, statement, mapping=mapping)
+    assert (done.returncode, "row 2: this amount comes in several" in done.stderr) == (2, True)
+    done = reconcile(folder, statement, mapping=mapping + 'values.version.Final = "10"')
+    assert done.found == [("regulation_balancing", "-6.00", "ours only")]
+    assert "1 of the ISO's amounts give way" in done.stderr

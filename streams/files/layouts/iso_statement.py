@@ -19,7 +19,7 @@ from ..tables.table import Table, squashed
 from .records import placed
 
 LARGEST_DOLLARS = 10**13
-_COLUMNS = ["resource", "time", "start", "charge", "amount", DATE, ZONE]
+_COLUMNS = ["resource", "time", "start", "charge", "amount", "version", DATE, ZONE]
 
 
 @dataclass(slots=True)
@@ -30,6 +30,7 @@ class Billed:
     code: str
     cents: int  # in our sign: positive is paid to the participant
     determinants: dict[str, Decimal]
+    version: str = ""  # as written
 
 
 def read_statement(
@@ -74,7 +75,7 @@ def _rows(table: Table, layout: StatementMap, determinants: set[str]) -> Iterato
     amounts = amounts or {"amount": ""}
     given = [name for name in numbers if name not in amounts]
     read = cache(table.numerals.read)
-    series: list[str] = [name for name in ("resource", "charge") if name in places]
+    series: list[str] = [name for name in ("resource", "charge", "version") if name in places]
     for frame in placed(table, table.rows(places | numbers), [time], series):
         table.observe_numbers(frame, [*amounts, *given])
         for row in frame.iter_rows(named=True):
@@ -101,9 +102,8 @@ def _rows(table: Table, layout: StatementMap, determinants: set[str]) -> Iterato
                 entry = layout.amounts.get(code) or layout.codes.get(code)
                 sign = layout.sign * (entry.sign if entry else 1)
                 cents = sign * rounded(Exact(f"{values[column]:f}"), 100)
-                yield Billed(
-                    place, _as_given(row["resource"]), row[in_us(time)], code, cents, facts
-                )
+                resource, version = _as_given(row["resource"]), row.get("version", "")
+                yield Billed(place, resource, row[in_us(time)], code, cents, facts, version)
 
 
 def _as_given(name: str) -> str:
