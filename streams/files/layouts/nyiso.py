@@ -1,17 +1,19 @@
 """NYISO's price files as published. Its spellings and stamp conventions stop here."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise, product
 from typing import Any
 
-from ....schemas.errors import BadRecord, CannotRun
+from ....schemas.errors import BadRecord, CannotRun, quoted
 from ....schemas.records import (
     LBMP,
     REGULATION_PRICES,
     RESERVE_PRICES,
     RESERVES,
+    ZONE_PTIDS,
     Kind,
     Market,
     Record,
@@ -27,7 +29,7 @@ from ....schemas.times import (
 )
 from ..cells.fields import field_types, reader
 from ..formats.grid import LINE
-from ..mapping import Layout
+from ..mapping import FileMap, Layout
 from ..tables.clock import Clock
 from ..tables.table import Table, squashed
 from .records import Read
@@ -40,7 +42,14 @@ _MARKET_BY_NAME: dict[str, Market] = {
     "rtasp": "real_time",
     "damlbmp": "day_ahead",
     "damasp": "day_ahead",
+    "dayahead": "day_ahead",
 }
+_RESERVE_HEADINGS = dict(
+    zip(("10 min spinning", "10 min non-sync", "30 min operating"), RESERVES, strict=True)
+)
+# Older files price reserves by region, in columns. A later one here lies within an earlier one.
+_REGION_ZONES = {"west": "ABCDE", "east": "FGHIJK", "seny": "GHIJK"}
+_REGIONAL = {f"{region} {name}": name for region in _REGION_ZONES for name in RESERVES}
 # By how each header starts: older files cut one short, and split regulation East and West.
 _COLUMNS = {
     "time stamp": "stamp",
@@ -54,9 +63,12 @@ _COLUMNS = {
     "east regulation": "capacity",
     "west regulation": "west_capacity",
     "nyca regulation movement": "movement",
-    "10 min spinning": "spinning",
-    "10 min non-sync": "non_synchronous",
-    "30 min operating": "thirty_minute",
+    **_RESERVE_HEADINGS,
+    **{
+        f"{region} {start}": f"{region} {name}"
+        for region in _REGION_ZONES
+        for start, name in _RESERVE_HEADINGS.items()
+    },
 }
 _PRICE_FIELDS = ("ptid", "lbmp", "losses", "congestion", "capacity", "movement", *RESERVES)
 
@@ -120,10 +132,12 @@ def read_prices(
     kind = LBMP if "lbmp" in places else REGULATION_PRICES
     if kind is LBMP and "ptid" not in places:
         raise CannotRun(f"{table.label}: it has no PTID column")
+    stated = _stated_market(table)
     table.layout = Layout(dates="mdy")  # they are Eastern, whatever the user's own files are
-    kinds = [kind] + [RESERVE_PRICES] * ({"ptid", *RESERVES} <= places.keys())
+    regions = _reserve_regions(table, places)
+    kinds = [kind] + [RESERVE_PRICES] * bool(regions or {"ptid", *RESERVES} <= places.keys())
     priced = list(_rows(table, kinds, places))
-    market = _market(table, name, priced, "movement" in places)
+    market = _market(table, name, stated, priced, "movement" in places)
     _place_in_time(priced, market)
     stamps_us = sorted({row.stamp_us for row in priced})
     if market == "day_ahead":
@@ -136,24 +150,56 @@ def read_prices(
     standing: dict[object, Read] = {}
     for row, each in product((r for r in priced if r.values and r.stamp_us in periods), kinds):
         try:
-            read = Read(each, _record(each, market, periods[row.stamp_us], row.values))
+            by_zone = regions and each is RESERVE_PRICES
+            reads = [
+                Read(each, _record(each, market, periods[row.stamp_us], values))
+                for values in (_by_zone(row.values, regions) if by_zone else [row.values])
+            ]
         except BadRecord as error:
             table.report(row.line, error.field, error.reason)
             continue
-        assert isinstance(read.item, Record)
-        if standing.setdefault(key := (each, each.identity(read.item)), read) != read:
+        differs = False
+        for read in reads:
+            assert isinstance(read.item, Record)
+            differs |= standing.get(key := (each, each.identity(read.item)), read) != read
             standing[key] = read
+        if differs:
             table.report(row.line, "stamp", "an earlier row prices it otherwise; this one stands")
     return f"NYISO's {market} {' and '.join(k.name for k in kinds)}", iter(standing.values())
+
+
+def _reserve_regions(table: Table, places: dict[str, int]) -> dict[int, str]:
+    """By each zone's PTID, the region whose columns price its reserves. Newer files have none."""
+    regions: dict[int, str] = {}
+    unused = {name for name in (*RESERVES, *_REGIONAL) if name in places}
+    if {"ptid", *RESERVES} <= places.keys():
+        unused -= {*RESERVES}
+    else:
+        for region, zones in _REGION_ZONES.items():
+            if (columns := {f"{region} {name}" for name in RESERVES}) <= unused:
+                regions |= {ZONE_PTIDS[zone]: region for zone in zones}
+                unused -= columns
+    for heading in (table.header[at] for at in sorted(places[name] for name in unused)):
+        table.findings.doubt(
+            "ignored_column",
+            heading,
+            f"{table.label}: the column {quoted(heading)} was not used. Reserve prices need all "
+            "three products, and a PTID or a region",
+        )
+    return regions
+
+
+def _by_zone(values: dict[str, Any], regions: dict[int, str]) -> Iterator[dict[str, Any]]:
+    for ptid, region in regions.items():
+        yield {"ptid": ptid} | {name: values[f"{region} {name}"] for name in RESERVES}
 
 
 def _rows(table: Table, kinds: list[Kind], places: dict[str, int]) -> Iterator[_Priced]:
     """A row whose price is bad still gives its stamp, so that it leaves a gap."""
     clock, types = Clock(table), {n: t for kind in kinds for n, t in field_types(kind).items()}
-    types = {**types, "west_capacity": types.get("capacity")}
-    columns = [
-        name for name in (*_PRICE_FIELDS, "west_capacity") if name in places and types.get(name)
-    ]
+    regional = {"west_capacity": "capacity", **_REGIONAL}
+    types = {**types, **{column: types.get(name) for column, name in regional.items()}}
+    columns = [name for name in (*_PRICE_FIELDS, *regional) if name in places and types.get(name)]
     readers = {name: cache(reader(types[name], table.numerals)) for name in columns}
     instants = cache(clock.instants)
     for frame in table.rows(places):
@@ -189,20 +235,41 @@ def _record(kind: Kind, market: Market, period: tuple[int, int], values: dict[st
     return kind.record_type(**fields)
 
 
-def _market(table: Table, name: str, rows: list[_Priced], has_movement: bool) -> Market:
-    name, stamps_us = name.lower(), {row.readings_us[0] for row in rows}
-    if "rtlbmp" in name:
+def _stated_market(table: Table) -> Market | None:
+    given = table.layout.constants.get("market") if isinstance(table.layout, FileMap) else None
+    try:
+        market: Market | None = reader(field_types(LBMP)["market"], table.numerals)(
+            str(given or "")
+        )
+    except ValueError as error:
+        raise CannotRun(f"{table.label}: the mapping's market: {error}") from None
+    return market
+
+
+def _market(
+    table: Table, name: str, stated: Market | None, rows: list[_Priced], has_movement: bool
+) -> Market:
+    stamps_us = {row.readings_us[0] for row in rows}
+    if "rtlbmp" in name.lower():
         raise CannotRun(
             f"{table.label}: it holds hourly means of the real-time LBMP, which cannot settle "
             "an interval. Use the day's realtime file"
         )
     hourly = not any(stamp_us % HOUR_US for stamp_us in stamps_us)
-    by_name = next((market for word, market in _MARKET_BY_NAME.items() if word in name), None)
+    words = re.sub(r"(real|day)[ _-]", r"\1", name.lower())
+    by_name = stated or next((_MARKET_BY_NAME[x] for x in _MARKET_BY_NAME if x in words), None)
     by_stamps: Market = "day_ahead" if hourly and not has_movement else "real_time"
     if by_name and by_name != by_stamps and (len(stamps_us) > 2 or not hourly):
-        raise CannotRun(f"{table.label}: its name says {by_name}, but its rows say {by_stamps}")
+        teller = "the mapping" if stated else "its name"
+        raise CannotRun(f"{table.label}: {teller} says {by_name}, but its rows say {by_stamps}")
     if not by_name:
-        table.findings.notes.append(f"{table.label}: read as {by_stamps} prices, by its stamps")
+        alike = "hourly real-time means" if by_stamps == "day_ahead" else "look-ahead prices"
+        table.findings.doubt(
+            "guessed_market",
+            name.strip(),
+            f"{table.label}: its name gives no market, and {alike} have the same layout. Keep "
+            f"NYISO's name for it. By its stamps it was read as {by_stamps} prices",
+        )
     if all(us % MINUTE_US == 0 for us in stamps_us) and any(
         us % (5 * MINUTE_US) for us in stamps_us
     ):
