@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from typing import Any, TypeVar, cast
 
 from ..agents.engine.outages import Outages
@@ -20,10 +21,11 @@ from ..schemas.records import (
     Rtd,
     standing,
 )
-from ..schemas.tables.capacity import UnitHour
+from ..schemas.tables.capacity import CAPACITY_MONTHS, UnitHour
 from ..schemas.times import HOUR_US, month_start_us
 from ..streams.files.collecting.collection import Collection
 from ..tariff.parameters import Rulebook
+from .sales import Sales
 
 Row = TypeVar("Row", bound=Record)
 
@@ -51,7 +53,9 @@ class InputIndex:
         self._dated = {name: Registrations(its) for name, its in self.registrations.items()}
         for outage in source.outages():
             self._outages[outage.resource].put(outage)
-        for kind, record in standing(source.tables()):
+        self.sales = Sales(source)
+        others = standing(row for row in source.tables() if row[0] is not CAPACITY_MONTHS)
+        for kind, record in chain(others, ((CAPACITY_MONTHS, row) for row in self.sales.months)):
             own = self._rows[type(record)].setdefault(getattr(record, "resource", ""), {})
             own.setdefault(getattr(record, kind.time_field), []).append(record)
 

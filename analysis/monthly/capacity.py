@@ -21,13 +21,15 @@ from .special_cases import eligible_mw, peak_hours
 
 
 def settle_capacity(months: Months) -> None:
+    months.problems += months.inputs.sales.problems
+    months.notes += months.inputs.sales.notes
     for row in months.inputs.rows(CapacityMonth):
         name, span = row.resource, month_span(row.month)
         rated = months.work(tariff.UNFORCED, name, span, rating, months, row)
         if rated and row.sold_mw > max(rated.value, ZERO):
             months.add(name, span, tariff.OVERSOLD(sold_mw=row.sold_mw, unforced_mw=rated.value))
         if row.sold_mw:
-            months.work(tariff.SALE, name, span, _sale, row)
+            months.work(tariff.SALE, name, span, _sale, months, row)
     for cap in months.inputs.rows(OfferCap):
         worked = imports.OFFER_CAP(
             demand_curve_price=cap.demand_curve_price,
@@ -40,10 +42,17 @@ def settle_capacity(months: Months) -> None:
             months.items.append(Item(worked.formula, owner, owner, month_span(month_us), worked))
 
 
-def _sale(row: CapacityMonth) -> Worked:
-    price = row.spot_price if row.sale_price is None else row.sale_price
-    sale = tariff.SALE(sold_mw=row.sold_mw, sale_price=need(price, "no sale_price or spot_price"))
-    return sale.flagged(*["at_spot_price"] * (row.sale_price is None))
+def _sale(months: Months, row: CapacityMonth) -> Worked:
+    """One line for the month, at the mean price of its sales by MW."""
+    sales, paid, remarks = months.inputs.sales.of(row), ZERO, []
+    for each in sales:
+        given = row.spot_price if each.sale_price is None else each.sale_price
+        paid += each.sold_mw * (price := need(given, "no sale_price or spot_price"))
+        name = f" ({each.sale})" if each.sale else ""
+        remarks.append(f"{decimal_text(each.sold_mw)} MW at {decimal_text(price)}{name}")
+    worked = tariff.SALE(sold_mw=row.sold_mw, sale_price=paid / row.sold_mw)
+    worked = worked.noting(*remarks if len(sales) > 1 else ())
+    return worked.flagged(*["at_spot_price"] * any(each.sale_price is None for each in sales))
 
 
 def _year(months: Months, month_us: int) -> CapacityYear:

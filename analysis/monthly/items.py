@@ -129,10 +129,13 @@ class Months:
     def hold(self, formula: Formula, resource: str, span: range, missing: str) -> None:
         self.items.append(Item(formula, resource, self._owner(resource, span), span, None, missing))
 
-    def _owner(self, resource: str, span: range) -> str | None:
+    def registration_in(self, resource: str, span: range) -> Registration | None:
         """At the start; or of one that is first registered within the span, at the end."""
         at = self.inputs.registration
-        registration = at(resource, span.start) or at(resource, span.stop - 1)
+        return at(resource, span.start) or at(resource, span.stop - 1)
+
+    def _owner(self, resource: str, span: range) -> str | None:
+        registration = self.registration_in(resource, span)
         return registration.owner if registration else None
 
     def add(self, resource: str, span: range, worked: Worked) -> None:

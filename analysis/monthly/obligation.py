@@ -47,7 +47,7 @@ def settle_obligations(months: Months) -> None:
 
 def _must_bid(months: Months, row: CapacityMonth) -> bool:
     """5.12.11."""
-    registration = months.inputs.registration(row.resource, row.month)
+    registration = months.registration_in(row.resource, month_span(row.month))
     intermittent = registration and registration.kind in ("wind", "solar")
     return not (intermittent or row.municipal or row.rating == "special_case")
 
@@ -86,7 +86,8 @@ def _examine_day(
     if run_hours:
         window = peak_load_window(run_hours, duration_table(months, row), is_summer(row.month))
         hours_us = [hour_us for hour_us in hours_us if hour_beginning(hour_us) in window]
-        if months.registration(name, row.month).kind in ("storage", "limited_storage"):
+        registration = months.registration_in(name, month_span(row.month))
+        if registration and registration.kind in ("storage", "limited_storage"):
             run_hours = None
 
     def short_mw(hour_us: int) -> Exact:

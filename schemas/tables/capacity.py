@@ -29,15 +29,21 @@ _NEEDS = {
 }
 
 
-class CapacityMonth(ResourceMonth, kw_only=True, frozen=True):
-    """A resource's rating for a month, and the unforced capacity that it sold."""
+class SaleKey(ResourceMonth, kw_only=True, frozen=True):
+    """Sales with no name are told apart by their figures. analysis/sales.py says which stand."""
+
+    sale: Name | None = None
+    sold_mw: Exact = ZERO
+    sale_price: Exact | None = None
+
+
+class CapacityMonth(SaleKey, kw_only=True, frozen=True):
+    """A resource's rating for a month, and one sale of its unforced capacity."""
 
     rating: Rating = "tested"
     installed_mw: Exact | None = None
     derating_factor: Exact | None = None
     duration_hours: Count | None = None
-    sold_mw: Exact = ZERO
-    sale_price: Exact | None = None
     spot_price: Exact | None = None
     external: bool = False
     municipal: bool = False
@@ -233,7 +239,7 @@ class Sanction(SanctionKey, kw_only=True, frozen=True):
         check_not_negative(self, "imposed")
 
 
-CAPACITY_MONTHS = Kind("capacity-months", CapacityMonth, ResourceMonth, "month")
+CAPACITY_MONTHS = Kind("capacity-months", CapacityMonth, SaleKey, "month")
 CAPACITY_YEARS = Kind("capacity-years", CapacityYear, YearKey, "month")
 PEAK_HOURS = Kind("peak-hours", PeakHour, PeakHourKey, "hour")
 STACKED_UNITS = Kind("stacked-units", StackedUnit, StackedKey, "month")
