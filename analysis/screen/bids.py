@@ -15,9 +15,10 @@ from ...tariff.conduct import energy_bids, impact, other_bids, output
 from ...tariff.conduct.energy_bids import Setting
 from ..input_index import InputIndex, Scheduled, offered_mw
 from .findings import Level, Screen, party_of
-from .history import BID_BASED, LBMP_BASED, MARKETS, NEW_CAPACITY, History
+from .history import BID_BASED, LBMP_BASED, MARKETS, NEW_CAPACITY, History, Levels
 
 DISPATCHABLE = ("generator", "storage", "der_aggregation")  # the others give what the weather does
+NO_HISTORY = "no history for this step, which was never scheduled, so it is not screened"
 FROM_BIDS = (
     *("minimum_generation", "start_up", "regulation_capacity"),
     *("spinning", "non_synchronous", "thirty_minute"),
@@ -152,17 +153,35 @@ class BidScreen:
             if lbmp is None:
                 screen.remark(f"no {market} lbmp in some hours, to test a schedule against", name)
             elif setting.scheduled_mw > 0:
-                screen.add(resource, market, span, output.uneconomic_production(lbmp, level))
+                if self._has_level(bid, bid.curve, setting.scheduled_mw):
+                    screen.add(resource, market, span, output.uneconomic_production(lbmp, level))
             elif bid.mode == "self_fixed":  # any other was scheduled on its economics
                 screen.add(resource, market, span, output.uneconomic_withdrawal(lbmp, level))
         return setting.priced, priced_out_mw
 
+    def _levels(self, bid: Bid, curve: Curve) -> Levels | None:
+        """Ours, for a bid that lacks the ISO's."""
+        if bid.reference_curve and bid.reference_source == "iso":
+            return None
+        steps_mw = tuple(mw for mw, _ in curve.steps)
+        return self._curve(bid.resource, bid.market, self._day_us, steps_mw)
+
+    def _has_level(self, bid: Bid, curve: Curve, at_mw: Exact) -> bool:
+        levels = self._levels(bid, curve) or ((at_mw, ZERO),)
+        return next((level for mw, level in levels if at_mw <= mw), levels[-1][1]) is not None
+
     def _reference(self, bid: Bid, curve: Curve) -> Curve | None:
         if bid.reference_curve and bid.reference_source == "iso":
             return bid.reference_curve
-        steps_mw = tuple(mw for mw, _ in curve.steps)
-        reference = self._curve(bid.resource, bid.market, self._day_us, steps_mw)
-        if reference:
+        reference = None
+        if levels := self._levels(bid, curve):
+            # A step with no level stands as its own, so that it is neither found over nor capped.
+            reference = Curve(
+                tuple((mw, curve.price_up_to(mw) if x is None else x) for mw, x in levels)
+            )
+            for mw in (mw for mw, level in levels if level is None):
+                step = f"{bid.market}, up to {decimal_text(mw)} MW"
+                self._screen.remark(NO_HISTORY, f"{bid.resource} ({step})")
             computed = replace(bid, reference_curve=reference, reference_source="computed")
             self._screen.referenced_bids.append(computed)
         reference = reference or bid.reference_curve

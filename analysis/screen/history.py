@@ -19,6 +19,8 @@ from ..input_index import InputIndex, Scheduled
 MARKETS: tuple[Market, ...] = ("day_ahead", "real_time")
 BID_BASED, LBMP_BASED, NEW_CAPACITY = "23.3.1.4.1.1", "23.3.1.4.1.2", "23.3.1.4.3"
 
+Levels = tuple[tuple[Exact, Exact | None], ...]  # each step's MW, and its level if it has one
+
 
 class Past(NamedTuple):
     """An hour in which the resource bid. Reserves may be accepted while it is off line."""
@@ -134,20 +136,27 @@ class History:
 
     def curve(
         self, resource: str, market: Market, day_us: int, steps_mw: tuple[Exact, ...]
-    ) -> Curve | None:
-        """23.3.1.4.1 in its order of preference, and 23.3.1.4.3. None if a step has no level."""
-        added = self.new_levels(resource, day_us)
+    ) -> Levels | None:
+        """23.3.1.4.1 in its order of preference, and 23.3.1.4.3. None with too little history.
+
+        A step that no schedule reached has no level. The LBMPs at which the unit ran below it say
+        nothing of its cost, and the ISO would consult the owner (23.3.1.4.1.3). Unconfirmed.
+        """
+        added, window = self.new_levels(resource, day_us), self._window(resource, market, day_us)
+        reached_mw = max((past.scheduled_mw for past, _ in window), default=ZERO)
         fallback, steps = self.lbmp_level(resource, market, day_us), []
         levels = list(self.bid_levels(resource, market, day_us, steps_mw))
         # A step that is partly new is cut in two, and both parts start from its level.
         for mw in sorted({*steps_mw, *(above for above, _ in added if 0 < above < steps_mw[-1])}):
-            level = levels[bisect_left(steps_mw, mw)]
+            at = bisect_left(steps_mw, mw)
+            reached = not at or reached_mw > steps_mw[at - 1]
+            usual = fallback if levels[at] is None and reached else levels[at]
             peaks = (peak for above_mw, peak in added if mw > above_mw)
-            level = tariff.new_capacity_level(fallback if level is None else level, peaks)
-            if level is None:
+            level = tariff.new_capacity_level(usual, peaks)
+            if level is None and reached:
                 return None
             steps.append((mw, level))
-        return Curve(tuple(steps))
+        return tuple(steps)
 
     def latest_steps_mw(self, resource: str, market: Market) -> tuple[Exact, ...]:
         curves = (past.curve for past in reversed(self._past[resource, market]) if past.curve)

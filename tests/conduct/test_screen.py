@@ -277,3 +277,15 @@ def test_only_a_shadow_price_lowers_the_threshold_on_a_spread(books, cause, coun
     )
     books.add("rtd", resource="CELL", start="2025-07-01 10:00", base_point_mw=10, **cause)
     assert [test for _, test, _ in found(books.screen())].count("hourly_spread") == count
+
+
+def test_a_step_that_was_never_scheduled_has_no_level_and_the_others_are_screened(books):
+    books.register()
+    bids(books, "07-01 10", "100:20 200:95", mw=100, lbmp=22)
+    bids(books, "07-02 10", "100:90 200:500", mw=200, lbmp=22)
+    screen = books.screen(reference_least_hours=1)
+    assert sorted(found(screen)) == [
+        *(("ACME", "party_withheld", 100), ("UNIT", "energy_bid", 70), ("UNIT", "withheld", 100))
+    ]
+    assert [bid.reference_curve.text for bid in screen.referenced_bids] == ["100:20 200:500"]
+    assert "no history for this step" in screen.notes[0]
