@@ -1,7 +1,7 @@
 """A look at the files before settling: what they cover, and what is missing or out of range."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import pairwise
@@ -12,6 +12,7 @@ from ..agents.engine.hour_lines import over_limit
 from ..agents.engine.registrations import Registrations
 from ..schemas.limits import INTERVALS_PER_HOUR
 from ..schemas.numbers import MICRO, Exact, decimal_text
+from ..schemas.outputs import Period
 from ..schemas.records import (
     AGC,
     METER,
@@ -32,12 +33,18 @@ from ..schemas.samples import NULL_MW, VOID_MW, Samples
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, eastern_text, market_day
 from ..streams.files.collecting.inputs import Hourly
 from ..streams.files.reading import ReportProgress, quietly
-from ..tariff import caps, demand_curve, regulation, telemetry
+from ..tariff import caps, demand_curve, outcomes, regulation, telemetry
+from ..tariff.doubts import OVERLOAD_SHARE
 from ..tariff.parameters import Rulebook
+from .remarks import pending_messages
 from .spans import Spans
 
 TICK_US = 6 * SECOND_US
-OUTPUT_MARGIN = Exact(11, 10)  # a unit can run a little over its limit. kW read as MW cannot hide
+_TOLD_AS_GAPS = {
+    *(outcomes.NO_REGISTRATION, outcomes.NO_RTD, outcomes.NO_METER, outcomes.NO_AGC),
+    *(outcomes.NO_LBMP, outcomes.NO_DAY_AHEAD_LBMP),
+    *(outcomes.NO_REGULATION_PRICE, outcomes.NO_DAY_AHEAD_REGULATION_PRICE),
+}
 
 
 @dataclass
@@ -183,7 +190,7 @@ class Check:
             survey.counts[kind.name] += stop - start
             if (limits := survey.registrations.at(hour_us)) and limits.kind in SUPPLIERS:
                 size_mw = max(limits.upper_limit_mw, limits.max_withdrawal_mw)
-                slack_mw = (OUTPUT_MARGIN - 1) * size_mw
+                slack_mw = OVERLOAD_SHARE * size_mw
                 low, high = -limits.max_withdrawal_mw - slack_mw, limits.upper_limit_mw + slack_mw
                 outside = (micro_mw > int(high * MICRO)) | (micro_mw < int(low * MICRO))
                 if len(at := np.flatnonzero(outside & (micro_mw != NULL_MW))):
@@ -208,7 +215,18 @@ class Check:
         for first, stop in pairwise([*firsts, len(starts_us)]):
             survey.spans[kind.name].add(int(starts_us[first]), int(ends_us[stop - 1]))
 
-    def problems(self) -> Iterator[str]:
+    def problems(self, pending: Sequence[Period]) -> list[str]:
+        """Never none if a period is pending. One whose lacks are told as gaps is not told again."""
+        gaps = list(self._gaps())
+        return gaps + pending_messages(
+            [
+                period
+                for period in pending
+                if not (gaps and _TOLD_AS_GAPS.issuperset(period.missing))
+            ]
+        )
+
+    def _gaps(self) -> Iterator[str]:
         unpriced: dict[str, Spans] = defaultdict(Spans)
         for name, survey in sorted(self.resources.items()):
             spans = survey.spans

@@ -34,6 +34,7 @@ from ..tariff.outcomes import Due, Pending
 from ..tariff.parameters import FAMILIES, FIRST_DAY, Parameters, Rulebook
 from ..tariff.working import Step, exact_steps, steps_of
 from .bill import Bill
+from .doubts import report_doubts
 from .input_index import InputIndex
 from .monthly.items import Item
 from .monthly.run import settle_months
@@ -136,6 +137,7 @@ def explain(
                 found.period = output
             else:
                 found.interval = output
+    report_doubts(source.findings, bill.each_period())
     day_us = range(day_start_us(market_day(time_us)), day_end_us(time_us))
     found.items = [
         item

@@ -3,24 +3,38 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ..agents.engine.hour_lines import FAMILY_OFF, RTD_OFF_MARKS, UNMATCHED_ISO_VALUES
+from ..agents.engine.hour_lines import RTD_OFF_MARKS, UNMATCHED_ISO_VALUES
 from ..agents.engine.intervals import OUT_OF_RANGE
 from ..schemas.outputs import Period
 from ..schemas.times import eastern_text, parse_time
 from ..streams.files.collecting.inputs import Hourly
+from ..tariff.facts import FLAT_PROFILE
 from .bill import Bill
+from .doubts import report_doubts
+
+
+def report_problems(source: Hourly, bill: Bill) -> None:
+    """Add to the findings what is in doubt, and what bore on nothing, as under a mistyped name."""
+    findings, names = source.findings, source.names()
+    settled = {period.resource for period in bill.each_period()}
+    for name in sorted((names.metered | names.named) - settled):
+        if name not in names.registered:
+            findings.problems.append(f"not used: {name} has records, but is not registered")
+        elif name in names.metered:
+            findings.problems.append(f"pending: {name} has telemetry but no rtd, so no lines")
+    report_doubts(findings, bill.each_period())
 
 
 def report_unused(source: Hourly, bill: Bill) -> None:
-    """Add to the findings what was read and bore on nothing, as under a mistyped name."""
+    """Those problems, and notes on what was flagged."""
+    report_problems(source, bill)
     findings, names, settled, gaps = source.findings, source.names(), set(), Counter[str]()
-    unsettled, out_of_range = set(), dict[str, str]()
-    off_marks = set()
+    out_of_range, off_marks, flat = dict[str, str](), set(), Counter[str]()
     for period in bill.each_period():
-        if FAMILY_OFF in period.flags:
-            unsettled.add(period.resource)
         settled.add(period.resource)
-        if "telemetry_gap" in period.flags:
+        if FLAT_PROFILE in period.flags:
+            flat[period.resource] += 1
+        elif "telemetry_gap" in period.flags:
             gaps[period.resource] += 1
         if OUT_OF_RANGE in period.flags:
             out_of_range.setdefault(period.resource, period.start)
@@ -31,15 +45,10 @@ def report_unused(source: Hourly, bill: Bill) -> None:
                 f"{period.resource} has iso-values in the hour from {period.start} that start no "
                 "interval"
             )
-    for name in sorted((names.metered | names.named) - settled):
-        if name not in names.registered:
-            findings.problems.append(f"not used: {name} has records, but is not registered")
-        elif name in names.metered:
-            findings.problems.append(f"pending: {name} has telemetry but no rtd, so no lines")
-    if unsettled:
+    if flat:
         findings.notes.append(
-            f"{len(unsettled):,} load(s) or transaction(s), such as {min(unsettled)}, were not "
-            "settled. Turn them on with --set families=transactions"
+            f"{flat.total():,} hour(s) of {len(flat):,} resource(s), such as {min(flat)}, have a "
+            f"revenue reading and no telemetry. Their energy lines are flagged {FLAT_PROFILE}"
         )
     findings.notes += [
         f"{name} has samples far beyond its registered size, first in the hour from "

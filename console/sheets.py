@@ -1,6 +1,6 @@
 """Each report as sheets, for the terminal, CSV and workbooks alike."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -75,23 +75,28 @@ def check_sheets(check: Check, findings: Findings) -> list[Sheet]:
 def what_if_sheet(
     before: Mapping[tuple[str, str], int],
     after: Mapping[tuple[str, str], int],
+    unlike: set[tuple[str, str]],
     by_resource: bool,
     complete: bool,
 ) -> Sheet:
-    sums: list[Counter[tuple[str, ...]]] = [Counter(), Counter()]
-    for totals, summed in zip((before, after), sums, strict=True):
-        for key, cents in totals.items():
-            summed[key if by_resource else key[1:]] += cents
+    """By resource and charge. Those in `unlike` have no difference: a pending line is no gain."""
+    groups: dict[tuple[str, ...], list[tuple[str, str]]] = defaultdict(list)
+    keys = list({*before, *after, *unlike})
+    for key in keys:
+        groups[key if by_resource else key[1:]].append(key)
 
-    def amounts(old: int, new: int) -> tuple[Decimal, ...]:
-        return _money(old), _money(new), _money(new - old)
+    def amounts(keys: list[tuple[str, str]]) -> list[Cell]:
+        changes = [after.get(key, 0) - before.get(key, 0) for key in keys if key not in unlike]
+        cells: list[Cell] = [_money(sum(x.get(key, 0) for key in keys)) for x in (before, after)]
+        cells.append(_money(sum(changes)) if changes or not keys else None)
+        left_out = ", ".join(sorted({key[0] for key in keys if key in unlike}))
+        return cells + [left_out and f"pending in one run: {left_out}"] * bool(unlike)
 
-    rows: list[Sequence[Cell]] = [
-        (*key, *amounts(sums[0][key], sums[1][key])) for key in sorted({*sums[0], *sums[1]})
-    ]
-    columns = ("resource", "charge", "as_settled", "what_if", "difference")[not by_resource :]
+    rows = [(*name, *amounts(its)) for name, its in sorted(groups.items())]
+    columns = ["resource", "charge", "as_settled", "what_if", "difference"][not by_resource :]
+    columns += ["left_out"] * bool(unlike)
     label = ("Total" if complete else "Total so far", None)[: 1 + by_resource]
-    total = (*label, *amounts(sums[0].total(), sums[1].total()))
+    total = (*label, *amounts(keys)[:3])
     return Sheet("What if", columns, rows, ["What if", PRELIMINARY, _made()], total)
 
 

@@ -51,6 +51,9 @@ class Sums(msgspec.Struct, array_like=True, gc=False):
     shortfalls: list[tuple[int, int]] | None = None
     # How it ended: the larger of the meter's last two values, and AGC's last.
     last: tuple[int | None, int | None] | None = None
+    # Samples too far apart for movement and performance.
+    coarse_agc: bool = False
+    coarse_meter: bool = False
 
 
 class StoredInterval(msgspec.Struct, array_like=True, gc=False):

@@ -13,8 +13,8 @@ from .outcomes import NO_BILATERALS, NO_METER, NOT_THIS_KIND, ZERO_PRICE, Outcom
 from .parameters import Parameters
 
 IN_FULL_PICKUPS = ("large", "max_gen", "transmission_owner")
-_SETTLED_OTHERWISE = ("limited_storage", "demand_side")
-_WITHOUT_BILATERALS = (*_SETTLED_OTHERWISE, "virtual_supply", "virtual_load", "trading_hub")
+SETTLED_OTHERWISE = ("limited_storage", "demand_side")
+_WITHOUT_BILATERALS = (*SETTLED_OTHERWISE, "virtual_supply", "virtual_load", "trading_hub")
 
 
 DAY_AHEAD = EnergyLine(
@@ -40,7 +40,7 @@ def energy_day_ahead(hour: Hour, rules: Parameters) -> Outcome:
     has_bilaterals = bool(hour.offers.award and hour.offers.award.bilateral_mw)
     if has_bilaterals and hour.resource.kind in _WITHOUT_BILATERALS:
         return Pending((NO_BILATERALS,))
-    if hour.resource.kind in _SETTLED_OTHERWISE:
+    if hour.resource.kind in SETTLED_OTHERWISE:
         return NOT_THIS_KIND
     return (BEYOND_BILATERALS if has_bilaterals else DAY_AHEAD).settle(hour, rules)
 
@@ -84,7 +84,7 @@ BALANCING = {case: _ways_to_balance(*case) for case in product((False, True), re
 )  # fmt: skip
 def energy_balancing(interval: Interval, rules: Parameters) -> Outcome:
     """4.5.2.1.1, 4.5.2.1.2 and 15.3.6.1 A: paid output less the award, at the real-time LBMP."""
-    if interval.resource.kind in _SETTLED_OTHERWISE:
+    if interval.resource.kind in SETTLED_OTHERWISE:
         return Pending((NO_BILATERALS,)) if interval.dispatch.bilateral_mw else NOT_THIS_KIND
     derate, is_read = interval.dispatch.derate, interval.revenue_mw is not None
     given: dict[str, Exact | str] = {}
@@ -96,7 +96,7 @@ def energy_balancing(interval: Interval, rules: Parameters) -> Outcome:
         way = "base_point_mw" if interval.agc_mw is None else "agc_mw"
         if derate == "not_following":
             given |= {"derate": derate, "band_mw": ZERO}
-    flags = ("no_agc",) * (way == "base_point_mw") + ("revenue_meter",) * is_read
+    flags = ("no_agc",) * (way == "base_point_mw") + interval.reading_flags
     if derate == "capacity_limited" and (limited_mw := _capacity_limited_mw(interval)):
         given["capacity_limited_mw"], flags = limited_mw, (*flags, "capacity_limited")
     ways = BALANCING[is_read, bool(interval.added_bilateral_mw)]
@@ -169,12 +169,21 @@ def _energies_mwh(intervals: Sequence[Metered]) -> list[Exact] | None:
     return known if len(known) == len(intervals) else None
 
 
+def has_no_telemetry(intervals: Sequence[Metered]) -> bool:
+    return all(interval.actual_mw is None for interval in intervals)
+
+
 def scale_to_reading(intervals: Sequence[Metered], reading: RevenueMeter) -> list[Exact] | None:
     """Each interval's MW once the hour is made to add up to its revenue meter. Unconfirmed.
 
     Injections and withdrawals are scaled apart, keeping the telemetry's shape. Energy on a side
-    that telemetry never showed is spread evenly. None if an interval has no telemetry.
+    that telemetry never showed is spread evenly.
+
+    With no telemetry at all the profile is flat: every interval is at the hour's net energy. That
+    is our reading; the ISO may shape it otherwise. None if only some intervals have telemetry.
     """
+    if has_no_telemetry(intervals):
+        intervals = [Metered(interval.seconds, ZERO) for interval in intervals]
     energies_mwh = _energies_mwh(intervals)
     if energies_mwh is None:
         return None

@@ -8,6 +8,7 @@ import msgspec
 from ..schemas.numbers import ZERO, Exact
 from ..schemas.records import Bid, DayAhead, Kind, Registration, RevenueMeter, Rtd
 
+COARSE_SAMPLES, FLAT_PROFILE = "coarse_samples", "flat_profile"
 _FLEXIBLE = ("iso_flexible", "self_flexible")
 
 
@@ -67,6 +68,7 @@ class Interval(msgspec.Struct, kw_only=True, gc=False):
     net_benefit_threshold: Exact | None = None
     strays: tuple[int, list[tuple[int, int]]] | None = None
     has_gap: bool = False
+    coarse: tuple[str, ...] = ()  # the figures that rest on samples too far apart to give them
 
     def record(self, kind: Kind) -> Any:
         """For a charge that `reads` it. None if there is none."""
@@ -85,6 +87,17 @@ class Interval(msgspec.Struct, kw_only=True, gc=False):
     def stand_ins(self) -> tuple[str, ...]:
         """The flags of a line that rests on `scheduled_mw` and `actual_mw`."""
         return ("telemetry_gap",) * self.has_gap + ("no_agc",) * (self.agc_mw is None)
+
+    def coarse_flags(self, *figures: str) -> tuple[str, ...]:
+        """Of a line that rests on these."""
+        return (COARSE_SAMPLES,) if self.coarse and {*figures} & {*self.coarse} else ()
+
+    @property
+    def reading_flags(self) -> tuple[str, ...]:
+        """Of a line that rests on `revenue_mw`, where there is one."""
+        if self.revenue_mw is None:
+            return ()
+        return ("revenue_meter", FLAT_PROFILE) if self.actual_mw is None else ("revenue_meter",)
 
     @property
     def hours(self) -> Exact:

@@ -45,7 +45,8 @@ def performance_charge(interval: Interval, rules: Parameters) -> Outcome:
     if clause := deviation.exemption(interval, rules, for_undergeneration=False):
         return NotDue(f"exempt under {clause}")
     if interval.regulating:
-        return OFF_SIGNAL.settle(interval, rules, deviation_mw=_off_signal_mw(interval, rules))
+        outcome = OFF_SIGNAL.settle(interval, rules, deviation_mw=_off_signal_mw(interval, rules))
+        return flagged(outcome, *interval.coarse_flags("deviation_mw"))
     if interval.resource.kind in ("limited_storage", "demand_side"):
         return NOT_THIS_KIND
     output_mw = interval.actual_mw

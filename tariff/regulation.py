@@ -116,7 +116,7 @@ def _on_what_was_delivered(interval: Interval, rules: Parameters) -> Outcome:
         return flagged(BALANCING.settle(interval, rules), section="15.3.5.3")
     factor = performance_factor(interval, rules)
     outcome = EARLIER_BALANCING.settle(interval, rules, performance_factor=factor)
-    return flagged(outcome, section="15.3.5.5")
+    return flagged(outcome, *interval.coarse_flags("performance_index"), section="15.3.5.5")
 
 
 MOVEMENT = {
@@ -140,7 +140,8 @@ def regulation_movement(interval: Interval, rules: Parameters) -> Outcome:
     """(c): the movement that was instructed, scaled by how well it was followed."""
     if not interval.regulating:
         return NOT_REGULATING
-    return MOVEMENT[bool(rules.payment_scaling_factor)].settle(interval, rules)
+    outcome = MOVEMENT[bool(rules.payment_scaling_factor)].settle(interval, rules)
+    return flagged(outcome, *interval.coarse_flags("movement_mw", "performance_index"))
 
 
 def _performance(scaled: bool, awarded: bool) -> Line:
@@ -175,4 +176,5 @@ def regulation_performance(interval: Interval, rules: Parameters) -> Outcome:
     if not interval.regulating:
         return NOT_REGULATING
     awarded = awarded_mw("regulation", interval, rules) != 0
-    return PERFORMANCE[bool(rules.payment_scaling_factor), awarded].settle(interval, rules)
+    outcome = PERFORMANCE[bool(rules.payment_scaling_factor), awarded].settle(interval, rules)
+    return flagged(outcome, *interval.coarse_flags("performance_index"))

@@ -53,7 +53,8 @@ def load_balancing(interval: Interval, rules: Parameters) -> Outcome:
     """The metered withdrawal less the day-ahead schedule."""
     changed = bool(interval.added_bilateral_mw)
     if interval.revenue_mw is not None:
-        return flagged(IMBALANCE["revenue_mw", changed].settle(interval, rules), "revenue_meter")
+        outcome = IMBALANCE["revenue_mw", changed].settle(interval, rules)
+        return flagged(outcome, *interval.reading_flags)
     return IMBALANCE["actual_mw", changed].settle(interval, rules)
 
 

@@ -65,6 +65,10 @@ def interval_facts(
         interval.errors_mw = telemetry.errors_mw(sums, reduction_mw)
         interval.movement_mw = regulation.movement_mw(sums)
         interval.performance_index = regulation.performance_index(interval, sums.checks, rules)
+        if sums.coarse_agc or sums.coarse_meter:
+            figures = ["movement_mw"] * sums.coarse_agc + ["performance_index"]
+            figures += ["deviation_mw"] * rules.performance_charge_reinstated
+            interval.coarse = tuple(name for name in figures if name not in given)
     for name, value in given.items():
         setattr(interval, name, value)
     return interval

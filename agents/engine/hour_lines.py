@@ -1,12 +1,14 @@
 """The lines that span an hour, and the period that says whether the hour is complete."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ...schemas import limits
 from ...schemas.numbers import Exact, money_text
 from ...schemas.outputs import Period
 from ...schemas.records import (
+    DEMAND_REDUCTIONS,
     ISO_VALUES,
+    METERED,
     RESERVES,
     RTD,
     SUPPLIERS,
@@ -16,10 +18,10 @@ from ...schemas.records import (
 )
 from ...schemas.stored import StoredInterval, Sums
 from ...schemas.times import HOUR_US, MARK_US, SECOND_US, time_text
-from ...tariff import energy, telemetry
+from ...tariff import doubts, energy, telemetry
 from ...tariff.charges import charges_for, own_records
 from ...tariff.definitions import Charge, When
-from ...tariff.facts import Hour, Interval, Metered
+from ...tariff.facts import FLAT_PROFILE, Hour, Interval, Metered
 from ...tariff.outcomes import NO_REGISTRATION, NO_RTD, NO_RULES, NO_SAMPLES, Due, Outcome, Pending
 from ...tariff.parameters import Rulebook
 from .gathering import hour_facts, interval_facts, neighbours
@@ -34,7 +36,7 @@ OFF_THE_MARKS = "rtd is stamped off the five-minute marks: see snap_seconds"
 STUCK = "its intervals changed after the samples expired: run a rebuild"
 NEAR_A_MARK_US = 30 * SECOND_US
 STILL_OPEN = "an interval is still open"
-UNMATCHED_ISO_VALUES, FAMILY_OFF = "unmatched_iso_values", "family_off"
+UNMATCHED_ISO_VALUES = "unmatched_iso_values"
 RTD_OFF_MARKS = "rtd_off_marks"
 
 Lacking = dict[str, tuple[str, ...]]  # what each pending charge is missing
@@ -66,7 +68,9 @@ class HourLines:
         """`whole` says that its intervals were all settled in this same pass."""
         resource, held = self._resource, self._held
         in_market = bool(held.dispatches or held.offers.award or held.reading)
-        in_market |= held.has_any(own_records(self._rules)) or bool(self._placing_lacks())
+        # A reduction counts while its family is off too, so that a period says so.
+        in_market |= held.has_any((DEMAND_REDUCTIONS, *own_records(self._rules)))
+        in_market |= bool(self._placing_lacks())
         ended = held.start_us <= resource.cursor.closed_hour_us
         intervals = live_intervals(held)
         covered = ended and covers(resource, held, intervals, self._rulebook)
@@ -149,11 +153,13 @@ class HourLines:
             return self._lack([energy.limited_storage_energy], NO_RULES)
         facts = self._facts(registration)
         facts.limited_storage = [metered(interval, interval.sums) for interval in stored]
+        flat = False
         if held.reading and covered:
             parts = [metered(interval, interval.sums) for interval in intervals]
             if len(stored) == len(intervals):
                 facts.revenue_reading = held.reading
             elif scaled_mw := energy.scale_to_reading(parts, held.reading):
+                flat = energy.has_no_telemetry(parts)
                 facts.limited_storage = [
                     Metered(part.seconds, mw)
                     for interval, part, mw in zip(intervals, parts, scaled_mw, strict=True)
@@ -161,7 +167,7 @@ class HourLines:
                 ]
         gap = any(i.sums and i.sums.meter_ticks < i.sums.ticks for i in stored)
         out_of_range = any(OUT_OF_RANGE in i.flags for i in stored)
-        flags = ("telemetry_gap",) * gap + (OUT_OF_RANGE,) * out_of_range
+        flags = ("telemetry_gap",) * gap + (OUT_OF_RANGE,) * out_of_range + (FLAT_PROFILE,) * flat
         return self._ask(
             [energy.limited_storage_energy], facts, () if facts.revenue_reading else flags
         )
@@ -197,6 +203,16 @@ class HourLines:
         lacks |= {over_limit(kind) for kind in (RTD, ISO_VALUES) if held.is_over_limit(kind)}
         return lacks | {STUCK} if held.placed and held.placed.stuck else lacks
 
+    def _doubts(self, covering: list[StoredInterval]) -> Iterator[str]:
+        held, registration = self._held, self._registration
+        called = doubts.families_called_for(
+            self._kind, held.offers.award, held.dispatches, held.live
+        )
+        yield from (doubts.FAMILY_OFF_FLAGS[family] for family in called - self._rules.families)
+        if held.reading and registration and registration.kind in METERED:
+            parts = [metered(interval, interval.sums) for interval in covering]
+            yield from doubts.reading_flags(registration, held.reading, parts)
+
     def _period(self, intervals: list[StoredInterval], covered: bool, lacking: Lacking) -> Period:
         resource, held, registration = self._resource, self._held, self._registration
         missing = {name for names in lacking.values() for name in names}
@@ -212,8 +228,7 @@ class HourLines:
             missing |= {OFF_THE_MARKS} if missing else set()
         if held.has_unmatched_iso_values:
             flags.add(UNMATCHED_ISO_VALUES)
-        if self._kind not in SUPPLIERS and "transactions" not in self._rules.families:
-            flags.add(FAMILY_OFF)
+        flags.update(self._doubts(intervals if covered else []))
         amounts_cents = [line.cents for line in held.lines.values() if line.cents]
         start, sums = time_text(held.start_us), [each.sums for each in intervals]
         return Period(

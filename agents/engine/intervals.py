@@ -2,11 +2,12 @@
 
 from ...schemas.numbers import MICRO, Exact, decimal_text, parse_cents, rounded, shown
 from ...schemas.outputs import IntervalResult
+from ...schemas.records import METERED
 from ...schemas.stored import StoredInterval, Sums
 from ...schemas.times import HOUR_US, SECOND_US, hour_of, time_text
-from ...tariff import deviation, following
+from ...tariff import deviation, energy, following
 from ...tariff.charges import charges_for
-from ...tariff.facts import Interval
+from ...tariff.facts import COARSE_SAMPLES, FLAT_PROFILE, Interval
 from ...tariff.outcomes import NO_REGISTRATION, NO_RULES, NO_SAMPLES, Due, Pending
 from ...tariff.parameters import Parameters, Rulebook
 from .gathering import interval_facts, iso_figures, previous_limit_mw
@@ -16,6 +17,7 @@ from .prices import PriceBook
 from .resource import Resource, Span
 
 OUT_OF_RANGE = "sample_out_of_range"
+_BALANCED_ON_READINGS = METERED - {*energy.SETTLED_OTHERWISE}
 
 
 def settled_before(resource: Resource, time_us: int, rulebook: Rulebook) -> StoredInterval | None:
@@ -71,6 +73,10 @@ def settle_interval(
         gap += ("outage",) * sums.idle
         era = era_flags(rules)
         kept.flags = gap + tuple(f"iso_{name}" for name in iso_figures(values)) if values else gap
+        if interval.coarse:
+            kept.flags += (COARSE_SAMPLES,)
+        if revenue_mw is not None and interval.actual_mw is None:
+            kept.flags += (FLAT_PROFILE,) * (kind in _BALANCED_ON_READINGS)
         kept.limit_micro_mw = rounded(interval.penalty_limit_mw, MICRO)
 
         if issuer.trace is not None:

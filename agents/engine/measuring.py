@@ -2,14 +2,15 @@
 
 from array import array
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
 from ...schemas.samples import NULL_MW
 from ...schemas.stored import Sums
 from ...schemas.times import DAWN_US, HOUR_US, MARK_US, MINUTE_US, SECOND_US, hour_of, mark_of
-from ...tariff import telemetry
-from ...tariff.parameters import Rulebook
+from ...tariff import doubts, telemetry
+from ...tariff.parameters import Parameters, Rulebook
 from ...tariff.telemetry import Values
 from .cursor import Cursor
 from .resource import Resource, Span
@@ -28,8 +29,8 @@ def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
     ticks = telemetry.ticks_us(span.start_us, span.end_us, rules)
     with_lead = telemetry.agc_ticks_us(ticks, rules)
     meter_ticks = with_lead if rules.performance_charge_reinstated else ticks
-    raw_meter, meter_from_us = values_at(resource, METER_SERIES, meter_ticks, hold_us)
-    raw_agc, agc_from_us = values_at(resource, AGC_SERIES, with_lead, hold_us)
+    raw_meter, meter_times_us = values_at(resource, METER_SERIES, meter_ticks, hold_us)
+    raw_agc, agc_times_us = values_at(resource, AGC_SERIES, with_lead, hold_us)
     meter = _within(limit, raw_meter, resource.cursor)
     agc = _within(limit, raw_agc, resource.cursor)
 
@@ -45,9 +46,40 @@ def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
     if rules.performance_charge_reinstated:
         sums.strays = telemetry.strays(span.start_us, ticks, meter, agc)
     sums.out_of_range, sums.idle = out_of_range, meter is not metered
+    if sums.agc_ticks:  # even when not regulating, which a correction may change
+        sums.coarse_agc = _are_coarse(resource, AGC_SERIES, agc_times_us, with_lead, hold_us, rules)
+        sums.coarse_meter = bool(sums.meter_ticks) and _are_coarse(
+            resource, METER_SERIES, meter_times_us, with_lead, hold_us, rules
+        )
+    meter_from_us, agc_from_us = (
+        times_us[0] if times_us else ticks[-1] for times_us in (meter_times_us, agc_times_us)
+    )
     if meter_from_us < hour_us or agc_from_us < hour_us:
         sums.held_over = sum(t // SECOND_US for t in (meter_from_us, agc_from_us) if t < hour_us)
     return sums
+
+
+def _are_coarse(
+    resource: Resource,
+    series: int,
+    read_us: Sequence[int],
+    ticks: range,
+    hold_us: int,
+    rules: Parameters,
+) -> bool:
+    """`read_us` are the times of the samples that gave the series its values."""
+    fine_us = (
+        2 * ticks.step if series == AGC_SERIES else rules.performance_check_seconds * SECOND_US
+    )
+    recent = len(read_us) > 1 and read_us[-2] >= ticks[0]
+    if recent and read_us[-1] - read_us[-2] < min(fine_us + 1, MINUTE_US):
+        return False  # as nearly always
+    # A little further back, to see how a feed ran before it stopped. But never beyond the hold: a
+    # sample from before that could come late, and this interval would not be worked out again.
+    first_us = ticks[0] - min(hold_us, MINUTE_US)
+    times_us, micro_mw = samples_for(resource, series, first_us, ticks[-1], hold_us)
+    held = slice(bisect_left(times_us, ticks[0] - hold_us), None)
+    return doubts.are_coarse(times_us[held], micro_mw[held], ticks[-1], fine_us, hold_us)
 
 
 def _within(limit_micro_mw: int, values: Values, cursor: Cursor) -> Values:
@@ -103,19 +135,21 @@ def _with_idle_output(
     return meter if filled == meter and not idle_us else filled
 
 
-def values_at(resource: Resource, series: int, ticks: range, hold_us: int) -> tuple[Values, int]:
-    """The series' value at each tick, and the time of the earliest sample that was read."""
+def values_at(
+    resource: Resource, series: int, ticks: range, hold_us: int
+) -> tuple[Values, Sequence[int]]:
+    """The series' value at each tick, and the times of the samples that were read."""
     times_us, micro_mw = samples_for(resource, series, ticks[0], ticks[-1], hold_us)
     if not times_us:
-        return [None] * len(ticks), ticks[-1]
+        return [None] * len(ticks), times_us
     if times_us == _as_column(ticks) and NULL_MW not in (on_ticks := micro_mw.tolist()):
-        return on_ticks, times_us[0]
+        return on_ticks, times_us
     values: list[int | None] = []
     for tick_us in ticks:
         at = bisect_right(times_us, tick_us) - 1
         held = at >= 0 and tick_us - times_us[at] <= hold_us and micro_mw[at] != NULL_MW
         values.append(micro_mw[at] if held else None)
-    return values, times_us[0]
+    return values, times_us
 
 
 def _samples_between(

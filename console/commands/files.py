@@ -64,10 +64,12 @@ def settle(
     finish(*remarks)
 
 
-@with_settings(*READING)
+@with_settings(*READING, "parameters")
 def check(settings: Settings, paths: Paths) -> None:
     """Before settling: what each file was taken for, what is covered, and what is missing."""
     from ...analysis.check import Check
+    from ...analysis.remarks import report_problems
+    from ...analysis.sales import Sales
     from ..sheets import check_sheets
 
     run = Run(paths, settings)
@@ -75,10 +77,12 @@ def check(settings: Settings, paths: Paths) -> None:
     with progress() as report:
         found = Check(source, run.rulebook, report)
     sheets_to(None)(check_sheets(found, source.findings))
-    problems = list(found.problems())
-    if not (problems or source.findings.problems):
+    # It settles too: only the engine knows all that is pending or in doubt.
+    report_problems(source, bill := run.settle(source))
+    problems = [*source.findings.problems, *Sales(source).problems, *found.problems(bill.pending)]
+    if not problems:
         print("Nothing is missing or out of range.")
-    finish(source.findings.notes, source.findings.problems, problems, most=None)
+    finish(source.findings.notes, problems, most=None)
 
 
 @with_settings(*READING, "parameters")
@@ -119,7 +123,7 @@ def what_if(
     out: ReportFile = None,
 ) -> None:
     """Settle again under other parameters or another reading, and show the difference."""
-    from ...analysis.remarks import pending_messages
+    from ...analysis.what_if import not_comparable, remarks_after
     from ...schemas.settings import load_settings
     from ..options import pairs_from
     from ..sheets import what_if_sheet
@@ -133,12 +137,12 @@ def what_if(
     notes, problems, pending = remarks_on(source, before, months)
     before.add(months.lines())
     after.add(other_months.lines())
-    pending += [
-        f"what if: {text}" for text in pending_messages(after.pending) if text not in pending
-    ]
-    sheet = what_if_sheet(
-        before.totals_cents(), after.totals_cents(), by_resource, not (problems or pending)
-    )
+    said = {*problems, *pending}
+    others = remarks_after(after, other_months, source.findings)
+    pending += [f"what if: {text}" for text in others if text not in said]
+    totals = before.totals_cents(), after.totals_cents()
+    unlike = not_comparable((before, months), (after, other_months))
+    sheet = what_if_sheet(*totals, unlike, by_resource, not (problems or pending))
     sheet.above = [
         f"What if {', '.join(f'{n} = {v}' for n, v in changed.items())}",
         *sheet.above[1:],

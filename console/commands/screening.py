@@ -34,6 +34,7 @@ def screen(
     ] = None,
 ) -> None:
     """What the market monitor's thresholds (23.3) would pick out, and our reference levels."""
+    from ...analysis.doubts import report_doubts
     from ...analysis.input_index import InputIndex
     from ...analysis.screen.run import run_screens
     from ...schemas import wire
@@ -44,7 +45,9 @@ def screen(
     show, bids_path = sheets_to(out, grouped=2), references and checked_path(references, [".jsonl"])
     source = run.read()
     inputs = InputIndex(source, run.rulebook)
-    found = run_screens(inputs, run.settle(source, frozenset(inputs.registrations)), span)
+    bill = run.settle(source, frozenset(inputs.registrations))
+    found = run_screens(inputs, bill, span)
+    report_doubts(source.findings, bill.each_period())
     names = source.names()
     unregistered = sorted((names.named | names.metered) - names.registered)
     problems = [*source.findings.problems, *found.problems]

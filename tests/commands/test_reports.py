@@ -215,7 +215,7 @@ def test_the_residual_is_what_loads_and_bilaterals_pay_for_losses_less_what_supp
 def test_a_simulated_fleet_with_every_family_reaches_the_statement_and_explain(tmp_path):
     gridsettle("simulate", tmp_path, "--families", "--hours", 3)
     on = ("--set", "families=all")
-    assert gridsettle("check", tmp_path).returncode == 0
+    assert gridsettle("check", tmp_path, *on).returncode == 0
     done = gridsettle("statement", tmp_path, *on, "--out", "-")
     assert done.returncode == 0
     assert {"reserve_balancing", "virtual_load", "import_curtailment"} <= {

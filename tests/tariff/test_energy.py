@@ -2,6 +2,7 @@
 
 import pytest
 
+from gridsettle.tariff.working import working
 from support.story import unit
 
 
@@ -149,3 +150,27 @@ def test_a_reading_for_an_hour_with_missing_intervals_waits_for_them():
     settled = unit().steady(100, 100, end=1800).reading(100).settle()
     assert settled.amount("energy_balancing") == "300.00"
     assert settled.period().missing == ["no rtd"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "charge", "reading", "amount", "pending"),
+    [
+        ("generator", "energy_balancing", (50,), "150.00", ["undergeneration"]),
+        ("generator", "energy_balancing", (70,), "168.00", ["undergeneration"]),  # up to the band
+        ("storage", "energy_balancing", (30, 40), "-30.00", ["undergeneration"]),
+        ("load", "load_balancing", (0, 40), "-120.00", []),
+    ],
+)
+def test_a_reading_with_no_telemetry_is_flat(kind, charge, reading, amount, pending):
+    story = unit(kind=kind, max_withdrawal_mw=50).steady(50, None).reading(*reading)
+    settled = story.settle(families="transactions")
+    lines = [line for line in settled.bill.lines if line.charge == charge]
+    assert [(x.amount, "flat_profile" in x.flags) for x in lines] == [(amount, True)] * 12
+    assert settled.period().pending == pending
+    assert working(charge, lines[0].determinants, amount)[-1].name == "amount"
+
+
+def test_a_reading_waits_while_only_some_intervals_have_telemetry():
+    settled = unit().steady(50, lambda s: 40 if s < 600 else None).reading(50).settle()
+    assert settled.amount("energy_balancing") == "120.00"
+    assert "energy_balancing" in settled.period().pending
