@@ -108,9 +108,9 @@ def reconcile(
 ) -> None:
     """List where the ISO's statement differs from our lines, largest first, and why."""
     from ...analysis.reconcile import reconcile as compare
+    from ...streams.files.collecting.spellings import Spellings
     from ...streams.files.findings import Findings
     from ...streams.files.formats.sources import find_files
-    from ...streams.files.collecting.spellings import Spellings
     from ...streams.files.layouts.iso_statement import read_statement
     from ...tariff.working import determinant_names
     from ..sheets import differences_sheet, summary_sheet, why, working_sheet
@@ -126,13 +126,14 @@ def reconcile(
         own_outputs(out, *theirs),
     )
     layout, show, reading_theirs = run.mapping.statement, sheets_to(out), Findings()
+    reading_theirs.accepted = run.mapping.accept
     billed = read_statement(statement, layout, determinant_names(), reading_theirs)
     bill, months = run.settle_with_months(source := run.read())
     notes, problems, pending = remarks_on(source, bill, months)
     bill.add(months.lines())
     spellings = Spellings(source.names().registered, (each.resource for each in billed))
-    for each in billed:
-        each.resource = spellings.name(each.resource)
+    for amount in billed:
+        amount.resource = spellings.name(amount.resource)
     found = compare(bill, billed, layout, threshold_cents, months)
     notes, problems = found.notes + reading_theirs.notes + notes, reading_theirs.problems + problems
 

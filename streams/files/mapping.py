@@ -24,6 +24,7 @@ DEFAULT_SILENCE_SECONDS = 90
 
 Sign = Literal[1, -1]
 Stamp = Literal["start", "end"]
+Curve = Literal["curve", "reference_curve"]
 
 _DISPATCH_FIELDS = {*Rtd.__struct_fields__} - {"resource", "start", "void", *TAG_FIELDS}
 _FILE_KEYS = {"sheet", "stamp", "period_seconds", "hour_numbers"}
@@ -169,7 +170,7 @@ class SourceMap(Tagged, kw_only=True):
 class FileMap(Tagged, kw_only=True):
     match: str = "*"
     draft: bool = False  # it has questions that are still to be answered
-    steps: dict[Literal["curve", "reference_curve"], tuple[str, str]] = {}  # MW and price headings
+    steps: dict[Curve, tuple[str, str]] = {}  # MW and price headings
     ignore: bool = False
     record: str | None = None
     scale: dict[str, Decimal] = {}

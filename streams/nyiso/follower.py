@@ -76,7 +76,7 @@ class Follower:
             return 0, 0
         before, name = len(self.findings.problems), series.file_name(day)
         items = nyiso.read_prices(_table(name, data, self.findings), name, end_us)[1]
-        posted = [(kind, record) for kind, record, _ in items if isinstance(record, PriceKey)]
+        posted = [(each.kind, each.item) for each in items if isinstance(each.item, PriceKey)]
         due = [item for item in posted if series.day_ahead or item[1].end <= now_us + AHEAD_US]
         if series.has_advisory:
             due = _without_doubtful(due, dispatch, now_us)

@@ -54,9 +54,7 @@ def test_an_award_under_another_heading_is_told(command):
             *("", "day-ahead.csv"),
         ),
         (
-            {
-                "day_ahead": f"resource,hour,until,energy|A,{HOUR},4/15/24,5|A,4/14/24,4/16/24,6"
-            },
+            {"day_ahead": f"resource,hour,until,energy|A,{HOUR},4/15/24,5|A,4/14/24,4/16/24,6"},
             *("", "day-ahead.csv"),
         ),
     ],

@@ -126,7 +126,8 @@ def test_a_long_export_joins_its_tags_across_files_and_names_the_unmapped(run):
         pi_a=f"{head}{meter}U1.BP,@13:00:02,4,Good\nU1.BP,1713027906000000,14,Good\n",
         pi_b=f"{head}U1.REG,@13:05:01,0,Good\nU1.REG,@13:00:05,0,Good\nU2.KW,@13:00,1,Good\n",
     ) == ["30.00", "60.00"]
-    assert (run.problems, "lacks: 'U2.KW'" in " ".join(run.source.findings.notes)) == ([], True)
+    (problem,) = run.problems
+    assert "of the tag 'U2.KW', which the mapping lacks" in problem
 
 
 def test_a_wide_export_with_a_quality_for_each_tag_guesses_nothing_from_a_bad_one(run):

@@ -30,10 +30,13 @@ def test_the_cases_with_a_total(case, total):
     assert (done.returncode, done.stdout.split()[-1]) == (0, total)
 
 
-@pytest.mark.parametrize("case", ["quarter-hour-reads", "autumn-overlap"])
-def test_the_cases_with_lines(case):
+@pytest.mark.parametrize(
+    ("case", "is_off_telemetry"), [("quarter-hour-reads", True), ("autumn-overlap", False)]
+)
+def test_the_cases_with_lines(case, is_off_telemetry):
     done = gridsettle("settle", CASES / case, "--out", "-")
-    assert done.returncode == 0
+    assert done.returncode == 3 * is_off_telemetry
+    assert ("from its telemetry" in done.stderr) == is_off_telemetry
     assert lines(done.stdout) == lines((CASES / f"{case}.expected.csv").read_text())
 
 
@@ -149,9 +152,7 @@ def test_hours_across_need_a_product_unless_the_record_has_one_number(tmp_path):
 
 def test_base_points_that_end_their_intervals_start_where_the_prices_do(tmp_path):
     stamps = ["13:00:00", "13:05:00", "13:06:38", "13:15:00", "13:20:00", "13:25:00", "13:30:00"]
-    prices = "|".join(
-        f"RT,1,{DAY} {a},{DAY} {b},30" for a, b in pairwise(stamps)
-    )
+    prices = "|".join(f"RT,1,{DAY} {a},{DAY} {b},30" for a, b in pairwise(stamps))
     rows = "|".join(f"A,{DAY} {stamp},10" for stamp in stamps[1:] if stamp != "13:25:00")
     read = Read(
         tmp_path,

@@ -15,7 +15,7 @@ from support.pipeline import amounts
 from support.story import Story, unit
 from support.world import World
 
-CASES = Path(__file__).parents[1] / "cases"
+CASES = Path(__file__).parents[1] / "cases/files"
 DAYS_2 = 2 * 86_400
 
 

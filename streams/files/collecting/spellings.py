@@ -28,7 +28,7 @@ class Spellings:
             self._by_plain[_plain(name)].append(name)
         self.renamed: dict[str, str] = {}
         for name in sorted(set(names) - registered):
-            if len(same := self._by_plain.get(_plain(name), ())) == 1:
+            if len(same := self._by_plain.get(_plain(name), [])) == 1:
                 self.renamed[name] = same[0]
 
     def name(self, name: str) -> str:

@@ -71,7 +71,7 @@ class MappingDraft:
         may_be_tags = has_tags and (not named or named.name in ("meter", "agc", "rtd"))
         if may_be_tags and (of_tags := guesses.tags(survey, self.registered)):
             return of_tags
-        return kind and guesses.records(survey, kind, source.name, is_named=bool(named))
+        return guesses.records(survey, kind, source.name, is_named=bool(named)) if kind else None
 
     def text(self) -> str:
         lines, left_out = [_TOP.rstrip()], list[str]()

@@ -8,6 +8,7 @@ import polars as pl
 from ....schemas.errors import quoted
 from ....schemas.limits import CURVE_STEPS
 from ..formats.grid import LINE
+from ..mapping import Curve
 from ..tables.columns import field_of
 from ..tables.headings import hour_heading
 from ..tables.table import Table, squashed
@@ -106,7 +107,7 @@ def a_row_a_record(
     return rows.group_by(keys, maintain_order=True).agg(others, **cells)
 
 
-def step_columns(table: Table, given: Mapping[str, tuple[str, str]]) -> dict[str, int]:
+def step_columns(table: Table, given: Mapping[Curve, tuple[str, str]]) -> dict[str, int]:
     """The places of each curve's steps, by names such as `curve 1 mw` and `curve 1 price`."""
     places = {
         f"{curve} {number} {side}": at

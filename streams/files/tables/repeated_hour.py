@@ -31,4 +31,16 @@ def in_second_hour(times_us: Sequence[int], cells: Sequence[object]) -> list[boo
             readings.append((said, seconds))
     # Only a reading in which the rows that overlap agree will do, and it must hold every other.
     whole, seconds = max(readings, key=lambda each: len(each[0]), default=({}, []))
-    return seconds if readings and all(x.items() <= whole.items() for x, _ in readings) else None
+    if not readings:
+        return _by_first_sight(times_us, cells)
+    return seconds if all(x.items() <= whole.items() for x, _ in readings) else None
+
+
+def _by_first_sight(times_us: Sequence[int], cells: Sequence[object]) -> list[bool] | None:
+    """An overlap of just an hour shows no step back. Less its repeats, it is both hours in turn."""
+    rows = list(zip(times_us, cells, strict=True))
+    distinct, clock = list(dict.fromkeys(rows)), sorted(set(times_us))
+    if [time_us for time_us, _ in distinct] != clock * 2:
+        return None
+    second = set(distinct[len(clock) :])
+    return [row in second for row in rows]
