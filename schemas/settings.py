@@ -23,11 +23,16 @@ SECRETS = (
 ADDRESS_LISTS = ("notify_to", "alertmanager")  # secrets too
 SHORTEST_TOKEN = 16
 ANY_AGE_SECONDS = 2 * 10**9
+_SIGN_IN_NEEDS = {
+    "OAUTHBEARER": ("kafka_token_url", "kafka_username", "kafka_password"),
+    "AWS_MSK_IAM": ("kafka_aws_region",),
+}
 _PAGE_ADDRESS = r"https?://[\w.:\[\]-]+(/[\w.~%/-]*)?"
 
 Intervals = Annotated[int, Meta(ge=1, le=288)]
 Seconds = Annotated[int, Meta(ge=0, le=ANY_AGE_SECONDS)]
 Port = Annotated[int, Meta(ge=0, le=65_535)]
+SaslMechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"]
 # topic/partition/offset, or topic/partition/first-last
 LogPlace = Annotated[
     str, Meta(pattern=r"\A[A-Za-z0-9._-]+/[0-9]{1,9}/[0-9]{1,18}(-[0-9]{1,18})?\Z")
@@ -101,9 +106,12 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
     ledger_password: str | None = None
 
     kafka_security_protocol: Literal["plaintext", "ssl", "sasl_plaintext", "sasl_ssl"] = "plaintext"
-    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    kafka_sasl_mechanism: SaslMechanism = "PLAIN"
     kafka_username: str | None = None
     kafka_password: str | None = None
+    kafka_token_url: Annotated[str, Meta(pattern=r"\Ahttps?://[^@\s]+\Z")] | None = None
+    kafka_token_scope: str | None = None
+    kafka_aws_region: Annotated[str, Meta(pattern=r"\A[a-z0-9-]+\Z")] | None = None
     kafka_ca_file: str | None = None
     kafka_certificate_file: str | None = None
     kafka_key_file: str | None = None
@@ -137,6 +145,12 @@ class Settings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=
             raise ValueError(f"token must be {SHORTEST_TOKEN} or more ASCII characters, no spaces")
         if self.sample_horizon_hours > self.record_horizon_days * 24:
             raise ValueError("sample_horizon_hours must not be longer than record_horizon_days")
+        if needs := _SIGN_IN_NEEDS.get(mechanism := self.kafka_sasl_mechanism):
+            lacking = [name for name in needs if not getattr(self, name)]
+            if not self.kafka_security_protocol.startswith("sasl"):
+                lacking.append("a kafka_security_protocol of sasl_ssl")
+            if lacking:
+                raise ValueError(f"kafka_sasl_mechanism {mechanism} needs {', '.join(lacking)}")
         if self.dashboard_url and not re.fullmatch(_PAGE_ADDRESS, self.dashboard_url):
             raise ValueError(
                 "dashboard_url must be like https://desk.example.com/gridsettle, "

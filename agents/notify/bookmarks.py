@@ -39,7 +39,7 @@ class Bookmarks:
     def load(self, partitions: Iterable[int]) -> dict[int, Bookmark]:
         """Of those partitions that have one."""
         asked = [KafkaPartition(self._topic, number) for number in partitions]
-        with self._cluster.errors():
+        with self._cluster.errors(self._consumer):
             found = self._consumer.committed(asked, REQUEST_SECONDS)
             for answer in found:
                 if answer.error:

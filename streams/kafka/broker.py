@@ -117,7 +117,7 @@ class KafkaBroker(Reader):
             self._assignment, self._unassigned_since = (0, frozenset()), time.monotonic()
 
     def committed(self, tps: Sequence[TopicPartition]) -> dict[TopicPartition, tuple[int, int]]:
-        with self._cluster.errors():
+        with self._cluster.errors(None if self._joined else self._member):
             found = self._member.committed([self._at(tp) for tp in tps], REQUEST_SECONDS)
             for answer in found:
                 if answer.error:

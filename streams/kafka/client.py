@@ -1,16 +1,18 @@
 """What every Kafka client shares: security, logging, and what an error means."""
 
 import logging
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, TypeVar
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicCollection
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer, TopicCollection
 from confluent_kafka.admin import AdminClient
 
 from ...schemas.errors import CannotRun, TooLarge, Unavailable
 from ...schemas.settings import Settings
+from .sign_in import security_properties
 
 REQUEST_SECONDS = 3.0
 COMMIT_HEADER = "gridsettle-commit"
@@ -21,7 +23,6 @@ logger = logging.getLogger("gridsettle.kafka")
 Client = TypeVar("Client", Consumer, Producer, AdminClient)
 
 _REFUSALS = (
-    KafkaError._AUTHENTICATION,
     KafkaError.SASL_AUTHENTICATION_FAILED,
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
     KafkaError.GROUP_AUTHORIZATION_FAILED,
@@ -29,11 +30,31 @@ _REFUSALS = (
     KafkaError.INVALID_SESSION_TIMEOUT,
 )
 _TOO_LARGE = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE)
+# The client calls all of these failures to authenticate, though only some are a server's verdict.
+_LINK_FAULTS = (KafkaError._TRANSPORT, KafkaError._TIMED_OUT, KafkaError._DESTROY)
+_NO_TOKEN = "Failed to acquire SASL OAUTHBEARER token"
+_TOKEN_REFUSALS = re.compile(
+    "invalid_(client|grant|request|scope)|unauthorized|unsupported_grant_type|access_denied"
+)
+
+
+def _is_refusal(error: KafkaError) -> bool:
+    """Whether waiting cannot mend it."""
+    text = error.str()
+    if _NO_TOKEN in text:
+        return bool(_TOKEN_REFUSALS.search(text))
+    if error.code() == KafkaError._AUTHENTICATION:
+        return not any(KafkaError(code).str() in text for code in _LINK_FAULTS)
+    return _is_one_of(error, _REFUSALS)
+
+
+def _is_one_of(error: KafkaError, codes: Iterable[int]) -> bool:
+    """A gapless producer's fatal error has the broker's answer only in its text."""
+    return any(error.code() == code or KafkaError(code).str() in error.str() for code in codes)
 
 
 def is_for_size(error: KafkaError) -> bool:
-    """A gapless producer's fatal error has the broker's refusal only in its text."""
-    return any(error.code() == code or KafkaError(code).str() in error.str() for code in _TOO_LARGE)
+    return _is_one_of(error, _TOO_LARGE)
 
 
 class Cluster:
@@ -41,6 +62,7 @@ class Cluster:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+        self._security = security_properties(settings)
         self._last_error: KafkaError | None = None
 
     def topic(self, name: str) -> str:
@@ -49,24 +71,13 @@ class Cluster:
     def client(self, client_type: type[Client], required: dict[str, Any], **tuning: Any) -> Client:
         """The user's `kafka_options` override `tuning`, but never what is `required`."""
         settings = self.settings
-        security = {
-            "security.protocol": settings.kafka_security_protocol,
-            "ssl.ca.location": settings.kafka_ca_file,
-            "ssl.certificate.location": settings.kafka_certificate_file,
-            "ssl.key.location": settings.kafka_key_file,
-            "ssl.key.password": settings.kafka_key_password,
-        }
-        if settings.kafka_security_protocol.startswith("sasl"):
-            security["sasl.mechanism"] = settings.kafka_sasl_mechanism
-            security["sasl.username"] = settings.kafka_username
-            security["sasl.password"] = settings.kafka_password
         config: dict[str, Any] = {
             "bootstrap.servers": settings.kafka,
             "client.id": settings.prefix,
             "reconnect.backoff.max.ms": 1000,
             "topic.metadata.refresh.interval.ms": 10_000,  # so that added partitions are seen
             "log_level": 2,  # failures reach the user through `errors`, once
-            **{name: value for name, value in security.items() if value is not None},
+            **self._security,
             **{name.replace("_", "."): value for name, value in tuning.items()},
             **settings.kafka_options,
             **required,
@@ -75,6 +86,8 @@ class Cluster:
         try:
             return client_type(config)
         except KafkaException as error:
+            if error.args[0].code() == KafkaError.SASL_AUTHENTICATION_FAILED:  # no token came
+                raise Unavailable(f"Kafka at {settings.kafka}: {error.args[0].str()}") from None
             raise CannotRun(f"bad Kafka setting: {error.args[0].str()}") from None
 
     @cached_property
@@ -107,18 +120,23 @@ class Cluster:
             self._last_error = error
 
     @contextmanager
-    def errors(self, client: Producer | AdminClient | None = None) -> Iterator[None]:
-        """A timeout says nothing. The cause is in the last error that `client` has queued."""
+    def errors(self, client: Producer | AdminClient | Consumer | None = None) -> Iterator[None]:
+        """A timeout says nothing. The cause is in the last error that `client` has queued.
+
+        Give a consumer only if it reads nothing.
+        """
         try:
             yield
         except KafkaException as raised:
-            if client is not None:
-                client.poll(0)
+            queued = None if client is None else client.poll(0)
+            if isinstance(queued, Message) and (cause := queued.error()) is not None:
+                self._note_error(cause)
             causes = [error for error in (raised.args[0], self._last_error) if error is not None]
             self._last_error = None
             message = f"Kafka at {self.settings.kafka}: {'; '.join(e.str() for e in causes)}"
             if is_for_size(causes[0]):
                 raise TooLarge(message) from None
-            if any(error.code() in _REFUSALS for error in causes):
-                raise CannotRun(message) from None
+            if any(map(_is_refusal, causes)):
+                hint = f". {SEE_ACLS}" if "authorization failed" in message else ""
+                raise CannotRun(message + hint) from None
             raise Unavailable(message) from None

@@ -3,6 +3,7 @@
 import time
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from itertools import accumulate, groupby
 from typing import Any
@@ -25,7 +26,10 @@ from .client import COMMIT_HEADER, FORWARDED_HEADER, REQUEST_SECONDS, Cluster, l
 STALL_SECONDS = 20.0  # of fetching in vain from a log that holds more
 # A batch ends when the messages pause. A large one is a replay, which gains by being larger still.
 PAUSE_SECONDS, REPLAY_PAUSE_SECONDS, REPLAY_BYTES = 0.01, 0.1, 2 * 1024 * 1024
-MESSAGES_AT_ONCE = 1000  # so that their objects stay in the processor's cache
+MESSAGES_AT_ONCE = 250  # so that their objects stay in the processor's cache
+# The client decompresses a whole fetch at once, and padding can grow 4,000 times. Smaller fetches
+# than this cost CPU. A larger batch still comes, by itself.
+FETCH_BYTES, QUEUE_KILOBYTES = 128 * 1024, 16 * 1024
 # Rejections repeat their message, and one outbox must fit in a Redis string.
 BATCH_BYTES = 16 * 1024 * 1024
 LOST_AT_ONCE = 10_000
@@ -50,6 +54,7 @@ class Reader:
             "enable.partition.eof": True,
             "auto.offset.reset": "error",  # the others skip records in silence
             "isolation.level": "read_committed",
+            "message.max.bytes": 1000,  # a producer's limit, but no fetch may be set below it
         }
         self._new_fetcher = partial(
             cluster.client,
@@ -57,9 +62,8 @@ class Reader:
             required,
             fetch_queue_backoff_ms=10,
             fetch_wait_max_ms=50,
-            # These count compressed bytes, and every message fetched is held in memory.
-            max_partition_fetch_bytes=1024 * 1024,
-            fetch_max_bytes=2 * 1024 * 1024,
+            fetch_max_bytes=FETCH_BYTES,
+            queued_max_messages_kbytes=QUEUE_KILOBYTES,
         )
         self._fetcher = self._new_fetcher()
         # On its own connection, so that asking for offsets never waits behind a fetch.
@@ -116,7 +120,8 @@ class Reader:
         with self._cluster.errors():
             self._fetcher.assign([self._at(tp, offset) for tp, offset in offsets.items()])
             if offsets:  # or it looks for their leaders only on its next one-second timer
-                self._fetcher.list_topics(timeout=REQUEST_SECONDS)
+                with suppress(KafkaException):  # the answer may wait behind a slow batch
+                    self._fetcher.list_topics(timeout=REQUEST_SECONDS)
 
     def pause_only(self, tps: set[TopicPartition]) -> None:
         with self._cluster.errors():

@@ -22,6 +22,11 @@ from gridsettle.console.demo.servers import child, free_port, redis_program, wai
 KAFKA_JARS = Path(__file__).parents[2] / "build" / "kafka"
 BROKER_SESSION_SECONDS = 3
 USERNAME, PASSWORD = "settler", "correct-horse-battery"
+# Kafka users with the same password, and only the rights that a test gives them.
+COMMAND_USERS = (
+    *("worker", "rebuild", "gateway", "ledger", "notify"),
+    *("feed", "prices", "topics", "inputs"),
+)
 
 
 def kafka_is_installed():
@@ -87,8 +92,11 @@ def _formatted_node(folder, properties):
     common = {
         "controller.listener.names": "CONTROLLER",
         "listener.security.protocol.map": (
-            "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT"
+            "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,SASL_PLAINTEXT:SASL_PLAINTEXT,"
+            "CONTROLLER:PLAINTEXT"
         ),
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": f"User:ANONYMOUS;User:{USERNAME}",
         "log.dirs": folder / "data",
         "broker.session.timeout.ms": BROKER_SESSION_SECONDS * 1000,
         "broker.heartbeat.interval.ms": 500,
@@ -116,7 +124,7 @@ class Controller(Server):
 
 
 class Kafka(Server):
-    """One broker in KRaft mode, with a plain listener and one for SASL over TLS.
+    """One broker in KRaft mode, with a plain listener, and SASL with and without TLS.
 
     It is its own controller unless it is given one. Give it one if it is to be killed: a broker
     that dies with its controller comes back still the leader, and loads the groups. Fenced and
@@ -128,8 +136,11 @@ class Kafka(Server):
         super().__init__(folder)
         self.address = f"127.0.0.1:{self.port}"
         self.tls_address = f"127.0.0.1:{self.tls_port}"
-        login = "org.apache.kafka.common.security.plain.PlainLoginModule"
+        self.sasl_port = free_port()
+        login = "org.apache.kafka.common.security.{}LoginModule required {};".format
+        users = " ".join(f'user_{name}="{PASSWORD}"' for name in (USERNAME, *COMMAND_USERS))
         listeners = f"PLAINTEXT://{self.address},SASL_SSL://{self.tls_address}"
+        listeners += f",SASL_PLAINTEXT://127.0.0.1:{self.sasl_port}"
         voter = controller.address if controller else f"127.0.0.1:{free_port()}"
         properties = {
             "process.roles": "broker" if controller else "broker,controller",
@@ -137,8 +148,12 @@ class Kafka(Server):
             "controller.quorum.voters": f"{2 if controller else 1}@{voter}",
             "listeners": listeners if controller else f"{listeners},CONTROLLER://{voter}",
             "sasl.enabled.mechanisms": "PLAIN",
-            "listener.name.sasl_ssl.plain.sasl.jaas.config": (
-                f'{login} required user_{USERNAME}="{PASSWORD}";'
+            "listener.name.sasl_ssl.plain.sasl.jaas.config": login("plain.Plain", users),
+            "listener.name.sasl_plaintext.sasl.enabled.mechanisms": "PLAIN,OAUTHBEARER",
+            "listener.name.sasl_plaintext.plain.sasl.jaas.config": login("plain.Plain", users),
+            # Kafka's default validator checks a token's claims and expiry, and takes no signature.
+            "listener.name.sasl_plaintext.oauthbearer.sasl.jaas.config": login(
+                "oauthbearer.OAuthBearer", 'unsecuredLoginStringClaim_sub="broker"'
             ),
             "ssl.keystore.type": "PEM",
             "ssl.keystore.location": self.identity_file,
