@@ -57,6 +57,10 @@ class Rejected:
             del self._dealt_with[key]
 
     def _each(self, code: RejectionCode | None = None) -> Iterator[Rejection]:
+        return (each for each, is_open in self._all() if is_open and code in (None, each.code))
+
+    def _all(self) -> Iterator[tuple[Rejection, bool]]:
+        """Each with whether it is still to be dealt with."""
         for fetched in self._broker.scan(self._firsts, self._ends):
             end = self._ends[fetched.tp]
             for offset, value in zip(fetched.offsets, fetched.values, strict=True):
@@ -64,8 +68,8 @@ class Rejected:
                     each = msgspec.json.decode(value, type=Rejection)
                     key = f"{each.code} {each.topic} {fetched.tp.partition}"
                     first = self._dealt_with.get(key, 0)
-                    if first <= offset < end and code in (None, each.code):
-                        yield each
+                    if offset < end:
+                        yield each, first <= offset
 
     def kind_of(self, topic: str) -> Kind | None:
         """None for a plant's own topic."""
@@ -83,10 +87,17 @@ class Rejected:
     def messages(self, code: RejectionCode) -> dict[TopicPartition, dict[int, bytes]]:
         """Of our own topics, by offset. One that was cut short comes as far as it was kept."""
         found: dict[TopicPartition, dict[int, bytes]] = defaultdict(dict)
-        for each in self._each(code):
-            if kind := self.kind_of(each.topic):
-                body = base64.b64decode(each.payload_base64 or "") or each.payload.encode()
-                found[TopicPartition(kind.name, each.partition)][each.offset] = body
+        for each, is_open in self._all():
+            if not (kind := self.kind_of(each.topic)):
+                continue
+            tp = TopicPartition(kind.name, each.partition)
+            if each.code == "lost" and each.offset >= 0 and tp in found:
+                # The topic was made again, so these came before any offset that it has now.
+                earlier = [body for _, body in sorted(found[tp].items())]
+                found[tp] = dict(enumerate(earlier, -len(earlier)))
+            body = base64.b64decode(each.payload_base64 or "") or each.payload.encode()
+            if is_open and each.code == code and body:
+                found[tp][each.offset] = body
         return found
 
     def resend(self, code: RejectionCode) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from collections import Counter
 
 from gridsettle.streams.broker import owner_of
 from support.logs import make_again, send_unreadable
-from support.pipeline import amounts, billed
+from support.pipeline import amounts, billed, until
 from support.story import Story
 
 FAMILIES = {"parameter_families": "all"}
@@ -54,3 +54,20 @@ def test_no_message_in_or_out_is_too_large_to_get_past(pipeline):
     lines = [json.loads(value) for value in pipeline.read("charges")]
     assert {x["charge"] for x in lines if "working_omitted" in x["flags"]} == {"margin_assurance"}
     assert codes(pipeline) == {"unreadable": 1}
+
+
+def test_a_rejected_record_of_a_deleted_topic_is_not_resent_over_its_correction(pipeline):
+    story = Story("2050-01-01T00:00:00Z")
+    story.meter(1, 0, 30).meter(2, 24, 25)
+    *first, correction = (message for _, message in story.records)
+    worker = pipeline.start_worker()
+    pipeline.send("meter", *first)
+    pipeline.wait_settled()
+    assert worker.stop() == 0
+    make_again(pipeline, "meter")
+    pipeline.send("meter", correction)
+    pipeline.start_worker(future_limit_seconds=10**9)
+    until(lambda: codes(pipeline)["lost"] == 3, "the worker to notice")
+    pipeline.run("inputs", "--resend", "future", expect=None)
+    sent = [json.loads(value) for value in pipeline.read("meter")]
+    assert [each["mw"] for each in sent if each["time"] == correction["time"]][-1] == 2
