@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from gridsettle.streams.files.mapping import load_mapping
 from support.pipeline import gridsettle
 
 ROOT = Path(__file__).parents[1]
@@ -32,3 +33,19 @@ def test_the_walkthroughs_amount_is_what_its_command_prints():
     done = gridsettle("explain", case, "--resource", "SHORT", "--time", "2024-04-13 13:09")
     amount = re.search(r"undergeneration .*: -(\$\S+)", done.stdout)[1]
     assert f"= −{amount} |" in (ROOT / "docs/walkthrough.md").read_text()
+
+
+def test_the_example_files_give_the_total_that_is_stated(tmp_path):
+    page = (ROOT / "docs/files.md").read_text()
+    for name, rows in re.findall(r"^`(\S+)`\n\n```csv\n(.*?)```", page, re.MULTILINE | re.DOTALL):
+        (tmp_path / name).write_text(rows)
+    done = gridsettle("statement", tmp_path)
+    assert f"they give {done.stdout.split()[-1]} so far" in page
+    assert all(line.startswith(("note: ", "pending: ")) for line in done.stderr.splitlines())
+
+
+def test_the_example_mappings_load(tmp_path):
+    for text in re.findall(r"```toml\n(.*?)```", (ROOT / "docs/mapping.md").read_text(), re.DOTALL):
+        (tmp_path / "mapping.toml").write_text(text)
+        mapping = load_mapping(tmp_path / "mapping.toml")
+        assert mapping.file or mapping.accept

@@ -1,4 +1,4 @@
-"""The mapping file: how to read other people's files, and a plant's points. See docs/files.md."""
+"""The mapping file: how to read other people's files, and a plant's points. See docs/mapping.md."""
 
 from collections import Counter
 from decimal import Decimal

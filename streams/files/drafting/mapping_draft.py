@@ -21,7 +21,7 @@ from .entries import ASK, Entry, comment, toml
 from .survey import Survey, is_words
 
 _TOP = f"""\
-# How to read the files here. docs/files.md explains each key.
+# How to read the files here. docs/mapping.md explains each key.
 # Answer each "{ASK.strip("# ")}", then take out that entry's `draft = true`.
 
 # Times with no offset are Eastern. For a file on another clock, give its entry time_zone = "UTC".
