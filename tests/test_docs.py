@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from gridsettle.streams.files.mapping import load_mapping
 from support.pipeline import gridsettle
 
 ROOT = Path(__file__).parents[1]
@@ -42,10 +41,3 @@ def test_the_example_files_give_the_total_that_is_stated(tmp_path):
     done = gridsettle("statement", tmp_path)
     assert f"they give {done.stdout.split()[-1]} so far" in page
     assert all(line.startswith(("note: ", "pending: ")) for line in done.stderr.splitlines())
-
-
-def test_the_example_mappings_load(tmp_path):
-    for text in re.findall(r"```toml\n(.*?)```", (ROOT / "docs/mapping.md").read_text(), re.DOTALL):
-        (tmp_path / "mapping.toml").write_text(text)
-        mapping = load_mapping(tmp_path / "mapping.toml")
-        assert mapping.file or mapping.accept

@@ -37,7 +37,7 @@ def test_from_a_tag_list_to_the_first_charge(pipeline, tmp_path):
 
 def test_the_references_mappings_load(tmp_path):
     (tmp_path / "all.toml").write_text(
-        blocks("gateway.md", "toml")[0] + blocks("files.md", "toml")[0]
+        blocks("gateway.md", "toml")[0] + "".join(blocks("mapping.md", "toml"))
     )
     mapping = load_mapping(tmp_path / "all.toml")
     assert ([source.kind for source in mapping.source], len(mapping.file)) == (["mqtt", "opcua"], 3)

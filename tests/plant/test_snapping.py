@@ -63,7 +63,7 @@ def test_without_the_setting_the_hour_names_it_and_setting_it_mends_the_hour(liv
 
 
 def test_settle_names_the_setting_too(tmp_path):
-    late_hour(Story().register().prices()).write(tmp_path)
+    late_hour(Story().register().lbmp(25, market="day_ahead").regulation_price()).write(tmp_path)
     with pytest.warns(IncompleteWarning, match="snap_seconds"):
         settle(tmp_path)
 

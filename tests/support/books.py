@@ -40,11 +40,13 @@ class Books:
                 writer = csv.DictWriter(file, {name: None for row in rows for name in row})
                 writer.writeheader()
                 writer.writerows(rows)
+        # Tests correct a row by adding it again.
+        (self.folder / "mapping.toml").write_text('accept.rows_disagree = ["*"]')
         return self.folder
 
     def _inputs(self, parameters):
         source, rulebook = read_files([self.write()]), Rulebook(parameters)
-        assert source.findings.problems == []
+        assert source.findings.problems == [], source.findings.problems
         return source, InputIndex(source, rulebook)
 
     def months(self, **parameters):
