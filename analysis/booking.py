@@ -3,12 +3,14 @@
 from datetime import UTC, datetime
 
 from ..schemas.settings import AlertSettings
+from ..streams.files.collecting.collection import Collection
 from ..streams.files.collecting.inputs import Hourly
 from ..streams.files.reading import ReportProgress, quietly
 from ..streams.ledger.database import FILES, Ledger
 from ..streams.ledger.restating import Restated, Restating
 from ..tariff.parameters import Rulebook
 from .bill import Bill
+from .books.monthly import restate_months
 from .settle import settle_outputs
 
 
@@ -22,9 +24,11 @@ def settle_into(
     """In one transaction: the ledger gets all of the run or none of it."""
     bill = Bill()
     with ledger.writing(FILES) as connection:
-        restating = Restating(connection, datetime.now(UTC))
+        restating = Restating(connection, now := datetime.now(UTC))
         for output in settle_outputs(source, rulebook, alerts, report):
             bill.add([output])
             restating.add(output)
         restating.finish(source.names().withdrawals)
+        if isinstance(source, Collection) and source.names().tables:
+            restate_months(connection, source, rulebook, now)
     return bill, restating.report

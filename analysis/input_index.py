@@ -79,6 +79,14 @@ class InputIndex:
         """Those for which the files hold any interval's or hour's records."""
         return set(map(month_start_us, self._source.hours_us()))
 
+    def withdrawn_months_us(self) -> set[tuple[str, int]]:
+        """The resources and months of the rows that were withdrawn from a table."""
+        return {
+            (getattr(record, "resource", ""), month_start_us(getattr(record, kind.time_field)))
+            for kind, record in self._source.tables()
+            if record.void
+        }
+
     def is_out(self, resource: str, hour_us: int) -> bool:
         """For any of the hour."""
         return bool(self._outages[resource].between(hour_us, hour_us + HOUR_US))

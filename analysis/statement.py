@@ -1,20 +1,20 @@
 """A statement: totals by day or month, participant, resource and charge, beside what is pending."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import TYPE_CHECKING, Literal
 
+from ..schemas.books import Close, MonthlyItem
 from ..schemas.times import HOUR_US, market_day, parse_time
 from .bill import Bill
-from .monthly.items import Item, Months
 
 if TYPE_CHECKING:
-    from ..streams.ledger.database import Ledger
+    from ..streams.ledger.view import ClosedView, View
 
 By = Literal["day", "month", "run"]  # a run is totalled by resource and charge alone
 WHOLE_HOUR = "(any charge)"
-UNFINISHED = "an hour has not ended, or its lines are still being booked"
+ADJUSTED = " adjustment"  # after a period that an earlier close had fixed
 
 
 @dataclass
@@ -34,7 +34,9 @@ class Statement:
     resource: str | None = None
     # By period, participant, resource and charge.
     entries: dict[tuple[str, str, str, str], Entry] = field(default_factory=dict)
-    items: list[Item] = field(default_factory=list)  # of the monthly run, billed or not
+    items: list[MonthlyItem] = field(default_factory=list)  # billed or not
+    close: Close | None = None  # at which it stands
+    closed_through: date = date.min  # what it has of these days is an adjustment
 
     def _wants(self, day: date, participant: str | None, resource: str) -> bool:
         chosen = self.first_day <= day < self.end_day and self.resource in (None, resource)
@@ -44,11 +46,15 @@ class Statement:
     def _period(self, day: date) -> str:
         return day.isoformat()[: 7 if self.by == "month" else 10]
 
+    def _mark(self, day: date) -> str:
+        return ADJUSTED * (day <= self.closed_through)
+
     def _entry(self, day: date, participant: str | None, resource: str, charge: str) -> Entry:
         """One that the filters leave out is thrown away."""
         if not self._wants(day, participant, resource):
             return Entry()
-        first = ("", "") if self.by == "run" else (self._period(day), participant or "")
+        period = self._period(day) + self._mark(day)
+        first = ("", "") if self.by == "run" else (period, participant or "")
         return self.entries.setdefault((*first, resource, charge), Entry())
 
     def _add(
@@ -78,36 +84,46 @@ class Statement:
             day = market_day(parse_time(each.start))
             self._add_pending(day, each.participant, each.resource, each.pending, each.missing)
 
-    def add_months(self, months: Months) -> None:
+    def add_items(self, items: Iterable[MonthlyItem], sign: int = 1) -> None:
         """A line for a whole month stands under that month, even in a statement by day."""
-        for item in months.items:
-            day = market_day(item.span.start)
-            if not self._wants(day, item.participant, item.resource):
+        for item in items:
+            if not self._wants(item.day, item.participant, item.resource):
                 continue
-            self.items.append(item)
+            self.items += [item] * (sign > 0)
             if item.is_billed and (item.cents or item.missing):
-                period = item.when if item.is_whole_month else self._period(day)
-                key = period, item.participant or "", item.resource, item.formula.name
+                period = item.when if item.is_whole_month else self._period(item.day)
+                period += self._mark(item.last_day)
+                key = period, item.participant or "", item.resource, item.name
                 entry = self.entries.setdefault(key, Entry())
-                entry.cents += item.cents
-                entry.lines += bool(item.cents)
-                if item.missing:
-                    entry.pending_hours += -(-len(item.span) // HOUR_US)
+                entry.cents += sign * item.cents
+                entry.lines += sign * bool(item.cents)
+                if item.missing and sign > 0:
+                    entry.pending_hours += -((item.start_us - item.end_us) // HOUR_US)
                     entry.missing.add(item.missing)
 
-    def add_ledger(self, ledger: "Ledger") -> None:
-        from ..streams.ledger import queries  # `settle` should not wait for SQLAlchemy to load
+    def add_ledger(
+        self,
+        view: "View",
+        items: Sequence[MonthlyItem] | None = None,
+        less: "ClosedView | None" = None,
+    ) -> None:
+        """`items` stand in for its monthly ones. With `less`, only what it has beyond that close."""
+        from ..streams.ledger.view import added  # `settle` should not wait for SQLAlchemy to load
 
-        with ledger.reading() as connection:
-            for day in queries.days_between(connection, self.first_day, self.end_day):
-                for total in queries.totals(connection, queries.Selection(day)):
-                    place = day, total["participant"], total["resource"]
-                    self._add(*place, total["charge"], total["amount_cents"], total["line_count"])
-                for row in queries.pending_periods(connection, day):
-                    place = day, row["participant"], row["resource"]
-                    self._add_pending(*place, row["pending"], row["missing"])
-                for resource, participant in queries.unfinished(connection, day):
-                    self._add_pending(day, participant, resource, [], [UNFINISHED])
+        self.close = view.close
+        self.closed_through = less.close.through_day if less else date.min
+        for day in view.days(self.first_day, self.end_day):
+            for each in added(view, less, day):
+                self._add(day, each.participant, each.resource, *each[2:])
+            for hour in view.pending(day):
+                self._add_pending(day, hour.participant, hour.resource, hour.charges, hour.missing)
+        items = view.monthly_items() if items is None else items
+        closed = {item.id: item for item in less.monthly_items()} if less else {}
+        same = {x.id for x in items if closed.get(x.id) == x and not x.missing}
+        self.add_items(item for item in items if item.id not in same)
+        self.add_items((item for item in closed.values() if item.id not in same), -1)
+        if less:  # one that moved and moved back
+            self.entries = {key: x for key, x in self.entries.items() if x.cents or x.pending_hours}
 
     def rows(self) -> list[tuple[tuple[str, str, str, str], Entry]]:
         return sorted(self.entries.items())
@@ -115,6 +131,10 @@ class Statement:
     @property
     def cents(self) -> int:
         return sum(entry.cents for entry in self.entries.values())
+
+    @property
+    def adjusted_cents(self) -> int:
+        return sum(x.cents for (period, *_), x in self.entries.items() if period.endswith(ADJUSTED))
 
     @property
     def is_complete(self) -> bool:

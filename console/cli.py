@@ -12,11 +12,13 @@ from typer import Option
 
 from ..schemas.errors import CannotRun, Unavailable
 from .commands import (
+    books,
     downstream,
     files,
     notify,
     plant,
     prices,
+    reconciling,
     screening,
     simulation,
     starting,
@@ -47,8 +49,9 @@ def _root(
 for command in (
     *(simulation.demo, simulation.simulate, simulation.play),
     starting.init,
-    *(files.check, files.settle, statements.statement, files.explain, statements.reconcile),
+    *(files.check, files.settle, statements.statement, files.explain, reconciling.reconcile),
     *(files.what_if, files.losses, screening.screen, prices.prices),
+    *(books.close, books.closes, books.changes, books.journal),
     *(stream.topics, stream.worker, stream.feed, stream.rebuild),
     *(plant.gateway, plant.inputs),
     *(downstream.ledger, downstream.serve, notify.notify),

@@ -3,49 +3,36 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-from ..analysis.monthly.items import Item
 from ..analysis.screen.findings import Screen
+from ..schemas.books import MonthlyItem
 from ..schemas.numbers import money_text, short_text
 from ..schemas.times import eastern_text
 from ..streams.files.output.sheets import Cell, Sheet
-from ..tariff.working import exact_steps
 
 
-def _row(item: Item, *value: Cell) -> list[Cell]:
-    working = f"pending: {item.missing}"
-    if worked := item.worked:
-        steps = (f"{step.name} = {step.numbers}" for step in exact_steps(worked))
-        working = "; ".join((*steps, *worked.remarks, *(f"flagged {x}" for x in worked.flags)))
-    formula = item.formula
-    return [
-        item.participant,
-        item.resource,
-        item.when,
-        formula.name,
-        formula.section,
-        *value,
-        working,
-    ]
+def _row(item: MonthlyItem, *value: Cell) -> list[Cell]:
+    working = f"pending: {item.missing}" if item.missing else item.working
+    return [item.participant, item.resource, item.when, item.name, item.section, *value, working]
 
 
-def monthly_sheets(items: Sequence[Item]) -> list[Sheet]:
+def monthly_sheets(items: Sequence[MonthlyItem]) -> list[Sheet]:
     """Those that have rows: the working of the lines, the exposures, and the figures."""
     place = ("participant", "resource", "period")
     by_owner = sorted(items, key=lambda item: item.participant or "")
 
     def money(unit: str) -> list[list[Cell]]:
         return [
-            _row(item, Decimal(money_text(item.cents)) if item.worked else None)
+            _row(item, None if item.missing else Decimal(money_text(item.cents)))
             for item in by_owner
-            if item.formula.unit == unit and (item.cents or item.missing)
+            if item.unit == unit and (item.cents or item.missing)
         ]
 
     figures = [
-        _row(item, short_text(item.worked.value, 3) if item.worked else None, item.formula.unit)
+        _row(item, item.value, item.unit)
         for item in by_owner
-        if item.formula.unit not in ("line", "exposure")
+        if item.unit not in ("line", "exposure")
     ]
-    most = Decimal(money_text(sum(item.cents for item in items if item.formula.unit == "exposure")))
+    most = Decimal(money_text(sum(item.cents for item in items if item.unit == "exposure")))
     sheets = [
         Sheet("Monthly lines", (*place, "charge", "section", "amount", "working"), money("line")),
         Sheet(

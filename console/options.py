@@ -1,6 +1,7 @@
 """The options that commands share, and the settings that they make."""
 
 from collections.abc import Callable, Sequence
+from datetime import date
 from functools import wraps
 from inspect import Parameter, Signature, signature
 from pathlib import Path
@@ -132,3 +133,7 @@ def time_from(text: str, flag: str) -> int:
     except ValueError as error:
         raise CannotRun(f"{flag}: {error}") from None
     return first_us
+
+
+def day_from(text: str | None, flag: str, otherwise: date = date.min) -> date:
+    return otherwise if text is None else market_day(time_from(text, flag))

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..streams.files.output.sheets import Cell, Sheet, heading_of, sheet_writer
+from ..streams.files.output.sheets import Cell, Sheet, heading_of, plain, sheet_writer
 
 COULD_NOT_RUN, NEEDS_ATTENTION = 2, 3
 MOST_MESSAGES = 50
@@ -70,7 +70,7 @@ def print_sheet(sheet: Sheet, console: Console, grouped: int = 0) -> None:
 
 
 def _cell(value: Cell) -> Text:
-    if isinstance(value, Decimal):
+    if isinstance(value := plain(value), Decimal):
         return Text(dollars(int(value * 100)), "red" if value < 0 else "")
     return Text(f"{value:,}" if isinstance(value, int) else _printable(value or ""))
 

@@ -3,36 +3,30 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from decimal import Decimal
-from importlib.metadata import version
 
 from ..analysis.bill import Bill
 from ..analysis.check import Check
 from ..analysis.losses import PARTIES
 from ..analysis.reconcile import Difference, Reconciliation
 from ..analysis.statement import Statement
-from ..schemas.numbers import money_text
+from ..schemas.release import RELEASE
 from ..schemas.times import eastern_text, from_datetime, parse_time
 from ..streams.files.findings import Findings
-from ..streams.files.output.sheets import Cell, Sheet
+from ..streams.files.output.sheets import Cell, Sheet, money, plain
 from ..tariff.working import working
 from .reports import PRELIMINARY, dollars, sheets_to
 
 
-def _money(cents: int) -> Decimal:
-    return Decimal(money_text(cents))
-
-
 def _made() -> str:
     now = eastern_text(from_datetime(datetime.now(UTC)))
-    return f"Made by gridsettle {version('gridsettle')} on {now}. Times are Eastern."
+    return f"Made by gridsettle {RELEASE} on {now}. Times are Eastern."
 
 
 def statement_sheet(statement: Statement, doubted: bool) -> Sheet:
     rows = [
         (
             *key,
-            _money(e.cents) if e.lines else None,
+            money(e.cents) if e.lines or e.cents else None,
             e.lines,
             e.pending_hours,
             ", ".join(sorted(e.missing)),
@@ -42,9 +36,15 @@ def statement_sheet(statement: Statement, doubted: bool) -> Sheet:
     columns = (statement.by, "participant", "resource", "charge", "amount", "lines")
     complete = statement.is_complete and not doubted
     above = ["Preliminary statement", PRELIMINARY, *[_made()] * (statement.by != "run")]
+    if close := statement.close:  # nothing of today, so that it never changes
+        closed = f"through {close.through_day}, on {plain(close.closed_time)}"
+        above[::2] = (
+            f"Statement at the close {close.name}",
+            f"Closed {closed}, by gridsettle {close.release}.",
+        )
     if not complete:
         above.append("INCOMPLETE: some lines are pending, or some input was not used.")
-    total = ("Total" if complete else "Total so far", None, None, None, _money(statement.cents))
+    total = ("Total" if complete else "Total so far", None, None, None, money(statement.cents))
     return Sheet("Statement", (*columns, "pending_hours", "missing"), rows, above, total)
 
 
@@ -87,8 +87,8 @@ def what_if_sheet(
 
     def amounts(keys: list[tuple[str, str]]) -> list[Cell]:
         changes = [after.get(key, 0) - before.get(key, 0) for key in keys if key not in unlike]
-        cells: list[Cell] = [_money(sum(x.get(key, 0) for key in keys)) for x in (before, after)]
-        cells.append(_money(sum(changes)) if changes or not keys else None)
+        cells: list[Cell] = [money(sum(x.get(key, 0) for key in keys)) for x in (before, after)]
+        cells.append(money(sum(changes)) if changes or not keys else None)
         left_out = ", ".join(sorted({key[0] for key in keys if key in unlike}))
         return cells + [left_out and f"pending in one run: {left_out}"] * bool(unlike)
 
@@ -119,9 +119,9 @@ def differences_sheet(found: Reconciliation, stamp: str) -> Sheet:
     rows = [
         (
             *(number, d.resource, eastern_text(d.time_us), " + ".join(d.charges)),
-            *(_money(d.our_cents) if d.ours else None, _money(d.their_cents) if d.theirs else None),
-            *(_money(d.cents), d.side, " ".join(cause.determinant for cause in d.causes)),
-            _money(d.cents - d.unexplained_cents) if d.causes else None,
+            *(money(d.our_cents) if d.ours else None, money(d.their_cents) if d.theirs else None),
+            *(money(d.cents), d.side, " ".join(cause.determinant for cause in d.causes)),
+            money(d.cents - d.unexplained_cents) if d.causes else None,
             *(why(d), " ".join(dict.fromkeys(line.section for line in d.ours))),
             "; ".join(each.place for each in d.theirs[:3]) + ("; ..." if d.theirs[3:] else ""),
         )
@@ -145,7 +145,7 @@ def differences_sheet(found: Reconciliation, stamp: str) -> Sheet:
 def summary_sheet(found: Reconciliation, threshold_cents: int, about: Sequence[str]) -> Sheet:
     listed = Counter(difference.charges for difference in found.differences)
     rows = [
-        (" + ".join(charges), _money(ours), _money(theirs), _money(ours - theirs), listed[charges])
+        (" + ".join(charges), money(ours), money(theirs), money(ours - theirs), listed[charges])
         for charges, (ours, theirs) in sorted(found.totals.items())
     ]
     ours, theirs = (sum(pair[side] for pair in found.totals.values()) for side in (0, 1))
@@ -158,7 +158,7 @@ def summary_sheet(found: Reconciliation, threshold_cents: int, about: Sequence[s
         *about,
         _made(),
     ]
-    total = ("Total", _money(ours), _money(theirs), _money(ours - theirs), len(found.differences))
+    total = ("Total", money(ours), money(theirs), money(ours - theirs), len(found.differences))
     return Sheet("Summary", ("charge", "ours", "iso", "difference", "listed"), rows, above, total)
 
 
@@ -184,7 +184,7 @@ def working_sheet(found: Reconciliation) -> Sheet:
 
 def losses_sheet(hours: Mapping[int, Counter[str]], complete: bool) -> Sheet:
     def amounts(cents: Counter[str]) -> list[Cell]:
-        return [*(_money(cents[party]) for party in PARTIES), _money(-cents.total())]
+        return [*(money(cents[party]) for party in PARTIES), money(-cents.total())]
 
     total = Counter({party: sum(cents[party] for cents in hours.values()) for party in PARTIES})
     above = [

@@ -122,6 +122,9 @@ class Period(msgspec.Struct, kw_only=True, gc=False):
     flags: list[str] = []  # those of the hour's intervals
     inputs: dict[str, int] = {}  # how much of each input this revision rests on
     cause: str | None = None
+    # What made this revision: those of the tariff's parameters that were not as shipped.
+    parameters: dict[str, str] | msgspec.UnsetType = msgspec.UNSET
+    release: str | msgspec.UnsetType = msgspec.UNSET
 
 
 class Alert(msgspec.Struct, kw_only=True, gc=False):

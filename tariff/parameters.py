@@ -13,8 +13,8 @@ from msgspec.structs import asdict
 
 from ..schemas.curves import Curve, parse_curve
 from ..schemas.errors import CannotRun
-from ..schemas.numbers import Exact, parse_exact
-from ..schemas.times import day_start_us
+from ..schemas.numbers import Exact, parse_exact, short_text
+from ..schemas.times import day_start_us, market_day
 
 FIRST_DAY = date(1999, 11, 18)
 REGULATION_REDESIGN_DAY = date(2013, 6, 26)
@@ -101,21 +101,49 @@ def _families(value: object) -> object:
     return FAMILIES if names == ["all"] else names
 
 
+def _resolve(history: dict[str, list[DatedValue]], day: date) -> Parameters:
+    values = {
+        name: [entry.value for entry in entries if entry.first_day <= day][-1]
+        for name, entries in history.items()
+    }
+    values["families"] = _families(values["families"])
+    return msgspec.convert(values, Parameters, strict=False, dec_hook=_parse_constant)
+
+
+def setting_text(value: object) -> str:
+    """As `--set` takes it."""
+    if isinstance(value, Curve | frozenset):
+        return value.text if isinstance(value, Curve) else ",".join(sorted(value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return short_text(value) if isinstance(value, Exact) else str(value)
+
+
+def _differences(rules: Parameters, shipped: Parameters) -> dict[str, str]:
+    values = asdict(rules).items()
+    return {name: setting_text(x) for name, x in values if x != getattr(shipped, name)}
+
+
 class Rulebook:
     """An override is a value for every day, or a list of {from, value} that holds from then on."""
 
     def __init__(self, overrides: Mapping[str, Any] | None = None) -> None:
         self.history = _shipped()
+        shipped = dict(self.history)
         try:
             for name, override in (overrides or {}).items():
                 self._override(name, override)
             days = {entry.first_day for entries in self.history.values() for entry in entries}
             days = {max(day, FIRST_DAY) for day in days}
             self._eras = [
-                (int(day_start_us(day)), self._resolve(day)) for day in sorted(days)[::-1]
+                (int(day_start_us(day)), _resolve(self.history, day)) for day in sorted(days)[::-1]
             ]
         except msgspec.ValidationError as error:
             raise CannotRun(f"bad tariff parameter: {str(error).replace('$.', '')}") from None
+        self._changed = [
+            (first_us, _differences(rules, _resolve(shipped, market_day(first_us))))
+            for first_us, rules in self._eras
+        ]
         self.longest_reset_seconds = max(rules.limit_reset_seconds for _, rules in self._eras)
         self.families = {name for _, rules in self._eras for name in rules.families}  # on any day
         # A set's order differs from one process to the next.
@@ -135,14 +163,6 @@ class Rulebook:
         kept = [e for e in self.history[name] if not entries or e.first_day < entries[0].first_day]
         self.history[name] = kept + entries
 
-    def _resolve(self, day: date) -> Parameters:
-        values = {
-            name: [entry.value for entry in entries if entry.first_day <= day][-1]
-            for name, entries in self.history.items()
-        }
-        values["families"] = _families(values["families"])
-        return msgspec.convert(values, Parameters, strict=False, dec_hook=_parse_constant)
-
     def at(self, time_us: int) -> Parameters | None:
         """None on a market day that these formulas do not settle."""
         for first_us, rules in self._eras:
@@ -152,3 +172,7 @@ class Rulebook:
 
     def nearest(self, time_us: int) -> Parameters:
         return self.at(time_us) or self._eras[-1][1]
+
+    def changed_at(self, time_us: int) -> dict[str, str]:
+        """The parameters that are not as shipped."""
+        return next((its for first_us, its in self._changed if first_us <= time_us), {})

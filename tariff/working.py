@@ -4,6 +4,7 @@ import ast
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..schemas.curves import parse_curve
@@ -147,6 +148,20 @@ class Reworking:
             raise OtherFormula
         shown = {name: str(getattr(values[name], "text", values[name])) for name in self._ours}
         return shown, ZERO if isinstance(found, NotDue) else found[self._formula.result]
+
+
+def moved_figures(charge: str, before: Shown, after: Shown) -> list[str]:
+    """The determinants that differ, less those that only follow from the others."""
+    moved = [name for name in {**after, **before} if before.get(name) != after.get(name)]
+    derived = _any_derived(charge, frozenset(before) | frozenset(after))
+    own = [x for x in moved if x not in derived and not x.endswith("_dollars")]
+    return list(dict.fromkeys(re.sub(r"^part_\d+$", "parts", name) for name in own or moved))
+
+
+@lru_cache(maxsize=1024)
+def _any_derived(charge: str, names: frozenset[str]) -> set[str]:
+    values: Values = dict.fromkeys(names, ZERO)
+    return {name for formula in FORMULAS.get(charge, ()) for name in _derived(formula, values)}
 
 
 def determinant_names() -> set[str]:

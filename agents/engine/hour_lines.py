@@ -16,6 +16,7 @@ from ...schemas.records import (
     Kind,
     Registration,
 )
+from ...schemas.release import RELEASE
 from ...schemas.stored import StoredInterval, Sums
 from ...schemas.times import HOUR_US, MARK_US, SECOND_US, time_text
 from ...tariff import doubts, energy, telemetry
@@ -246,6 +247,8 @@ class HourLines:
             total=money_text(sum(amounts_cents)),
             flags=sorted(flags),
             inputs=count_inputs(resource, held, sums, self._prices, self._rules),
+            parameters=self._rulebook.changed_at(held.start_us),
+            release=RELEASE,
         )
 
 

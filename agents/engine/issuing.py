@@ -5,8 +5,10 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 import msgspec
+from msgspec import UNSET
 
 from ...schemas import stored
+from ...schemas.books import MonthlyItem
 from ...schemas.curves import Curve
 from ...schemas.numbers import Exact, money_text, rounded, shown
 from ...schemas.outputs import ChargeLine, IntervalResult, Output, Period
@@ -37,13 +39,15 @@ def make_id(*parts: str) -> str:
 def digest(output: IntervalResult | Period) -> bytes:
     """Of everything that, by changing, makes a new revision."""
     if isinstance(output, Period):
-        output = msgspec.structs.replace(output, inputs={})
+        output = msgspec.structs.replace(output, inputs={}, parameters=UNSET, release=UNSET)
     if output.revision or output.cause:
         output = msgspec.structs.replace(output, revision=0, cause=None)
     return blake2b(stored.pack(output), digest_size=8).digest()
 
 
-def show_determinants(line: ChargeLine, determinants: Mapping[str, Exact | Curve | str]) -> None:
+def show_determinants(
+    line: ChargeLine | MonthlyItem, determinants: Mapping[str, Exact | Curve | str]
+) -> None:
     texts = line.determinants
     for name, value in determinants.items():
         if isinstance(value, Exact):

@@ -1,16 +1,17 @@
 """What a monthly run finds: lines, exposures and figures, each worked out or pending."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 from ...agents.engine.issuing import make_id, show_determinants
-from ...schemas.numbers import money_text, rounded
+from ...schemas.books import MonthlyItem
+from ...schemas.numbers import rounded, short_text
 from ...schemas.outputs import ChargeLine
 from ...schemas.records import Registration
 from ...schemas.times import (
     HOUR_US,
-    eastern_text,
     market_day,
     month_end_us,
     month_start_us,
@@ -18,6 +19,7 @@ from ...schemas.times import (
 )
 from ...tariff.formulas import Formula, Worked
 from ...tariff.outcomes import NO_REGISTRATION
+from ...tariff.working import exact_steps
 from ..input_index import InputIndex
 
 T = TypeVar("T")
@@ -55,6 +57,10 @@ class Item:
     missing: str = ""
 
     @property
+    def name(self) -> str:
+        return self.formula.name
+
+    @property
     def is_billed(self) -> bool:
         return self.formula.unit == "line"
 
@@ -63,36 +69,36 @@ class Item:
         return rounded(self.worked.value, 100) if self.worked else 0
 
     @property
-    def is_whole_month(self) -> bool:
-        return self.span == month_span(month_start_us(self.span.start))
-
-    @property
     def when(self) -> str:
-        start = eastern_text(self.span.start)
-        if self.is_whole_month:
-            return month_text(self.span.start)
-        return start[:10] if len(self.span) > 20 * HOUR_US and " 00:00 " in start else start
+        return self._blank().when
 
-    def as_line(self) -> ChargeLine:
-        assert self.worked
-        assert self.participant
-        start, amount = time_text(self.span.start), money_text(self.cents)
-        line = ChargeLine(
-            id=make_id(self.participant, self.resource, self.formula.name, start),
-            revision=0,
+    def _blank(self) -> MonthlyItem:
+        formula, start = self.formula, time_text(self.span.start)
+        return MonthlyItem(
+            id=make_id(self.participant or "", self.resource, formula.name, start),
             resource=self.resource,
             participant=self.participant,
-            charge=self.formula.name,
-            start=start,
-            end=time_text(self.span.stop),
-            amount=amount,
-            delta=amount,
-            section=self.formula.section,
-            determinants={},
-            flags=list(self.worked.flags),
+            name=formula.name,
+            section=formula.section,
+            unit=formula.unit,
+            start_us=int(self.span.start),
+            end_us=int(self.span.stop),
+            missing=self.missing,
         )
-        show_determinants(line, {n: v for n, v in self.worked.values.items() if n != "amount"})
-        return line
+
+    def shown(self) -> MonthlyItem:
+        """As it is reported, and kept in the ledger."""
+        item = self._blank()
+        if worked := self.worked:
+            if item.unit in ("line", "exposure"):
+                item.cents = self.cents
+            else:
+                item.value = short_text(worked.value, 3)
+            steps = (f"{step.name} = {step.numbers}" for step in exact_steps(worked))
+            flags = (f"flagged {flag}" for flag in worked.flags)
+            item.working, item.flags = "; ".join((*steps, *worked.remarks, *flags)), [*worked.flags]
+            show_determinants(item, {n: v for n, v in worked.values.items() if n != "amount"})
+        return item
 
 
 @dataclass
@@ -142,12 +148,25 @@ class Months:
         self.work(worked.formula, resource, span, lambda: worked)
 
     def lines(self) -> list[ChargeLine]:
-        return [item.as_line() for item in self.items if item.is_billed and item.cents]
+        return [item.as_line() for item in self.shown() if item.is_billed and item.cents]
+
+    def shown(self) -> list[MonthlyItem]:
+        """Each with an id of its own."""
+        items, seen = [item.shown() for item in self.items], Counter[str]()
+        for item in items:
+            seen[item.id] += 1
+            item.id += f"|{seen[item.id]}" * (seen[item.id] > 1)
+        return items
+
+    def covered(self) -> set[tuple[str, int]]:
+        """The resources and months that this run speaks of, if only to withdraw a row."""
+        own = {(item.resource, month_start_us(item.span.start)) for item in self.items}
+        return own | self.inputs.withdrawn_months_us()
 
 
-def pending_messages(items: Iterable[Item]) -> list[str]:
+def pending_messages(items: Iterable[Item | MonthlyItem]) -> list[str]:
     return [
-        f"pending: {item.resource}, {item.when}: {item.formula.name}: {item.missing}"
+        f"pending: {item.resource}, {item.when}: {item.name}: {item.missing}"
         for item in items
         if item.missing
     ]

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
+import sqlalchemy as sa
+
 from ...schemas.numbers import Exact, parse_cents
 from ...schemas.times import SECOND_US, from_datetime, parse_time
 from ...streams.ledger import queries, tables
-from ...streams.ledger.database import Ledger
 from ..bill import Bill
 
 LOST_OPPORTUNITY = "voltage_lost_opportunity"
@@ -47,12 +48,11 @@ class FromBill:
 
 
 class FromLedger:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, connection: sa.Connection) -> None:
+        self._connection = connection
 
     def outputs(self, resource: str, span: range) -> list[Output]:
-        with self._ledger.reading() as connection:
-            rows = queries.of_resource(connection, tables.intervals, resource, span)
+        rows = queries.of_resource(self._connection, tables.intervals, resource, span)
         return sorted(
             Output(
                 int(from_datetime(row["start_time"])),
@@ -64,8 +64,9 @@ class FromLedger:
         )
 
     def lost_opportunity_cents(self, resource: str) -> Iterable[tuple[int, int]]:
-        with self._ledger.reading() as connection:
-            rows = queries.of_resource(connection, tables.lines, resource, charge=LOST_OPPORTUNITY)
+        rows = queries.of_resource(
+            self._connection, tables.lines, resource, charge=LOST_OPPORTUNITY
+        )
         return [(int(from_datetime(row["start_time"])), row["amount_cents"]) for row in rows]
 
 

@@ -3,7 +3,6 @@
 import socket
 from collections.abc import Callable
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 
 import uvicorn
@@ -15,6 +14,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ...schemas.errors import CannotRun, Unavailable
+from ...schemas.release import RELEASE
 from ...schemas.settings import Settings
 from ...streams.http_access import refusal
 from ...streams.ledger import queries
@@ -50,7 +50,7 @@ def make_app(settings: Settings, ledger: Ledger, is_stopping: Callable[[], bool]
     app = FastAPI(
         title="gridsettle",
         summary="Preliminary NYISO settlements. Positive is paid to the participant.",
-        version=version("gridsettle"),
+        version=RELEASE,
         docs_url=None,
         redoc_url=None,
     )

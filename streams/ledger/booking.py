@@ -21,6 +21,7 @@ from ...schemas.outputs import (
     outranks,
 )
 from . import rows, tables
+from .closes import latest_close
 from .rows import Row, rows_where, upsert
 
 Revised = TypeVar("Revised", ChargeLine, IntervalResult, Period)
@@ -107,9 +108,11 @@ def _book_lines(connection: sa.Connection, lines: list[ChargeLine], now: datetim
     cents: Counter[tuple[Any, ...]] = Counter()
     counts: Counter[tuple[Any, ...]] = Counter()
     names = [column.name for column in tables.daily_totals.primary_key]
-    for _, row, (old,) in _keep_highest(
-        connection, tables.lines, new_lines, rows.line_row, "amount_cents"
-    ):
+    changes = _keep_highest(
+        connection, tables.lines, new_lines, rows.line_row, "amount_cents", "revision"
+    )
+    _book_adjustments(connection, new_lines, {line.id: old for line, _, old in changes})
+    for _, row, (old, _) in changes:
         group = tuple(row[name] for name in names)
         cents[group] += row["amount_cents"] - (old or 0)
         counts[group] += bool(row["amount_cents"]) - bool(old)
@@ -123,6 +126,25 @@ def _book_lines(connection: sa.Connection, lines: list[ChargeLine], now: datetim
     days = _resource_days(connection, set(described))
     unlisted = [row | {"participant": described[key]} for key, row in days.items() if _is_new(row)]
     upsert(connection, tables.resource_days, unlisted)
+
+
+def _book_adjustments(
+    connection: sa.Connection, lines: list[ChargeLine], replaced: dict[str, Any]
+) -> None:
+    """`replaced` has the cents and revision that stood before, for each id that has moved on."""
+    if not (replaced and (close := latest_close(connection))):
+        return
+    found = []
+    late = (x for x in lines if x.id in replaced and rows.day_of(x.start) <= close.through_day)
+    for line in sorted(late, key=lambda line: line.revision):  # each may have a cause of its own
+        old_cents, old_revision = replaced[line.id]
+        if old_revision is None or line.revision > old_revision:
+            row = rows.line_row(line)
+            row |= {"previous_revision": old_revision, "after_close": close.number}
+            row["delta_cents"] = row["amount_cents"] - (old_cents or 0)
+            found.append({each.name: row[each.name] for each in tables.adjustments.columns})
+            replaced[line.id] = row["amount_cents"], line.revision
+    upsert(connection, tables.adjustments, found)
 
 
 def _is_new(day: Row) -> bool:

@@ -169,6 +169,13 @@ class Ledger:
         self._require_file()
         return self._transaction(self._visitor)
 
+    @contextmanager
+    def holding(self) -> Iterator[sa.Connection]:
+        """Likewise, and nothing is booked until it ends."""
+        with self.annotating() as connection:
+            connection.execute(ledger_state.update().values(sequence=ledger_state.c.sequence + 1))
+            yield connection
+
     def migrate(self) -> None:
         """Create the tables, or bring them up to date, all or nothing."""
         with self._transaction(self._visitor) as connection:

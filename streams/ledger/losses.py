@@ -1,11 +1,12 @@
 """Adding up the cost of not following. It is advice, so nothing here reads or feeds the bill."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 import sqlalchemy as sa
 
+from ...schemas.books import DayLoss
 from ...schemas.outputs import LOSS_PARTS
 from .queries import IS_UNPRICED, LONGEST_RESULT, Selection, all_rows, days_from, equal
 from .rows import Row, rows_where
@@ -48,6 +49,19 @@ def between(
         *equal(intervals, participant=participant),
     )
     return all_rows(connection, query)
+
+
+def by_cause(connection: sa.Connection, day: date) -> list[DayLoss]:
+    others = intervals.c.participant, intervals.c.compared_with
+    query = _by_resource(intervals.c.market_day == day).add_columns(*others).group_by(*others)
+    return [
+        DayLoss(
+            *(row["resource"], row["participant"], row["compared_with"]),
+            {part: cents for part in LOSS_PARTS if (cents := row[f"loss_{part}_cents"])},
+            *(row["net_loss_cents"], row["unpriced_intervals"]),
+        )
+        for row in all_rows(connection, query.order_by(intervals.c.resource, *others))
+    ]
 
 
 def total(by_resource: Sequence[Row]) -> Row:

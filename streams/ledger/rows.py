@@ -85,7 +85,8 @@ def period_row(period: Period) -> Row:
     return (
         _placed(period)
         | {name: getattr(period, name) for name in fields}
-        | {"total_cents": parse_cents(period.total)}
+        | {"total_cents": parse_cents(period.total), "release": period.release or None}
+        | {"parameters": period.parameters if period.release else None}
     )
 
 

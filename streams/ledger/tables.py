@@ -135,6 +135,8 @@ periods = _by_day(
     _needed("missing", JSON),
     _needed("pending", JSON),
     Column("cause", Text),
+    Column("parameters", JSON(none_as_null=True)),  # those that were not as shipped
+    Column("release", Text),
 )
 
 alerts = Table(
@@ -208,6 +210,68 @@ resource_days = Table(
     _needed("pending_hours", Integer),
     Column("latest_time", Time),  # the end of its latest interval
     Column("loss_cents", BigInteger, nullable=False, server_default="0"),
+)
+
+# The books. Rows are only ever added. `after_close` is the latest close's number at the time, or 0.
+closes = Table(
+    "closes",
+    metadata,
+    _key("number", Integer),
+    Column("name", Text, nullable=False, unique=True),
+    _needed("through_day", Date),
+    _needed("closed_time", Time),
+    _needed("release", Text),
+)
+
+# What each close added to those before it. On a day that was closed already, that is an adjustment.
+closed_totals = Table(
+    "closed_totals",
+    metadata,
+    _key("market_day", Date),
+    _key("close_number", Integer),
+    _key("resource", Text),
+    _key("participant", Text),
+    _key("charge", Text),
+    _needed("amount_cents", BigInteger),
+    _needed("line_count", Integer),
+)
+
+# The rest of what a statement says of a day. It stands until a later close has a row for that day.
+closed_days = Table(
+    "closed_days",
+    metadata,
+    _key("market_day", Date),
+    _key("close_number", Integer),
+    *(_needed(name, JSON) for name in ("pending", "losses", "settings")),
+)
+
+# Each revision of a line that came to stand after its day was closed.
+adjustments = Table(
+    "adjustments",
+    metadata,
+    _key("id", Text),
+    _key("revision", Integer),
+    Column("previous_revision", Integer),
+    _needed("after_close", Integer),
+    _needed("market_day", Date),
+    *(_needed(name, Text) for name in ("resource", "participant", "charge")),
+    _needed("delta_cents", BigInteger),
+    Index("adjustments_by_day", "market_day", "after_close"),
+)
+
+monthly_items = Table(
+    "monthly_items",
+    metadata,
+    _key("id", Text),
+    _key("revision", Integer),
+    _needed("after_close", Integer),
+    _needed("market_day", Date),
+    _needed("resource", Text),
+    Column("participant", Text),
+    _needed("charge", Text),
+    _needed("amount_cents", BigInteger),  # 0 for an exposure or a figure
+    Column("item", JSON(none_as_null=True)),  # null once it is withdrawn
+    _needed("booked_time", Time),
 )
 
 offsets = Table(

@@ -22,6 +22,7 @@ from gridsettle.console.dashboard.present import read_present
 from gridsettle.console.dashboard.push import Broadcast
 from gridsettle.console.dashboard.status import status
 from gridsettle.schemas.outputs import Period
+from gridsettle.streams.ledger.view import View
 from support.servers import Redis
 from support.story import Story, unit
 
@@ -174,7 +175,8 @@ def test_so_far_agrees_with_the_statement(desk, case, complete, through_seconds)
     desk.book(*outputs, *results(other))
     for participant, expected in (({}, complete), ({"participant": "BOLT"}, True)):
         statement = Statement("day", **participant)
-        statement.add_ledger(desk.ledger)
+        with desk.ledger.reading() as connection:
+            statement.add_ledger(View(connection))
         assert desk.ask("fleet", **participant)["complete"] == statement.is_complete == expected
     assert desk.ask("fleet")["settled_through"] == story.at(through_seconds)
 

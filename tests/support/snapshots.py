@@ -59,6 +59,8 @@ def snapshot(reading):
     """A line for each charge, then an example of each set of determinants that it has."""
     groups, examples = defaultdict(list), {}
     for topic, message in outputs_of(reading, SEEDS):
+        for name in ("release", "parameters"):  # what made it, and not what it says
+            message.pop(name, None)
         groups[message.get("charge", topic)].append(message)
         if topic == ChargeLine.topic and message["determinants"]:
             names = (name for name in message["determinants"] if not name.startswith("part_"))

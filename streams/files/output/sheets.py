@@ -5,15 +5,18 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import date, datetime
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
 from ....schemas.errors import CannotRun
+from ....schemas.numbers import money_text
+from ....schemas.times import eastern_text, from_datetime
 from .writing import checked_path, drafted, written_whole
 
-Cell = str | int | Decimal | None  # a Decimal is money
+Cell = str | int | Decimal | date | datetime | None  # a Decimal is money
 MOST_ROWS = 1_048_576
 _MONEY = '"$"#,##0.00;[Red]-"$"#,##0.00'
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -26,6 +29,17 @@ class Sheet:
     rows: Iterable[Sequence[Cell]]
     above: Sequence[str] = field(default_factory=list)  # a title and notes, in a workbook only
     total: Sequence[Cell] = ()  # likewise
+
+
+def money(cents: int) -> Decimal:
+    return Decimal(money_text(cents))
+
+
+def plain(cell: Cell) -> str | int | Decimal | None:
+    """For where there are no dates."""
+    if isinstance(cell, datetime):
+        return eastern_text(from_datetime(cell.replace(microsecond=0)))
+    return cell.isoformat() if isinstance(cell, date) else cell
 
 
 def heading_of(column: str) -> str:
@@ -59,7 +73,9 @@ def sheet_writer(out: str) -> Callable[[Sequence[Sheet]], None]:
 def _write_csv(sheet: Sheet, stream: TextIO) -> None:
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(sheet.columns)
-    writer.writerows([as_text(c) if isinstance(c, str) else c for c in row] for row in sheet.rows)
+    writer.writerows(
+        [as_text(c) if isinstance(c, str) else plain(c) for c in row] for row in sheet.rows
+    )
 
 
 def _write_workbook(sheets: Sequence[Sheet], path: Path) -> None:
@@ -72,7 +88,7 @@ def _write_workbook(sheets: Sequence[Sheet], path: Path) -> None:
 
     def append(page: Any, values: Iterable[Cell], **style: object) -> None:
         cells = []
-        for value in values:
+        for value in map(plain, values):
             cell: Any = WriteOnlyCell(page)
             if isinstance(value, str):
                 cell.value = _CONTROLS.sub("?", value)[:32_000]

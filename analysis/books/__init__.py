@@ -1,0 +1,1 @@
+"""Closed books: what has moved since, and the journal."""

@@ -1,0 +1,105 @@
+"""What a statement is made from, as the ledger keeps it. Old rows must always open."""
+
+from datetime import date, datetime
+
+import msgspec
+
+from .numbers import money_text
+from .outputs import ChargeLine
+from .times import HOUR_US, eastern_text, market_day, month_end_us, month_start_us, time_text
+
+
+class Close(msgspec.Struct, frozen=True):
+    number: int  # from 1
+    name: str
+    through_day: date
+    closed_time: datetime
+    release: str
+
+
+class PendingHour(msgspec.Struct, frozen=True):
+    resource: str
+    participant: str | None
+    start: str | None  # None where it is not known which of the day's hours
+    charges: tuple[str, ...]
+    missing: tuple[str, ...]
+
+
+class DayLoss(msgspec.Struct):
+    """What not following cost a resource. It is advice, and no part of the bill."""
+
+    resource: str
+    participant: str | None
+    compared_with: str
+    cents: dict[str, int]  # by part
+    net_of_fuel_cents: int | None
+    unpriced_intervals: int
+
+
+class SettledWith(msgspec.Struct):
+    release: str | None  # None where an earlier one did not say
+    parameters: dict[str, str]  # those that were not as shipped
+    hours: int  # of all resources
+
+
+class MonthlyItem(msgspec.Struct, kw_only=True):
+    """A line, an exposure or a figure of the monthly run, worked out or pending."""
+
+    id: str
+    resource: str
+    participant: str | None
+    name: str
+    section: str
+    unit: str  # "line", "exposure", or that of a figure
+    start_us: int
+    end_us: int
+    cents: int = 0
+    value: str | None = None  # of a figure
+    working: str = ""
+    missing: str = ""
+    determinants: dict[str, str] = {}
+    fractions: dict[str, str] = {}
+    flags: list[str] = []
+
+    @property
+    def is_billed(self) -> bool:
+        return self.unit == "line"
+
+    @property
+    def day(self) -> date:
+        return market_day(self.start_us)
+
+    @property
+    def last_day(self) -> date:
+        return market_day(max(self.end_us - 1, self.start_us))
+
+    @property
+    def is_whole_month(self) -> bool:
+        month_us = month_start_us(self.start_us)
+        return (self.start_us, self.end_us) == (month_us, month_end_us(month_us))
+
+    @property
+    def when(self) -> str:
+        start = eastern_text(self.start_us)
+        if self.is_whole_month:
+            return start[:7]
+        is_days = self.end_us - self.start_us > 20 * HOUR_US and " 00:00 " in start
+        return start[:10] if is_days else start
+
+    def as_line(self) -> ChargeLine:
+        assert self.participant
+        return ChargeLine(
+            id=self.id,
+            revision=0,
+            resource=self.resource,
+            participant=self.participant,
+            charge=self.name,
+            start=time_text(self.start_us),
+            end=time_text(self.end_us),
+            amount=money_text(self.cents),
+            delta=money_text(self.cents),
+            section=self.section,
+            determinants=self.determinants,
+            fractions=self.fractions,
+            flags=self.flags,
+        )

@@ -1,0 +1,60 @@
+"""Closes, their adjustments, the monthly items, and what settled each hour."""
+
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0004"
+down_revision = "0003"
+
+TIME = sa.DateTime(timezone=True)
+
+
+def _create(table: str, keys: dict[str, Any], *others: sa.Column[Any], **needed: Any) -> None:
+    op.create_table(
+        table,
+        *(sa.Column(name, x, primary_key=True, autoincrement=False) for name, x in keys.items()),
+        *(sa.Column(name, x, nullable=False) for name, x in needed.items()),
+        *others,
+    )
+
+
+def upgrade() -> None:
+    op.add_column("periods", sa.Column("parameters", sa.JSON))
+    op.add_column("periods", sa.Column("release", sa.Text))
+    _create(
+        "closes",
+        {"number": sa.Integer},
+        sa.Column("name", sa.Text, nullable=False, unique=True),
+        through_day=sa.Date,
+        closed_time=TIME,
+        release=sa.Text,
+    )
+    of_day = {"market_day": sa.Date, "close_number": sa.Integer}
+    names = dict.fromkeys(("resource", "participant", "charge"), sa.Text)
+    _create("closed_totals", of_day | names, amount_cents=sa.BigInteger, line_count=sa.Integer)
+    _create("closed_days", of_day, pending=sa.JSON, losses=sa.JSON, settings=sa.JSON)
+    revised = {"id": sa.Text, "revision": sa.Integer}
+    _create(
+        "adjustments",
+        revised,
+        sa.Column("previous_revision", sa.Integer),
+        after_close=sa.Integer,
+        market_day=sa.Date,
+        **names,
+        delta_cents=sa.BigInteger,
+    )
+    op.create_index("adjustments_by_day", "adjustments", ["market_day", "after_close"])
+    _create(
+        "monthly_items",
+        revised,
+        sa.Column("participant", sa.Text),
+        sa.Column("item", sa.JSON),
+        after_close=sa.Integer,
+        market_day=sa.Date,
+        resource=sa.Text,
+        charge=sa.Text,
+        amount_cents=sa.BigInteger,
+        booked_time=TIME,
+    )
