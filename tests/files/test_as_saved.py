@@ -22,7 +22,7 @@ from gridsettle.schemas.times import EASTERN, parse_time, time_text
 from gridsettle.streams.files.cells.numerals import Numerals
 from gridsettle.streams.files.cells.stamps import read_stamp, readings_us
 from gridsettle.streams.files.collecting import spool
-from gridsettle.streams.files.formats import delimited
+from gridsettle.streams.files.formats import text as text_format
 from gridsettle.streams.files.mapping import load_mapping
 from gridsettle.streams.files.reading import read_files, read_inputs
 from gridsettle.tariff.parameters import Rulebook
@@ -170,8 +170,8 @@ def test_one_workbook_with_a_sheet_for_each_inside_a_zip(clean, tmp_path):
 
 
 def test_small_blocks_and_a_small_memory_change_nothing(clean, tmp_path, monkeypatch):
-    monkeypatch.setattr(delimited, "FIRST_BLOCK_BYTES", 700)
-    monkeypatch.setattr(delimited, "BLOCK_BYTES", 5001)
+    monkeypatch.setattr(text_format, "BLOCK_BYTES", 20_004)
+    monkeypatch.setattr(spool, "SAMPLES_IN_MEMORY", 700)
     monkeypatch.setattr(spool, "RECORDS_IN_MEMORY", 7)
     for name, rows in clean[0].items():
         (tmp_path / f"{name}.csv").write_bytes(as_csv(cells(rows, us_time)))

@@ -7,6 +7,8 @@ from itertools import zip_longest
 
 import polars as pl
 
+from ....schemas import limits
+from ....schemas.errors import CannotRun
 from ....schemas.numbers import Exact, decimal_text
 
 LINE = "#line"
@@ -53,13 +55,33 @@ def _as_frame(rows: list[Row]) -> pl.DataFrame:
     )
 
 
-def tidied(frame: pl.DataFrame, first_line: int, *, strip: bool = True) -> pl.DataFrame:
-    """A frame of text as a piece."""
-    cells = [pl.nth(at).fill_null("").alias(str(at)) for at in range(frame.width)]
+def check_width(place: str, columns: int) -> None:
+    if columns > limits.COLUMNS:
+        raise CannotRun(f"{place}: {columns:,} columns are over the limit of {limits.COLUMNS:,}")
+
+
+def check_text(label: str, text_bytes: int) -> None:
+    if text_bytes > limits.TEXT_BYTES:
+        raise CannotRun(
+            f"{label}: its text is over the limit of {limits.TEXT_BYTES:,} bytes. Save it as CSV"
+        )
+
+
+def text_pieces(frame: pl.DataFrame, first_row: int) -> Iterator[pl.DataFrame]:
+    for part in frame.iter_slices(CELLS_PER_PIECE // max(frame.width, 1)):
+        piece = tidied(part, pl.int_range(first_row, first_row + part.height, eager=True))
+        first_row += part.height
+        if piece.height:
+            yield piece
+
+
+def tidied(frame: pl.DataFrame, lines: pl.Series, *, strip: bool = True) -> pl.DataFrame:
+    """A frame of text as a piece, less its empty rows and the empty columns at its right."""
+    width = max((at for at, column in enumerate(frame, 1) if column.count()), default=1)
+    cells = [pl.nth(at).fill_null("").alias(str(at)) for at in range(width)]
     if strip:
         cells = [cell.str.strip_chars() for cell in cells]
-    lines = pl.int_range(first_line, first_line + frame.height, dtype=pl.Int64).alias(LINE)
-    return frame.select(lines, *cells).filter(pl.any_horizontal(pl.exclude(LINE) != ""))
+    return frame.select(lines.alias(LINE), *cells).filter(pl.any_horizontal(pl.exclude(LINE) != ""))
 
 
 def cell_text(value: object) -> str:

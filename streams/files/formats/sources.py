@@ -5,12 +5,13 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
 from ....schemas.errors import CannotRun
+from .allowance import Allowance
 
 DEEPEST_ARCHIVE = 3
 
@@ -21,6 +22,7 @@ class Source:
     name: str  # without .gz
     folder: tuple[int, str]  # which path it came under, and where: ties in one are ambiguous
     opener: Callable[[], IO[bytes]]
+    allowance: Allowance = field(default_factory=Allowance)
 
     @property
     def suffix(self) -> str:
@@ -35,6 +37,17 @@ class Source:
             raise CannotRun(f"{self.label}: {error.strerror or error}") from None
         except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
             raise CannotRun(f"{self.label}: the archive cannot be read ({error})") from None
+
+
+@contextmanager
+def read_as(format_name: str, label: str) -> Iterator[None]:
+    try:
+        yield
+    except CannotRun:
+        raise
+    except Exception as error:  # the libraries have no one error for a damaged file
+        cause = str(error).partition("\n")[0][:200]
+        raise CannotRun(f"{label}: it cannot be read as {format_name} ({cause})") from None
 
 
 def find_files(paths: Sequence[Path]) -> list[tuple[int, Path]]:
@@ -65,11 +78,9 @@ def _under(path: Path, above: set[Path]) -> Iterator[Path]:
 
 def sources_in(file: Path, number: int = 0) -> Iterator[Source]:
     """Each can be opened only until the next is asked for."""
-    return unpacked(Source(str(file), file.name, (number, str(file.parent)), partial(_open, file)))
-
-
-def _open(file: Path) -> IO[bytes]:
-    return file.open("rb")
+    allowance = Allowance(file.stat().st_size if file.is_file() else 0)
+    folder = (number, str(file.parent))
+    return unpacked(Source(str(file), file.name, folder, lambda: file.open("rb"), allowance))
 
 
 def unpacked(source: Source, depth: int = 0) -> Iterator[Source]:
@@ -80,17 +91,21 @@ def unpacked(source: Source, depth: int = 0) -> Iterator[Source]:
         raise CannotRun(f"{source.label}: archives may be {DEEPEST_ARCHIVE} deep at most")
     with source.open() as stream:
         if source.suffix == ".gz":
-            plain = Source(source.label, source.name[:-3], source.folder, partial(_gunzip, stream))
+            size = _gunzip(stream).seek(source.allowance.most_bytes + 1)  # it stops at the end
+            source.allowance.spend(source.label, unpacked_bytes=size)
+            plain = replace(source, name=source.name[:-3], opener=partial(_gunzip, stream))
             yield from unpacked(plain, depth + 1)
             return
         with zipfile.ZipFile(stream) as archive:
+            source.allowance.spend_on_zip(source.label, archive)
             for member in sorted(archive.infolist(), key=lambda member: member.filename):
                 inner, label = PurePosixPath(member.filename), f"{source.label}/{member.filename}"
                 if member.flag_bits & 1:
                     raise CannotRun(f"{label}: it is encrypted. Unpack it first")
                 if not member.is_dir() and not _is_clutter(inner.name):
                     folder = (source.folder[0], f"{source.label}/{inner.parent}")
-                    found = Source(label, inner.name, folder, partial(archive.open, member))
+                    opener = partial(archive.open, member)
+                    found = Source(label, inner.name, folder, opener, source.allowance)
                     yield from unpacked(found, depth + 1)
 
 

@@ -1,9 +1,8 @@
 """Writing charge lines to a file."""
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
-from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import TextIO
@@ -31,17 +30,22 @@ def _cells(line: ChargeLine) -> tuple[str, ...]:
     )
 
 
-def _quoted(cell: str) -> str:
-    """As the csv module would, which reads long cells a character at a time."""
-    return '"' + cell.replace('"', '""') + '"' if '"' in cell or "," in cell else cell
+def _frames(lines: Iterable[ChargeLine]) -> Iterator[pl.DataFrame]:
+    """As text. There is always one."""
+    rows, schema = map(_cells, lines), dict.fromkeys(COLUMNS, pl.String)
+    yield pl.DataFrame(schema=schema)
+    while some := list(islice(rows, 5000)):
+        yield pl.DataFrame(some, schema, orient="row")
 
 
 def _write_csv(lines: Iterable[ChargeLine], stream: TextIO) -> None:
-    name = cache(lambda text: _quoted(as_text(text)))  # no name holds a line break
-    stream.write(",".join(COLUMNS) + "\n")
-    for row in map(_cells, lines):
-        cells = name(row[0]), *row[1:5], name(row[5]), *map(_quoted, row[6:])
-        stream.write(",".join(cells) + "\n")
+    for number, frame in enumerate(_frames(lines)):
+        names = (
+            pl.col(column).replace({name: as_text(name) for name in frame[column].unique()})
+            for column in ("resource", "participant")
+        )
+        cells = frame.with_columns(names).select(pl.all().replace("", None))  # or it is quoted
+        stream.write(cells.write_csv(include_header=not number))
 
 
 def _write_json_lines(lines: Iterable[ChargeLine], stream: TextIO) -> None:
@@ -79,10 +83,7 @@ def line_writer(out: str) -> Callable[[Iterable[ChargeLine]], None]:
 
 def lines_frame(lines: Iterable[ChargeLine]) -> pl.DataFrame:
     """The same columns with their own types. Times are Eastern."""
-    rows, parts = map(_cells, lines), [pl.DataFrame(schema=dict.fromkeys(COLUMNS, pl.String))]
-    while some := list(islice(rows, 100_000)):
-        parts.append(pl.DataFrame(some, parts[0].schema, orient="row"))
-    return pl.concat(parts).with_columns(
+    return pl.concat(_frames(lines)).with_columns(
         in_eastern("start", "end"),
         pl.col("amount").cast(pl.Decimal(18, 2)),
         pl.col("flags").str.extract_all(r"\S+"),
