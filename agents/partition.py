@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 import msgspec
 import numpy as np
@@ -24,7 +24,7 @@ from .engine.horizons import Horizons, Refused
 from .forwarding import Forwards
 from .intake import Decoded
 from .publishing import bounded
-from .rejecting import rejection, topic_remade
+from .rejecting import rejection
 
 KEEPER = 0  # the partition that stores every location's prices, and answers for their topics
 
@@ -88,9 +88,18 @@ class Partition:
     def report_remade(self, topic: str, offsets: Mapping[int, int]) -> None:
         """Nobody can know what the old topic held past those offsets."""
         for part, offset in offsets.items() if reports(self.number, KINDS[topic]) else ():
-            value = topic_remade(f"{self._settings.prefix}.{topic}", part, offset)
-            self.outbox.append(Outgoing(REJECTED, self.number, None, value))
-            self.tally["rejected", "lost"] += 1
+            reason = (
+                "the topic was deleted and made again when this partition had been read to offset "
+                f"{offset}. The new one is read from its start. Send again whatever the old one "
+                "held from there on"
+            )
+            self._report_lost(topic, part, offset, reason)
+
+    def _report_lost(self, topic: str, part: int, offset: int, reason: str) -> None:
+        name = f"{self._settings.prefix}.{topic}"
+        value = rejection(name, part, offset, b"", "lost", reason, None)
+        self.outbox.append(Outgoing(REJECTED, self.number, None, value))
+        self.tally["rejected", "lost"] += 1
 
     def trail_marks(self, commit: int) -> dict[TopicPartition, tuple[int, int]]:
         inputs = self.inputs.items()
@@ -106,15 +115,9 @@ class Partition:
     ) -> None:
         """Take in this partition's share of a batch."""
         mine = [decoded for decoded in batch if decoded.fetched.tp in self.inputs]
-        # The others are judged by these, so they go first.
-        read: set[Kind] = set()
-        for kind in (RESOURCES, LBMP):
-            for decoded in (each for each in mine if each.kind is kind):
-                self.take_in(decoded, now_us)
-            if all(x.offset >= ends[tp] for tp, x in self.inputs.items() if x.kind is kind):
-                read.add(kind)
-        for decoded in (each for each in mine if each.kind not in (RESOURCES, LBMP)):
-            self.take_in(decoded, now_us, read)
+        registry = TopicPartition(RESOURCES.name, self.number)
+        for decoded in sorted(mine, key=lambda decoded: decoded.kind is not RESOURCES):
+            self.take_in(decoded, now_us, self.inputs[registry].offset >= ends[registry])
         for tp, each in self.inputs.items():
             each.note_end(ends[tp], now_us)
         self._progress, self.now_us = backlog.progress(self.inputs), now_us
@@ -122,6 +125,8 @@ class Partition:
     def step(self, *, follow_up: bool) -> None:
         if self._progress:
             self.owe(self.engine.step(self._progress, self.now_us, follow_up=follow_up, live=True))
+        while self.engine.retention and self.engine.retention.unpriced:
+            self._report_lost(LBMP.name, 0, -1, self.engine.retention.unpriced.pop())
         if follow_up:
             self.followed_up_us = self.now_us
 
@@ -155,7 +160,7 @@ class Partition:
                 cents = parse_cents(output.delta)
                 self.tally["credited" if cents > 0 else "debited", output.charge] += abs(cents)
 
-    def take_in(self, decoded: Decoded, now_us: int, read: Collection[Kind] = ()) -> None:
+    def take_in(self, decoded: Decoded, now_us: int, registry_read: bool = False) -> None:
         fetched, kind = decoded.fetched, decoded.kind
         each = self.inputs[fetched.tp]
         # Prices are read from wherever the partition furthest behind stands.
@@ -178,7 +183,7 @@ class Partition:
             if first or repeats:
                 known = (samples.position < first) | np.isin(samples.position, list(repeats))
                 samples = samples.take(~known)
-            self._take_samples(decoded, samples, now_us, read)
+            self._take_samples(decoded, samples, now_us, registry_read)
         for position, record in decoded.records.items():
             if position < first or position in repeats:
                 continue
@@ -187,12 +192,12 @@ class Partition:
                 self._forward(fetched, position, record.resource)
                 continue
             try:
-                self.engine.put(kind, record, now_us, read)
+                self.engine.put(kind, record, now_us, registry_read)
             except Refused as why:
                 self._reject(fetched, position, why.code, str(why))
 
     def _take_samples(
-        self, decoded: Decoded, samples: Samples, now_us: int, read: Collection[Kind]
+        self, decoded: Decoded, samples: Samples, now_us: int, registry_read: bool
     ) -> None:
         fetched, limit_seconds = decoded.fetched, self._settings.future_limit_seconds
         future = samples.time_us > now_us + limit_seconds * SECOND_US
@@ -214,7 +219,7 @@ class Partition:
             ):
                 self._forward(fetched, position, samples.names[index])
             samples = samples.take(owned)
-        refused = self.engine.put_samples(decoded.kind, samples, now_us, read)
+        refused = self.engine.put_samples(decoded.kind, samples, now_us, registry_read)
         for position, why in sorted(refused.items()):
             self._reject(fetched, position, why.code, str(why))
 

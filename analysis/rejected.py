@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
-import redis
 
 from ..schemas import wire
 from ..schemas.errors import BadRecord
@@ -16,7 +15,7 @@ from ..schemas.outputs import REJECTED, Rejection, RejectionCode
 from ..schemas.records import KINDS, Kind
 from ..schemas.stored import Outgoing
 from ..streams.broker import Broker, TopicPartition
-from ..streams.redis.connection import errors
+from ..streams.redis.connection import Client, errors
 
 Reason = tuple[RejectionCode, str, str | None]  # with the topic and the field
 
@@ -32,7 +31,7 @@ class Group:
 class Rejected:
     """As the topic stood when this was made."""
 
-    def __init__(self, broker: Broker, client: redis.Redis, prefix: str) -> None:
+    def __init__(self, broker: Broker, client: Client, prefix: str) -> None:
         self._broker, self._prefix = broker, prefix
         self._client: Any = client
         self._key = f"{prefix}:dealt-with"
@@ -42,7 +41,7 @@ class Rejected:
         self._firsts, self._ends = broker.first_offsets(tps), broker.end_offsets(tps)
         with errors():
             found: Any = self._client.hgetall(self._key).items()
-            marked_id = self._client.get(f"{self._key}:topic-id")
+            marked_id: Any = self._client.get(f"{self._key}:topic-id")
         # By code, topic and partition of `rejected`: the offset before which all is dealt with.
         self._dealt_with = {key.decode(): int(offset) for key, offset in found}
         # Marks from before the topic was made again count for nothing. Without ids to tell by,
@@ -58,6 +57,10 @@ class Rejected:
             del self._dealt_with[key]
 
     def _each(self, code: RejectionCode | None = None) -> Iterator[Rejection]:
+        return (each for each, is_open in self._all() if is_open and code in (None, each.code))
+
+    def _all(self) -> Iterator[tuple[Rejection, bool]]:
+        """Each with whether it is still to be dealt with."""
         for fetched in self._broker.scan(self._firsts, self._ends):
             end = self._ends[fetched.tp]
             for offset, value in zip(fetched.offsets, fetched.values, strict=True):
@@ -65,8 +68,8 @@ class Rejected:
                     each = msgspec.json.decode(value, type=Rejection)
                     key = f"{each.code} {each.topic} {fetched.tp.partition}"
                     first = self._dealt_with.get(key, 0)
-                    if first <= offset < end and code in (None, each.code):
-                        yield each
+                    if offset < end:
+                        yield each, first <= offset
 
     def kind_of(self, topic: str) -> Kind | None:
         """None for a plant's own topic."""
@@ -84,10 +87,17 @@ class Rejected:
     def messages(self, code: RejectionCode) -> dict[TopicPartition, dict[int, bytes]]:
         """Of our own topics, by offset. One that was cut short comes as far as it was kept."""
         found: dict[TopicPartition, dict[int, bytes]] = defaultdict(dict)
-        for each in self._each(code):
-            if kind := self.kind_of(each.topic):
-                body = base64.b64decode(each.payload_base64 or "") or each.payload.encode()
-                found[TopicPartition(kind.name, each.partition)][each.offset] = body
+        for each, is_open in self._all():
+            if not (kind := self.kind_of(each.topic)):
+                continue
+            tp = TopicPartition(kind.name, each.partition)
+            if each.code == "lost" and each.offset >= 0 and tp in found:
+                # The topic was made again, so these came before any offset that it has now.
+                earlier = [body for _, body in sorted(found[tp].items())]
+                found[tp] = dict(enumerate(earlier, -len(earlier)))
+            body = base64.b64decode(each.payload_base64 or "") or each.payload.encode()
+            if is_open and each.code == code and body:
+                found[tp][each.offset] = body
         return found
 
     def resend(self, code: RejectionCode) -> tuple[int, int]:

@@ -1,13 +1,11 @@
 """The engine for one partition: records in, revisions and stored changes out."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 from ...schemas import stored
 from ...schemas.outputs import Alert, Output
 from ...schemas.records import (
-    LBMP,
     OUTAGES,
-    RESOURCES,
     RTD,
     SAMPLE_KINDS,
     IntervalKey,
@@ -22,7 +20,7 @@ from ...schemas.records import (
 from ...schemas.samples import Samples
 from ...schemas.settings import AlertSettings
 from ...schemas.stored import Changes, LoadBlocks
-from ...schemas.times import DAWN_US, NEVER_US, hour_of
+from ...schemas.times import DAWN_US, NEVER_US
 from ...tariff.parameters import Rulebook
 from . import accepting
 from .alerts.watch import Watch
@@ -30,7 +28,7 @@ from .calculator import Calculator
 from .closing import Progress
 from .faults import Fault, Faults
 from .fleet import Fleet
-from .horizons import REBUILD, Horizons, Refused, prices_let_go, too_late
+from .horizons import REBUILD, Horizons, Refused, too_late
 from .issuing import FormulaInputs
 from .locations import Locations
 from .placing import Placing
@@ -71,7 +69,7 @@ class Engine:
         self.placing = Placing(rulebook, prices, snap_seconds)
         self.locations = locations = Locations(heads, fleet, prices, is_keeper=is_keeper)
         self.faults = faults = Faults(contained=horizons is not None)
-        self._retention = horizons and Retention(fleet, locations, horizons, rulebook)
+        self.retention = Retention(fleet, locations, horizons, rulebook) if horizons else None
         self.watch = Watch(alerts, rulebook, prices, faults) if alerts else None
         self.positions = Positions(fleet, self.watch) if self.watch else None
         self._repricing = Repricing(fleet, prices, locations, rulebook)
@@ -84,7 +82,7 @@ class Engine:
             self.placing,
             self._calculator,
             self.watch,
-            horizons,
+            self.retention,
             grace_us,
         )
         self._rules = stored.pack(rulebook.fingerprint + f" {snap_seconds}" * snaps)
@@ -93,11 +91,11 @@ class Engine:
             resource.mark_all_unplaced("tariff parameters changed")
             resource.mark_dirty(DAWN_US, NEVER_US, "tariff parameters changed")
 
-    def put(self, kind: Kind, record: Record, now_us: int, read: Collection[Kind] = ()) -> None:
-        """Any record but a sample. The `read` kinds have nothing unread. Raises Refused."""
+    def put(self, kind: Kind, record: Record, now_us: int, registry_read: bool = False) -> None:
+        """Any record but a sample. Raises Refused."""
         self.fleet.now_us = now_us
         try:
-            self._put(kind, record, read)
+            self._put(kind, record, registry_read)
         except Refused:
             raise
         except Exception as error:
@@ -107,7 +105,7 @@ class Engine:
         self.faults.note(Fault(name, "taking in a record", error), self.fleet.now_us)
         return Refused("failed", f"an error of gridsettle's own: {error!r}. {REBUILD}")
 
-    def _put(self, kind: Kind, record: Record, read: Collection[Kind]) -> None:
+    def _put(self, kind: Kind, record: Record, registry_read: bool) -> None:
         if isinstance(record, PriceKey):
             self._repricing.put_price(kind, record)
         elif isinstance(record, MonthKey):
@@ -122,7 +120,7 @@ class Engine:
         else:
             assert isinstance(record, ResourceRecord)
             time_us = getattr(record, kind.time_field)
-            resource = self.fleet.admit(record.resource, time_us, RESOURCES in read)
+            resource = self.fleet.admit(record.resource, time_us, registry_read)
             if kind is RTD or kind is OUTAGES:
                 resource.heard_rtd_us = self.fleet.now_us
             try:
@@ -130,21 +128,12 @@ class Engine:
                     assert isinstance(record, IntervalKey)
                     accepting.accept_outage(resource, record)
                 else:
-                    if LBMP in read:
-                        self._require_prices(resource, hour_of(time_us))
                     accepting.accept_hourly(resource, kind, record, self.rulebook)
             finally:
                 self.fleet.note(resource)
 
-    def _require_prices(self, resource: Resource, hour_us: int) -> None:
-        """Or a long history would pass its horizon while still pending."""
-        registration, cursor = resource.registrations.at(hour_us), resource.cursor
-        is_new = hour_us > cursor.last_started_hour_us
-        if is_new and registration and self.locations.has_let_go(registration.ptid, hour_us):
-            raise prices_let_go(registration.ptid, hour_us)
-
     def put_samples(
-        self, kind: Kind, samples: Samples, now_us: int, read: Collection[Kind] = ()
+        self, kind: Kind, samples: Samples, now_us: int, registry_read: bool = False
     ) -> dict[int, Refused]:
         """Returns the samples that were refused, by their `position`."""
         self.fleet.now_us = now_us
@@ -153,7 +142,7 @@ class Engine:
             return refused
         series, versioned = SAMPLE_KINDS.index(kind), bool(samples.version.any())
         samples, runs = accepting.in_runs(samples)
-        latest_us, registry_read = self.fleet.latest_sample_us, RESOURCES in read
+        latest_us = self.fleet.latest_sample_us
         for run in runs:
             try:
                 resource = self.fleet.admit(run.name, run.first_us, registry_read)
@@ -182,8 +171,8 @@ class Engine:
         outputs = self.scheduler.advance(progress, live=live)
         if follow_up:
             outputs += self.scheduler.follow_up(progress, live=live)
-            if self._retention and live and not self.scheduler.busy:
-                for resource in self._retention.sweep(progress):
+            if self.retention and live and not self.scheduler.busy:
+                for resource in self.retention.sweep(progress):
                     outputs += self._free(resource, progress)
         return outputs
 

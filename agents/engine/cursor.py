@@ -68,10 +68,14 @@ class Cursor(StoredCursor):
         self.sample_floor_us = max(self.sample_floor_us, samples_us)
         self.record_floor_us = max(self.record_floor_us, records_us)
 
-    def let_go_before(self, floor_us: int) -> None:
-        """With all of its hours. A registration is then told that it comes too late for them."""
+    def note_unpriced(self, since_us: int) -> None:
+        self.unpriced_since_us = since_us
+
+    def let_go(self, to_us: int, now_us: int) -> None:
+        """Of all its hours. Those that are still to come can be sent again."""
+        floor_us = min(to_us, max(hour_of(now_us), self.last_started_hour_us + HOUR_US))
         self.raise_floors(floor_us, floor_us)
-        self.note_hour(floor_us - HOUR_US)
+        self.let_go_to_us = max(self.let_go_to_us, to_us)
         self.pending_lines, self.stranded_lines = {}, 0
 
     def drop_samples_before(self, hour_us: int) -> None:

@@ -51,19 +51,21 @@ def applied_in_part(resource: str, floor_us: int) -> Refused:
     )
 
 
-def prices_let_go(ptid: int, hour_us: int) -> Refused:
+def hours_let_go(resource: str, to_us: int) -> Refused:
     return Refused(
         "too_late",
-        f"too late for the prices of ptid {ptid} at {time_text(hour_us)}, which are no longer "
-        "held. Publish them and then send this again, or give both to `gridsettle rebuild`",
+        f"it was applied, but too late for what {resource} sent while it was not registered, for "
+        f"hours up to {time_text(to_us)}. Give that to `gridsettle rebuild`",
     )
 
 
-def expire(resource: Resource, horizons: Horizons, rulebook: Rulebook, now_us: int) -> None:
+def expire(
+    resource: Resource, horizons: Horizons, rulebook: Rulebook, now_us: int, keep_from_us: int
+) -> None:
     """Move the floors up behind the resource's settled data."""
     if (clock_us := min(_clock_us(resource, horizons), now_us)) > DAWN_US:
-        floors_us = clock_us - horizons.samples_us, hour_of(clock_us - horizons.records_us)
-        raise_floors(resource, *floors_us, rulebook)
+        records_us = min(hour_of(clock_us - horizons.records_us), keep_from_us)
+        raise_floors(resource, clock_us - horizons.samples_us, records_us, rulebook)
 
 
 def raise_floors(resource: Resource, sample_us: int, record_us: int, rulebook: Rulebook) -> None:

@@ -3,19 +3,18 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ...schemas.records import BIDS, DAY_AHEAD, SAMPLE_KINDS, Market
+from ...schemas.records import BIDS, DAY_AHEAD, SAMPLE_KINDS
 from ...schemas.stored import Sums
 from ...schemas.times import HOUR_US
 from ...tariff.parameters import Parameters
 from .gathering import neighbours
 from .hour import HeldHour
-from .prices import PriceBook, reserve_series, series_name
+from .prices import MARKETS, PriceBook, reserve_series, series_name
 from .resource import Resource
 
 # No identity is ever removed, so the count of a kind cannot fall. A correction can lower these.
 SOFT_COUNTS = ("prices", "held_over", "ticks", "versions", "neighbours")
 _LARGEST = 2**53  # that every JSON reader holds exactly
-_MARKETS: tuple[Market, ...] = ("day_ahead", "real_time")
 
 
 def count_inputs(
@@ -39,7 +38,7 @@ def count_inputs(
         counts["ticks"] += its.meter_ticks + its.agc_ticks
 
     registration = resource.registrations.at(held.start_us)
-    for market in _MARKETS:
+    for market in MARKETS:
         names = [series_name(market, None)]
         if registration:
             names += [

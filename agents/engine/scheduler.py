@@ -3,17 +3,17 @@
 from dataclasses import dataclass, field
 
 from ...schemas.outputs import Output
-from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, hour_of, mark_of
+from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, mark_of
 from ...tariff.parameters import Rulebook
 from .alerts.watch import Watch
 from .calculator import Calculator
 from .closing import Closing, Progress, Verdict
 from .faults import RETRY_US, Fault, Faults
 from .fleet import Fleet
-from .horizons import Horizons, expire
 from .locations import Locations
 from .placing import Placing, fill_outages_to
 from .resource import Resource
+from .retention import Retention
 
 WORK_PER_STEP = 8000  # intervals and hours. It bounds one commit's size, memory and time.
 REWORKED_AT_ONCE_HOURS = 50  # any more would delay the present, so the past then waits
@@ -30,7 +30,7 @@ class Scheduler:
     _placing: Placing
     _calculator: Calculator
     _watch: Watch | None
-    _horizons: Horizons | None
+    _retention: Retention | None
     _grace_us: int
     busy: bool = False  # `advance` has more to do without further input
     # To look at when a deadline may have passed, each after a time; and for an outage.
@@ -85,7 +85,7 @@ class Scheduler:
         for resource in resources:
             if work_left <= 0:
                 break
-            from_us = hour_of(resource.cursor.closed_start_us) if past_waits else DAWN_US
+            from_us = resource.cursor.last_started_hour_us if past_waits else DAWN_US
             verdict, work = self._try(resource, closing, work_left, from_us)
             work_left -= work
             if work or resource not in self.to_follow_up:
@@ -179,8 +179,8 @@ class Scheduler:
                 verdict = self._close_next(resource, closing) if closing else None
                 work += verdict is Verdict.CLOSE
         if work:
-            if self._horizons and resource.registrations.live and not cursor.hours_to_rework:
-                expire(resource, self._horizons, self._rulebook, self._fleet.now_us)
+            if self._retention and resource.registrations.live and not cursor.hours_to_rework:
+                self._retention.follow(resource)
             self._fleet.note(resource)
         return verdict, work
 

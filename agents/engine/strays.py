@@ -50,7 +50,7 @@ class Strays:
         return len(self._waiting) >= limits.UNREGISTERED_RESOURCES
 
     def _dismiss_stale(self, hour_us: int, now_us: int) -> None:
-        """Those that are withdrawn, silent for over an hour, or days behind the newcomer."""
+        """Those that are withdrawn, silent for a whole clock hour, or days behind the newcomer."""
         heard, self._heard = self._heard, {}
         stale = [resource for resource in heard if resource.hours.are_empty()]
         if now_us > self._searched[0] or hour_us > self._searched[1]:
@@ -61,7 +61,8 @@ class Strays:
             stale += [
                 resource
                 for resource in self._waiting
-                if resource.cursor.heard_hour_us < now_us - 2 * HOUR_US
+                if resource.registrations.by_effective
+                or resource.cursor.heard_hour_us < now_us - 2 * HOUR_US
                 or max(resource.hours.starts_us[-1:], default=DAWN_US) < old_us
             ]
         for resource in stale:

@@ -3,6 +3,7 @@
 import pytest
 
 from gridsettle.schemas.times import parse_time
+from gridsettle.streams.broker import TopicPartition
 
 DAY = 86_400
 
@@ -41,6 +42,24 @@ def test_a_rebuild_mends_horizons_that_an_earlier_release_moved_into_the_future(
     deal.prices()
     wait_until(stream, deal, 3700)
     assert (stream.total("DEAL"), stream.rejections()) == (360, [])
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_a_schedule_that_its_topic_has_dropped_is_reported_by_a_rebuild_or_taken_back(
+    make_stream, closed
+):
+    stream = make_stream(parameters={"families": "all"})
+    deal = stream.story("DEAL").register(kind="import").prices().rtd(10, 0, 3600)
+    if closed:  # as an earlier release would have
+        stream.finish()
+    stream.now_us = int(parse_time(deal.at(-5 * DAY)))
+    stream.catch_up()
+    stream.expired[TopicPartition("rtd", 0)] = 1
+    assert list(stream.rebuild().expired) == ([] if closed else ["DEAL"])
+    assert stream.total("DEAL") == 0
+    deal.rtd(20, 0, 3600)
+    wait_until(stream, deal, 3600)
+    assert (stream.total("DEAL"), stream.rejections()) == (720, [])
 
 
 def test_a_sample_from_the_future_closes_nothing_and_is_used_when_its_time_comes(desk):

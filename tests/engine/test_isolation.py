@@ -173,6 +173,36 @@ def test_the_present_goes_ahead_of_a_large_correction(make_stream, monkeypatch, 
     )
 
 
+def test_a_large_correction_to_virtuals_waits_too(make_stream, monkeypatch):
+    monkeypatch.setattr(worker, "REVISED_PER_ROUND", 2)
+    stream = make_stream(parameters=FAMILIES)
+    virtual = stream.story("VIRTUAL").register(kind="virtual_supply").prices(0, 60 * 3600)
+    for hour in range(0, 60 * 3600, 3600):
+        virtual.award(hour, energy_mw=1)
+    stream.finish()
+    for hour in range(0, 60 * 3600, 3600):
+        virtual.lbmp(48, hour, hour + 3600, version=1)
+    stream.story().register().rtd(10).meter(10)
+    stream.step()
+    assert (stream.total("UNIT"), stream.metric("hours_to_revise") > 50) == (40, True)
+
+
+def test_a_rebuild_refuses_the_excess_of_an_earlier_release_and_leaves_it_mendable(
+    stream, unit, monkeypatch
+):
+    for start in range(0, 300, 10):
+        unit.rtd(10, start, 10)
+    unit.meter(10)
+    stream.finish()
+    monkeypatch.setattr(limits, "INTERVALS_PER_HOUR", 20)
+    assert (stream.rebuild().expired, stream.periods()[0]["state"]) == ({}, "pending")
+    for start in range(10, 300, 10):
+        unit.withdraw_rtd(start)
+    unit.rtd(10)
+    stream.finish()
+    assert (stream.total("UNIT"), stream.periods()[0]["state"]) == (30, "complete")
+
+
 def test_workers_with_different_parameters_say_so_and_a_restart_with_new_ones_does_not(
     make_stream, caplog
 ):
