@@ -11,7 +11,7 @@ from .collecting.inputs import Inputs, in_memory
 from .collecting.ties import Origin
 from .findings import Taken
 from .formats import readers
-from .formats.grid import Grid, InputIndex
+from .formats.grid import Grid, IsHeading
 from .formats.sources import Source, find_files, sources_in
 from .layouts import nyiso
 from .layouts.historian import read_tags
@@ -84,7 +84,7 @@ def read_files(
     return collection
 
 
-def _known(kinds: Sequence[Kind], layouts: Sequence[FileMap]) -> InputIndex:
+def _known(kinds: Sequence[Kind], layouts: Sequence[FileMap]) -> IsHeading:
     names = sorted({name for kind in kinds for name in column_names(kind)})
     mapped = {squashed(h) for each in layouts for h in (*each.columns.values(), *each.tags)}
     if any(each.tags for each in layouts):

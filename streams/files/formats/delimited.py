@@ -15,7 +15,7 @@ from .grid import (
     HEADER_WITHIN_ROWS,
     LINE,
     Grid,
-    InputIndex,
+    IsHeading,
     check_width,
     tidied,
 )
@@ -28,7 +28,7 @@ QUOTE = b"\x1f"
 _OPEN_QUOTE = "a quote is not closed at the end of its cell"
 
 
-def read_delimited(source: Source, known: InputIndex, findings: Findings) -> Grid:
+def read_delimited(source: Source, known: IsHeading, findings: Findings) -> Grid:
     blocks = text_blocks(source, findings)
     first = next(blocks, b"")
     lines = [row[0].decode() for row in islice(re.finditer(rb".+", first), 2 * HEADER_WITHIN_ROWS)]

@@ -16,7 +16,7 @@ CELLS_PER_PIECE = 1_000_000
 HEADER_WITHIN_ROWS = 50
 
 Row = tuple[int, list[str]]  # its line in the file, and its cells
-InputIndex = Callable[[str], bool]  # whether a cell is a heading that the caller is looking for
+IsHeading = Callable[[str], bool]  # whether a cell is a heading that the caller is looking for
 
 
 @dataclass

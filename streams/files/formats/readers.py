@@ -14,7 +14,7 @@ from ..findings import Findings
 from ..tables.table import squashed
 from .delimited import read_delimited
 from .frames import frame_pieces
-from .grid import Grid, InputIndex, Row, cell_text, in_pieces
+from .grid import Grid, IsHeading, Row, cell_text, in_pieces
 from .sources import Source
 from .text import text_blocks
 
@@ -24,7 +24,7 @@ SUFFIXES = (*TEXT_SUFFIXES, *JSON_SUFFIXES, ".parquet", ".xlsx", ".xlsm")
 
 
 def grids(
-    source: Source, known: InputIndex, findings: Findings, *, samples: bool = False
+    source: Source, known: IsHeading, findings: Findings, *, samples: bool = False
 ) -> Iterator[Grid]:
     """`samples` says that it holds `agc` or `meter` records under our own names."""
     if source.suffix in TEXT_SUFFIXES:

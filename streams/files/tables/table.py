@@ -12,7 +12,7 @@ import polars as pl
 from ....schemas.errors import CannotRun, quoted
 from ..cells.numerals import Numerals
 from ..findings import Findings
-from ..formats.grid import HEADER_WITHIN_ROWS, LINE, Grid, InputIndex
+from ..formats.grid import HEADER_WITHIN_ROWS, LINE, Grid, IsHeading
 from ..mapping import Layout
 
 NUMBERS_TO_OBSERVE = 2000
@@ -33,7 +33,7 @@ def squashed(words: str) -> str:
 
 
 class Table:
-    def __init__(self, grid: Grid, known: InputIndex, layout: Layout, findings: Findings) -> None:
+    def __init__(self, grid: Grid, known: IsHeading, layout: Layout, findings: Findings) -> None:
         self.label, self.layout, self.findings = grid.label, layout, findings
         self.numerals = Numerals(
             "." if grid.typed else layout.decimal, grid.separator, large=layout.rescales
