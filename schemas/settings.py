@@ -13,6 +13,7 @@ from msgspec import Meta
 from .errors import CannotRun
 from .outputs import AlertKind
 from .records import SnapSeconds
+from .text import NOT_TEXT, encoding_of
 
 VARIABLE_PREFIX = "GRIDSETTLE_"
 TABLE_PREFIXES = {"parameters": "GRIDSETTLE_PARAMETER_", "alerts": "GRIDSETTLE_ALERT_"}
@@ -206,9 +207,10 @@ def _read_variables(environ: Mapping[str, str]) -> dict[str, Any]:
 
 def read_secret(path: str, named_by: str) -> str:
     try:
-        return Path(path).read_text(encoding="utf-8-sig").strip()
+        data = Path(path).read_bytes()
+        return data.decode(encoding_of(data)).strip()
     except (OSError, ValueError) as error:
-        raise CannotRun(f"{named_by}: {getattr(error, 'strerror', 'it is not UTF-8')}") from None
+        raise CannotRun(f"{named_by}: {getattr(error, 'strerror', NOT_TEXT)}") from None
 
 
 def _with_inherited(alerts: dict[str, Any]) -> dict[str, Any]:
@@ -225,8 +227,7 @@ def _with_inherited(alerts: dict[str, Any]) -> dict[str, Any]:
 def read_toml(path: Path, parse_float: Callable[[str], object] = float) -> dict[str, Any]:
     try:
         data = path.read_bytes()
-        encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-        return tomllib.loads(data.decode(encoding), parse_float=parse_float)
+        return tomllib.loads(data.decode(encoding_of(data)), parse_float=parse_float)
     except (OSError, ValueError) as error:
         raise CannotRun(f"{path}: {getattr(error, 'strerror', error)}") from None
 
