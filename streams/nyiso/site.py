@@ -119,7 +119,7 @@ class Site:
 
     def latest_dispatch(self, series: Series) -> bytes | None:
         """The real prices of one interval. Tried once and briefly, so that it holds nothing up."""
-        return self._get(self._dispatch_url(series), DISPATCH_TIMEOUT_SECONDS, retries=0)
+        return self._get(self._dispatch_url(series), DISPATCH_TIMEOUT_SECONDS)
 
     def _dispatch_url(self, series: Series) -> str:
         """It lies beside the folder `csv`, not in it."""
@@ -140,35 +140,24 @@ class Site:
             raise CannotRun(f"{path}: cannot be kept in {gettempdir()} ({error})") from None
         return self._months[series]
 
-    def _get(self, url: str, seconds: float | None = None, retries: int = RETRIES) -> bytes | None:
+    def _get(self, url: str, seconds: float | None = None) -> bytes | None:
         file = io.BytesIO()
-        return file.getvalue() if self._download(url, file, seconds, retries) else None
+        return file.getvalue() if self._download(url, file, seconds) else None
 
-    def _download(
-        self, url: str, file: IO[bytes], seconds: float | None = None, retries: int = RETRIES
-    ) -> bool:
+    def _download(self, url: str, file: IO[bytes], seconds: float | None = None) -> bool:
         """Whether it is published."""
         path, seconds = "/".join(url.split("/")[-2:]), seconds or TIMEOUT_SECONDS
-        for tries_left in range(retries, -1, -1):
-            try:
-                with self._session.get(url, timeout=seconds, stream=True) as response:
-                    if response.status_code == 404:
-                        return False
-                    if not response.ok:
-                        raise Unavailable(f"{path}: the site answered {response.status_code}")
-                    try:
-                        file.seek(0)
-                        file.truncate()
-                        file.writelines(_bounded(path, response))
-                        return True
-                    except requests.RequestException:  # the adapter retries only up to the headers
-                        if not tries_left:
-                            raise
-            except requests.RequestException as error:  # its message may quote a password
-                host = urlsplit(self._base_url).hostname
-                why = f"{type(error).__name__} after {retries + 1} tries"
-                raise Unavailable(f"{path}: could not be fetched from {host} ({why})") from None
-        raise AssertionError
+        try:
+            with self._session.get(url, timeout=seconds, stream=True) as response:
+                if response.status_code == 404:
+                    return False
+                if not response.ok:
+                    raise Unavailable(f"{path}: the site answered {response.status_code}")
+                file.writelines(_bounded(path, response))
+                return True
+        except requests.RequestException as error:  # its message may quote a password
+            host, why = urlsplit(self._base_url).hostname, type(error).__name__
+            raise Unavailable(f"{path}: could not be fetched from {host} ({why})") from None
 
 
 def _bounded(path: str, response: requests.Response) -> Iterator[bytes]:

@@ -78,7 +78,7 @@ def offer(site, *files):
 def test_a_day_is_saved_as_published_through_passing_faults(site, shared, tmp_path):
     files = list((shared / "data/nyiso/20240413").iterdir())
     offer(site, *files)
-    site.faults = ["busy", "cut", "silence"]
+    site.faults = ["busy", "silence"]
     done = gridsettle("prices", "--from", "2024-04-13", "--out", tmp_path, "--url", site.url)
     assert done.returncode == 0, done.stderr
     assert {f.name: f.read_bytes() for f in tmp_path.iterdir()} == {
@@ -98,11 +98,12 @@ def test_older_days_come_from_the_months_zip_which_is_fetched_once(site, shared,
 @pytest.mark.parametrize(
     ("faults", "body", "words"),
     [
-        (["silence"] * 9, HEADER, "after 5 tries"),
+        (["silence"] * 9, HEADER, "could not be fetched"),
+        (["cut"], HEADER, "could not be fetched"),
         ([], "<html>Sign in</html>", "other than a price"),
     ],
 )
-def test_a_site_that_stays_silent_or_sends_a_page_is_an_error(
+def test_a_site_that_stays_silent_or_sends_half_or_a_page_is_an_error(
     site, monkeypatch, faults, body, words
 ):
     monkeypatch.setattr(nyiso_site, "TIMEOUT_SECONDS", 0.05)
@@ -110,6 +111,7 @@ def test_a_site_that_stays_silent_or_sends_a_page_is_an_error(
     site.faults, site.files["/rtasp/20240413rtasp.csv"] = faults, body.encode()
     with pytest.raises(Unavailable, match=words):
         nyiso_site.Site(site.url).day(nyiso_site.Series("rtasp"), date(2024, 4, 13), TODAY)
+    assert len(site.asked) == (5 if "silence" in faults else 1)
 
 
 def test_advisory_prices_are_held_back_and_the_finished_day_adds_only_the_rest(
