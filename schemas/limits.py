@@ -28,9 +28,9 @@ FREED_NAMES = 100_000  # that are remembered after their hours were let go
 ROW_BYTES = 256 * 1024
 COLUMNS = 16_384  # as in a sheet
 JSON_FIELDS = 1000
-TEXT_BYTES = 64_000_000  # held at once: a sheet's, or that of a million cells of Parquet
-SHEET_CELLS_PER_FILLED = 10  # from A1 to the farthest, once they are over SMALL_FILE_CELLS
+SPARSE_SHEET_CELLS, SHEET_CELLS_PER_FILLED = 1_000_000, 10  # from A1 to the farthest
 # What a small file may unpack to, and a larger one for each of its bytes.
-SMALL_FILE_BYTES, BYTES_PER_BYTE = 32_000_000, 100
+SMALL_FILE_BYTES, BYTES_PER_BYTE = 32_000_000, 50
 SMALL_FILE_CELLS, CELLS_PER_BYTE = 4_000_000, 25
+TEXT_BYTES_PER_BYTE = 8  # held at once: a sheet's, or that of a million cells of Parquet
 ZIP_MEMBER_BYTES = 25_000  # the least that one counts for

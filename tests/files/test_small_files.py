@@ -14,8 +14,8 @@ from support.workbooks import text_row, workbook
 
 HEADER, ROW = "resource,time,mw\n", "A,2024-04-13T17:00:00Z,1\n"
 SHEET = text_row("resource", "time", "mw") + text_row("A", "2024-04-13T17:00:00Z", 1)
-BYTES, CELLS = "over the limit of 32,000,000 bytes", r"over the limit of [\d,]+ cells"
-COLUMNS, TEXT = "columns are over the limit of 16,384", "text is over the limit of 64,000,000"
+BYTES, CELLS = "over the limit of 32,000,000 bytes for", r"over the limit of [\d,]+ cells"
+COLUMNS, TEXT = "columns are over the limit of 16,384", "limit of 32,000,000 bytes of text"
 
 
 def zipped(members):
@@ -37,7 +37,7 @@ def number_at(place):
 
 
 LONG_TEXT = pl.lit("x" * 30_000)
-SAMPLES = {"time": pl.int_range(2200), "mw": 1}
+SAMPLES = {"time": pl.int_range(1100), "mw": 1}
 REFUSED = {
     "a row of commas.csv": (lambda: HEADER + ROW * 6000 + "," * 50_000, f"line 6002: .*{COLUMNS}"),
     "a million columns.csv": (lambda: "a," * 10**6 + "\n" + ROW, "line 1: .* over the limit"),
@@ -52,10 +52,11 @@ REFUSED = {
     ),
     "long strings.xlsx": (lambda: workbook(SHEET, strings=["x" * 32_000] * 1100), BYTES),
     "a shared string.xlsx": (
-        lambda: workbook('<row><c t="s"><v>0</v></c></row>' * 2100, strings=["x" * 32_000]),
+        lambda: workbook('<row><c t="s"><v>0</v></c></row>' * 1100, strings=["x" * 32_000]),
         TEXT,
     ),
     "a far cell.xlsx": (lambda: workbook(SHEET + number_at("XFD1048576")), "XFD and row 1048576"),
+    "a far column.xlsx": (lambda: workbook(SHEET + number_at("XFD62")), "1,000,000 cells"),
     "a cell beyond.xlsx": (lambda: workbook(SHEET + number_at("ZZZ3")), COLUMNS),
     "long strings.parquet": (lambda: parquet(a=pl.int_range(1100).cast(str) + LONG_TEXT), BYTES),
     "one string.parquet": (lambda: parquet(**SAMPLES, resource=LONG_TEXT), TEXT),

@@ -29,13 +29,17 @@ class Allowance:
         self.unpacked_bytes += unpacked_bytes
         self.cells += cells
         most_cells = max(limits.SMALL_FILE_CELLS, limits.CELLS_PER_BYTE * self.file_bytes)
-        if self.unpacked_bytes > self.most_bytes:
-            over = f"{self.most_bytes:,} bytes"
-        elif self.cells > most_cells:
-            over = f"{most_cells:,} cells, with the empty ones,"
-        else:
-            return
-        raise CannotRun(
-            f"{label}: unpacked, it is over the limit of {over} for a file of "
-            f"{self.file_bytes:,} bytes. Give it as plain CSV, with no stray cells"
-        )
+        self._check(label, self.unpacked_bytes, self.most_bytes, "bytes")
+        self._check(label, self.cells, most_cells, "cells, with the empty ones,")
+
+    def check_text(self, label: str, text_bytes: int) -> None:
+        """Of text that is held at once. It is copied several times on its way."""
+        most = max(limits.SMALL_FILE_BYTES, limits.TEXT_BYTES_PER_BYTE * self.file_bytes)
+        self._check(label, text_bytes, most, "bytes of text")
+
+    def _check(self, label: str, count: int, most: int, unit: str) -> None:
+        if count > most:
+            raise CannotRun(
+                f"{label}: unpacked, it is over the limit of {most:,} {unit} for a file of "
+                f"{self.file_bytes:,} bytes. Give it as plain CSV, with no stray cells"
+            )

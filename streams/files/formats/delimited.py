@@ -51,12 +51,9 @@ def _pieces(source: Source, blocks: Iterator[bytes], separator: str) -> Iterator
         block = rest + block + b"\n" * (not ended)
         text = _requoted(block, separator)
         starts, lines, widths = _rows(source.label, text, separator, line)
-        step = CELLS_PER_PIECE // widths.max(initial=1)
-        for at in range(0, len(widths), step):
-            stop = min(at + step, len(widths))
-            width = int(widths[at:stop].max())
+        for at, stop, width in _runs(widths):
             # A column of a piece costs as much as a hundred cells.
-            source.allowance.spend(source.label, cells=width * int(stop - at + 100))
+            source.allowance.spend(source.label, cells=width * (stop - at + 100))
             piece = _parsed(text[starts[at] : starts[stop]], separator, width, lines[at:stop])
             if piece.height:
                 if not ended and widths[-1] < last_width:
@@ -96,6 +93,16 @@ def _rows(label: str, text: bytes, separator: str, first_line: int) -> tuple[np.
     if len(widths):
         check_width(f"{label}, line {lines[widths.argmax()]}", widths.max())
     return starts, lines, widths
+
+
+def _runs(widths: np.ndarray) -> Iterator[tuple[int, int, int]]:
+    """The start, stop and width of each piece. One wide row makes only its own piece short."""
+    at = 0
+    while at < len(widths):
+        widest = np.maximum.accumulate(widths[at : at + CELLS_PER_PIECE // widths[at]])
+        height = int((widest * np.arange(1, len(widest) + 1) <= CELLS_PER_PIECE).sum())
+        yield at, at + height, int(widest[height - 1])
+        at += height
 
 
 def _parsed(rows: bytes, separator: str, width: int, lines: np.ndarray) -> pl.DataFrame:

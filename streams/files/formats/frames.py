@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from .grid import CELLS_PER_PIECE, cell_text, check_text, in_pieces, text_pieces
+from .allowance import Allowance
+from .grid import CELLS_PER_PIECE, cell_text, in_pieces, text_pieces
 
 
-def frame_pieces(table: pl.LazyFrame, label: str) -> Iterator[pl.DataFrame]:
+def frame_pieces(table: pl.LazyFrame, label: str, allowance: Allowance) -> Iterator[pl.DataFrame]:
     schema, row = table.collect_schema(), 1
     yield from in_pieces([(0, schema.names())])
     for frame in table.collect_batches(chunk_size=CELLS_PER_PIECE // max(len(schema), 1)):
-        check_text(label, sum(map(_text_bytes, frame)))
+        allowance.check_text(label, sum(map(_text_bytes, frame)))
         yield from text_pieces(pl.DataFrame([_as_text(column) for column in frame]), row)
         row += frame.height
 

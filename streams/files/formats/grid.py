@@ -60,13 +60,6 @@ def check_width(place: str, columns: int) -> None:
         raise CannotRun(f"{place}: {columns:,} columns are over the limit of {limits.COLUMNS:,}")
 
 
-def check_text(label: str, text_bytes: int) -> None:
-    if text_bytes > limits.TEXT_BYTES:
-        raise CannotRun(
-            f"{label}: its text is over the limit of {limits.TEXT_BYTES:,} bytes. Save it as CSV"
-        )
-
-
 def text_pieces(frame: pl.DataFrame, first_row: int) -> Iterator[pl.DataFrame]:
     for part in frame.iter_slices(CELLS_PER_PIECE // max(frame.width, 1)):
         piece = tidied(part, pl.int_range(first_row, first_row + part.height, eager=True))

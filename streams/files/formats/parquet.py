@@ -36,4 +36,4 @@ def parquet_pieces(source: Source) -> Iterator[pl.DataFrame]:
             source.allowance.spend(
                 source.label, unpacked_bytes=column.unpacked_bytes, cells=column.values
             )
-        yield from frame_pieces(table, source.label)
+        yield from frame_pieces(table, source.label, source.allowance)

@@ -12,6 +12,7 @@ from ....schemas.errors import BadRecord, CannotRun
 from ....schemas.samples import misnamed_value
 from ..findings import Findings
 from ..tables.table import squashed
+from .allowance import Allowance
 from .delimited import read_delimited
 from .frames import frame_pieces
 from .grid import Grid, IsHeading, Row, cell_text, in_pieces
@@ -79,7 +80,7 @@ def _json_text(value: object) -> str:
 def data_frame_grid(name: str, frame: Any) -> Grid:
     """Of Polars or pandas, without importing pandas."""
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        pieces = frame_pieces(frame.lazy(), f"the {name} frame")
+        pieces = frame_pieces(frame.lazy(), f"the {name} frame", Allowance())
     elif hasattr(frame, "itertuples"):
         frame = frame.reset_index(drop=not any(frame.index.names))
         values = frame.astype(object).where(frame.notna(), None).itertuples(index=False)

@@ -10,7 +10,7 @@ from xml.parsers import expat
 
 from openpyxl.utils import coordinate_to_tuple
 
-from .grid import check_text
+from .allowance import Allowance
 
 UNCALCULATED = "a formula with no saved value: open the workbook and save it again"
 
@@ -18,12 +18,14 @@ UNCALCULATED = "a formula with no saved value: open the workbook and save it aga
 class Survey:
     """Of one part of the workbook. That of its shared strings fills `string_bytes`."""
 
-    def __init__(self, label: str, part: IO[bytes], string_bytes: list[int]) -> None:
+    def __init__(
+        self, label: str, part: IO[bytes], string_bytes: list[int], allowance: Allowance
+    ) -> None:
         self.listed: list[dict[str, str]] = []  # sheets, or the links to them
         self.height = self.width = self.filled = 0
         self.columns: set[int] = set()  # that hold anything
         self.valueless: dict[int, dict[int, str]] = defaultdict(dict)  # by column and row, from 0
-        self._label, self._string_bytes = label, string_bytes
+        self._label, self._string_bytes, self._allowance = label, string_bytes, allowance
         self._row = self._column = self._text_bytes = 0
         self._type, self._texts = "", list[str]()
         parser = expat.ParserCreate()
@@ -58,7 +60,7 @@ class Survey:
 
     def _count(self, text_bytes: int) -> None:
         self._text_bytes += text_bytes
-        check_text(self._label, self._text_bytes)
+        self._allowance.check_text(self._label, self._text_bytes)
 
     def _end(self, name: str) -> None:
         name, text, self._texts = name.rpartition(":")[2], "".join(self._texts), []

@@ -23,7 +23,9 @@ def sheets(source: Source) -> Iterator[Grid]:
         data, string_bytes = stream.read(), list[int]()
 
     def surveyed(label: str, path: str) -> Survey:
-        return Survey(label, archive.open(parts["xl/" + path.lower()]), string_bytes)
+        return Survey(
+            label, archive.open(parts["xl/" + path.lower()]), string_bytes, source.allowance
+        )
 
     def pieces(label: str, name: str, path: str) -> Iterator[pl.DataFrame]:
         with read_as("a workbook", label):
@@ -51,7 +53,7 @@ def sheets(source: Source) -> Iterator[Grid]:
 
 def _check_size(label: str, survey: Survey) -> None:
     check_width(label, survey.width)
-    most = max(limits.SMALL_FILE_CELLS, limits.SHEET_CELLS_PER_FILLED * survey.filled)
+    most = max(limits.SPARSE_SHEET_CELLS, limits.SHEET_CELLS_PER_FILLED * survey.filled)
     if survey.height * survey.width > most:
         raise CannotRun(
             f"{label}: its cells reach column {get_column_letter(survey.width)} and row "
