@@ -35,7 +35,7 @@ def read_delimited(source: Source, known: IsHeading, findings: Findings) -> Grid
 
     def most_headings(separator: str) -> tuple[int, int]:
         """In any one line, and that line's width."""
-        rows = (line.split(separator, 1000) for line in lines)
+        rows = (line.split(separator, 1000) for line in lines if separator in line)
         scores = ((sum(known(cell.strip(' "')) for cell in row), len(row)) for row in rows)
         return max(scores, default=(0, 0))
 
