@@ -3,6 +3,7 @@
 import csv
 import io
 from datetime import date, datetime, time, timedelta
+from itertools import chain
 
 import openpyxl
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridsettle.schemas.errors import CannotRun
+from gridsettle.schemas.settings import read_secret, read_toml
 from gridsettle.streams.files.findings import Findings
 from gridsettle.streams.files.formats import readers, text
 from gridsettle.streams.files.formats.sources import Source
@@ -21,10 +23,13 @@ def trimmed(cells):
     return trimmed(cells[:-1]) if cells and not cells[-1] else list(cells)
 
 
-def rows_of(name, data):
+def grids_of(name, data):
     source = Source(name, name, (0, ""), lambda: io.BytesIO(data))
-    grids = readers.grids(source, {"unit", "mw"}.__contains__, Findings())
-    pieces = (piece for grid in grids for piece in grid.pieces)
+    return readers.grids(source, {"unit", "mw"}.__contains__, Findings())
+
+
+def rows_of(name, data):
+    pieces = (piece for grid in grids_of(name, data) for piece in grid.pieces)
     return {line: trimmed(cells) for piece in pieces for line, *cells in piece.rows()}
 
 
@@ -70,9 +75,9 @@ def test_a_quote_that_is_left_open_swallows_no_rows(below):
 def test_an_accent_may_come_anywhere(encoding, monkeypatch):
     monkeypatch.setattr(text, "BLOCK_BYTES", 128)
     for name in ("°F", "Café – 5 €"):
-        for spaces in range(108, 121):  # across the end of a block
-            data = f"unit,mw\r\n{' ' * spaces}{name},1\r\n".encode(encoding)
-            assert rows_of("a.csv", data) == {1: ["unit", "mw"], 2: [name, "1"]}
+        for blanks in (*range(108, 121), 300):  # across the end of a block, and far past it
+            data = ("unit,mw\r\n" + "\n" * blanks + f"{name},1\r\n").encode(encoding)
+            assert rows_of("a.csv", data) == {1: ["unit", "mw"], 2 + blanks: [name, "1"]}
 
 
 def test_a_workbooks_cells_keep_their_kinds_and_places():
@@ -110,3 +115,25 @@ def test_a_formula_gives_what_was_saved_with_it():
         2: ["2", "", "#NAME?", UNCALCULATED, "a", "", "b"],
         1: [UNCALCULATED],
     }
+
+
+def test_a_file_that_changes_its_encoding_is_refused(monkeypatch):
+    monkeypatch.setattr(text, "BLOCK_BYTES", 128)
+    data = ("unit,mw\nCafé,1\n" + "A,1\n" * 100).encode() + "Café,2\n".encode("cp1252")
+    with pytest.raises(CannotRun, match=r"a\.csv: it is not text in UTF-8"):
+        rows_of("a.csv", data)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le"])
+def test_settings_and_secrets_are_read_in_the_same_encodings(tmp_path, encoding):
+    (tmp_path / "a.toml").write_text('unit = "Café – °F"\r\n', encoding)
+    (tmp_path / "secret").write_text("open sésame\r\n", encoding)
+    assert read_toml(tmp_path / "a.toml") == {"unit": "Café – °F"}
+    assert read_secret(str(tmp_path / "secret"), "a setting") == "open sésame"
+
+
+def test_a_wide_row_shortens_only_its_own_piece():
+    data = ("unit,mw\n" + "A,1\n" * 5000 + "," * 5000 + "\n" + "B,2\n" * 5000).encode()
+    (grid,) = grids_of("a.csv", data)
+    lines = [piece["#line"].to_list() for piece in grid.pieces]
+    assert (len(lines), list(chain(*lines))) == (3, [*range(1, 5002), *range(5003, 10_003)])

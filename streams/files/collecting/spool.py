@@ -31,7 +31,6 @@ class Spool:
         self._records: dict[int, list[Origined]] = defaultdict(list)  # not yet written
         self._samples: dict[Kind, list[pl.DataFrame]] = defaultdict(list)  # likewise
         self._record_count = self._sample_count = 0
-        self._origins: dict[tuple[int, Kind], set[int]] = defaultdict(set)
 
     def __del__(self) -> None:
         self._file.close()
@@ -80,7 +79,6 @@ class Spool:
         for kind, frames in self._samples.items():
             for (hour,), part in pl.concat(frames).group_by(hour=pl.col("time_us") // HOUR_US):
                 self._write(hour * HOUR_US, kind, part)
-                self._origins[hour * HOUR_US, kind].update(part["origin"].unique())
         self._samples.clear()
         self._sample_count = 0
 
@@ -93,10 +91,6 @@ class Spool:
         ]
         found += self._records.get(hour_us, ())
         return sorted(found, key=lambda item: item[2] != STANDING)
-
-    def sample_origins(self, hour_us: int, kind: Kind) -> set[int]:
-        self._write_samples()
-        return self._origins.get((hour_us, kind), set())
 
     def samples(self, hour_us: int, kind: Kind) -> Samples:
         """In the order in which they were added. `position` is each one's origin."""

@@ -39,4 +39,4 @@ def _sample(stream: IO[bytes]) -> bytes:
     first = block = stream.read(BLOCK_BYTES)
     while block and block.isascii():
         block = stream.read(BLOCK_BYTES)
-    return block + stream.readline(BLOCK_BYTES) or first
+    return block + stream.read(4) or first  # with the rest of that accent
