@@ -32,3 +32,12 @@ def test_the_walkthroughs_amount_is_what_its_command_prints():
     done = gridsettle("explain", case, "--resource", "SHORT", "--time", "2024-04-13 13:09")
     amount = re.search(r"undergeneration .*: -(\$\S+)", done.stdout)[1]
     assert f"= −{amount} |" in (ROOT / "docs/walkthrough.md").read_text()
+
+
+def test_the_example_files_give_the_total_that_is_stated(tmp_path):
+    page = (ROOT / "docs/files.md").read_text()
+    for name, rows in re.findall(r"^`(\S+)`\n\n```csv\n(.*?)```", page, re.MULTILINE | re.DOTALL):
+        (tmp_path / name).write_text(rows)
+    done = gridsettle("statement", tmp_path)
+    assert f"they give {done.stdout.split()[-1]} so far" in page
+    assert all(line.startswith(("note: ", "pending: ")) for line in done.stderr.splitlines())

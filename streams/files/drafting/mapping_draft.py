@@ -21,7 +21,7 @@ from .entries import ASK, Entry, comment, toml
 from .survey import Survey, is_words
 
 _TOP = f"""\
-# How to read the files here. docs/files.md explains each key.
+# How to read the files here. docs/mapping.md explains each key.
 # Answer each "{ASK.strip("# ")}", then take out that entry's `draft = true`.
 
 # Times with no offset are Eastern. For a file on another clock, give its entry time_zone = "UTC".
@@ -71,7 +71,7 @@ class MappingDraft:
         may_be_tags = has_tags and (not named or named.name in ("meter", "agc", "rtd"))
         if may_be_tags and (of_tags := guesses.tags(survey, self.registered)):
             return of_tags
-        return kind and guesses.records(survey, kind, source.name, is_named=bool(named))
+        return guesses.records(survey, kind, source.name, is_named=bool(named)) if kind else None
 
     def text(self) -> str:
         lines, left_out = [_TOP.rstrip()], list[str]()
