@@ -15,6 +15,7 @@ from ..schemas.tables.capacity import CapacityMonth, SaleKey
 from ..schemas.times import market_day
 from ..streams.files.collecting.collection import Collection
 from ..streams.files.collecting.ties import Origin
+from ..streams.files.findings import Findings
 
 _OF_THE_MONTH = [x for x in CapacityMonth.__struct_fields__ if x not in SaleKey.__struct_fields__]
 _NAME_THEM = "Give each sale a name, in a column headed sale"
@@ -32,6 +33,8 @@ class Sales:
     def __init__(self, source: Collection) -> None:
         self.problems: list[str] = []
         self.notes: list[str] = []
+        # Two sales may be alike, so unlike other repeats these are not safe to drop.
+        self._repeats = Findings(self.problems, self.notes, accepted=source.findings.accepted)
         given: dict[tuple[str, int, str | None], list[tuple[SaleKey, Origin]]] = defaultdict(list)
         for row, origin in _rows(source):
             given[row.resource, row.month, row.sale].append((row, origin))
@@ -51,7 +54,8 @@ class Sales:
                 editions.append(_Edition(row.version, origin, []))
             if isinstance(row, CapacityMonth) and not row.void:
                 if any(_figures(row) == _figures(each) for each in editions[-1].rows):
-                    self.notes.append(f"{_label(row)} repeats a sale, taken once. {_NAME_THEM}")
+                    said = f"ambiguous: {_label(row)} repeats a sale, taken once. {_NAME_THEM}"
+                    self._repeats.doubt("rows_disagree", origin.name, said)
                     editions[-1].rows[:] = [
                         each for each in editions[-1].rows if _figures(each) != _figures(row)
                     ]

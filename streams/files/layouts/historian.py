@@ -59,6 +59,11 @@ def _is_long(table: Table, layout: FileMap) -> bool:
 def _wide(table: Table, layout: FileMap, export: Export) -> Points:
     tags = {f"tag {at}": tag for at, tag in enumerate(layout.tags.values())}
     places = table.mapped(dict(zip(tags, layout.tags, strict=True)))
+    if QUALITY not in layout.columns and len(table.find_all(QUALITY)) > 1:
+        tags = {name: replace(tag, quality=tag.quality or QUALITY) for name, tag in tags.items()}
+        spare = {f"{QUALITY} {at}": at for at in table.find_all(QUALITY)}
+    else:
+        spare = {}
     for name, tag in tags.items():
         if tag.quality:
             places[f"{QUALITY} {name}"] = _beside(table, tag.quality, places[name], side=1)
@@ -68,7 +73,7 @@ def _wide(table: Table, layout: FileMap, export: Export) -> Points:
     alike = {f"{TIME} {at}": at for x in times.values() for at in table.find_all(table.header[x])}
     columns = {name: heading for name, heading in layout.columns.items() if name != TIME}
     table.layout = replace(table.layout, columns=columns)
-    places |= match_columns(table, [DATE, ZONE, QUALITY], places | alike)
+    places |= match_columns(table, [DATE, ZONE, QUALITY], places | alike | spare)
     report_unused(table, places, [])
     frames: Iterable[pl.DataFrame] = table.rows(places)
     if len(time_places := dict.fromkeys(times.values())) > 1:

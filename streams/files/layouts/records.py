@@ -10,18 +10,28 @@ import msgspec
 import polars as pl
 
 from ....schemas.errors import BadRecord, CannotRun
-from ....schemas.records import BIDS, ISO_VALUES, REVENUE_METER, RTD, SAMPLE_KINDS, Kind, Record
+from ....schemas.records import (
+    BIDS,
+    ISO_VALUES,
+    OUTAGES,
+    REVENUE_METER,
+    RTD,
+    SAMPLE_KINDS,
+    Kind,
+    Record,
+)
 from ....schemas.samples import Samples
 from ....schemas.tables import TABLE_KINDS
-from ....schemas.times import DAWN_US, DAY_US, HOUR_US, MARK_US, Instant
+from ....schemas.times import DAWN_US, DAY_US, HOUR_US, MARK_US, MINUTE_US, Instant
 from ...points.export import Export
 from ..cells.fields import field_types, number_fields, reader, time_fields
 from ..formats.grid import LINE
 from ..mapping import FileMap
 from ..tables.clock import in_us
 from ..tables.columns import UNTIL, column_names, match_columns, report_unused
+from ..tables.headings import time_heading
 from ..tables.hour_numbers import DATE
-from ..tables.table import Table
+from ..tables.table import Table, squashed
 from ..tables.timing import EARLIER_END, PERIOD_END, Timing
 from . import shapes
 from .readings import hourly_readings
@@ -43,14 +53,15 @@ def read_long(table: Table, kind: Kind, layout: FileMap) -> Iterator[Read]:
     frames, given = _shaped(table, kind, layout)
     table.numerals.large |= kind in TABLE_KINDS  # dollars, and a whole district's load
     times = sorted(time_fields(kind), key=lambda name: name == "end")
-    times = [name for name in (*times, UNTIL) if name in given] or [kind.time_field]
+    times = [name for name in dict.fromkeys((*times, UNTIL, "end")) if name in given]
+    times = times or [kind.time_field]
     series = [name for name in kind.identity_fields if name in given and name not in times]
     versions = [name for name in ("version", PRODUCT) if name in given]
     timing = Timing(table, times, series + versions)
     frames = timing.placed(frames, exact=kind in SAMPLE_KINDS)
     if (first := next(frames, None)) is None:
         return
-    frames = _in_periods(timing, chain([first], frames), kind, times, series)
+    frames = _in_periods(table, timing, chain([first], frames), kind, times, series)
     if PRODUCT in given:
         keys = [*(given & {*column_names(kind)} - {*times, DATE}), *map(in_us, times)]
         frames = iter([shapes.a_row_a_record(table, pl.concat(frames), keys, number_fields(kind))])
@@ -70,9 +81,12 @@ def _shaped(table: Table, kind: Kind, layout: FileMap) -> tuple[Iterator[pl.Data
     names = [name for name in names if name in layout.columns or name not in (PRODUCT, VALUE)]
     taken = hours | steps | products
     places = match_columns(table, names, taken, layout.constants) | products
-    if time not in places and "end" in places and not hours and kind.time_field != "month":
+    has_usual_length = kind.time_field != "month" and kind is not OUTAGES
+    if time not in places and "end" in places and not hours and has_usual_length:
         places[time] = places.pop("end")
         table.layout = msgspec.structs.replace(table.layout, stamp="end")
+    if time == "hour" and time in places and UNTIL not in places:
+        places |= _end_of_hour(table, places | taken)
     given = {*places, *layout.constants, *(name.split()[0] for name in steps)}
     value = VALUE if PRODUCT in given else _only_number(table, kind) if hours else None
     given |= {time, value or VALUE} if hours else set()
@@ -87,6 +101,18 @@ def _shaped(table: Table, kind: Kind, layout: FileMap) -> tuple[Iterator[pl.Data
     if hours:
         frames = shapes.a_row_an_hour(table, frames, hours, time, value or VALUE)
     return frames, given
+
+
+def _end_of_hour(table: Table, used: dict[str, int]) -> dict[str, int]:
+    """The column that says where a row's period ends, which may not be an hour later."""
+    said = time_heading(table.header[used["hour"]])
+    if table.layout.stamp == "end" or (said and said.ends):
+        return {}
+    for at, heading in enumerate(table.header):
+        is_end = squashed(heading) == "end" or time_heading(heading) == (True, False)
+        if is_end and at not in used.values():
+            return {"end": at}
+    return {}
 
 
 def start_field(kind: Kind) -> str:
@@ -124,13 +150,20 @@ def _require_columns(table: Table, kind: Kind, given: set[str], across: bool) ->
 
 
 def _in_periods(
-    timing: Timing, frames: Iterator[pl.DataFrame], kind: Kind, times: list[str], series: list[str]
+    table: Table,
+    timing: Timing,
+    frames: Iterator[pl.DataFrame],
+    kind: Kind,
+    times: list[str],
+    series: list[str],
 ) -> Iterator[pl.DataFrame]:
     """Each row's time becomes its period's start."""
     time = in_us(times[0])
+    if times == ["hour", "end"]:
+        return iter([_to_their_ends(table, pl.concat(frames), kind)])
     if kind is REVENUE_METER and UNTIL not in times:
         rows = pl.concat(frames)
-        if (rows[time] % HOUR_US).max():
+        if (rows[time] % HOUR_US).max() or (table.layout.period_seconds or 3600) < 3600:
             return iter([timing.in_periods([rows], series, HOUR_US)])
         frames = iter([rows])
     if times[0] == "hour":
@@ -144,6 +177,18 @@ def _in_periods(
         rows = rows.drop(EARLIER_END)
     ends = {in_us("end"): PERIOD_END} if "end" in time_fields(kind) else {}
     return iter([rows.with_columns(**ends)])
+
+
+def _to_their_ends(table: Table, rows: pl.DataFrame, kind: Kind) -> pl.DataFrame:
+    """Of an hourly kind whose rows give an end too. Some systems end an hour at 13:59:59."""
+    start = pl.col(in_us("hour"))
+    end = (-(-pl.col(in_us("end")) // MINUTE_US) * MINUTE_US).fill_null(start + HOUR_US)
+    if kind is REVENUE_METER:
+        return rows.with_columns(end.alias(PERIOD_END))
+    other = (end - start != HOUR_US).fill_null(False)
+    for line in rows.filter(other)[LINE]:
+        table.report(line, "end", "must be an hour after the start. For a range, head it `until`")
+    return rows.filter(~other)
 
 
 def _samples(

@@ -11,6 +11,7 @@ from ..formats.grid import LINE
 from ..mapping import Curve
 from ..tables.columns import field_of
 from ..tables.headings import hour_heading
+from ..tables.hour_numbers import ZERO_CELL
 from ..tables.table import Table, squashed
 
 PRODUCT, VALUE = "product", "value"
@@ -35,6 +36,8 @@ def hours_across(table: Table) -> dict[str, int]:
         return {}
     if len({ends for _, ends, _ in found}) > 1:
         raise table.lacks("its hours must all be ending, or all beginning")
+    if [number for *_, number in found[-2:]] == [23, 0] and found[0][1] is not False:
+        found[-1] = (*found[-1][:2], 24)  # the midnight that ends the day
     return {f"hour {number} {at}": at for at, _, number in found}
 
 
@@ -57,7 +60,8 @@ def a_row_an_hour(
         others = [name for name in frame.columns if name not in (*hours, time, value)]
         rows = frame.unpivot([*hours], index=others, variable_name=time, value_name=value)
         rows = rows.filter(pl.col(value) != "").sort(LINE, maintain_order=True)
-        return rows.with_columns(pl.col(time).replace(numbers))
+        is_zero = pl.col(value).str.contains(r"^[$ ]*(0[0.,]*(e0)?|-)$").alias(ZERO_CELL)
+        return rows.with_columns(pl.col(time).replace(numbers), is_zero)
 
     return (rows for rows in map(unpivoted, frames) if rows.height)
 
@@ -150,8 +154,9 @@ def with_curves(table: Table, frame: pl.DataFrame, steps: Iterable[str]) -> pl.D
         given = (pl.when(pair != ":").then(pair) for pair in pairs)
         text = pl.concat_str(given, separator=" ", ignore_nulls=True)
         # Some systems fill the unused steps with zeros. Only a curve from below 0 can end there.
-        trimmed = text.str.replace(r"( [0.,]+:[0.,]+)+$", "")
-        text = pl.when(text.str.contains(r"^[-(−]")).then(text).otherwise(trimmed)
+        trimmed = text.str.replace(r"( [0.,]+:\$?[0.,]+)+$", "")
+        may_end_at_zero = trimmed.str.contains(r"(^| )[-(−]\S*$")
+        text = pl.when(may_end_at_zero).then(text).otherwise(trimmed)
         frame = frame.with_columns(text.alias(curve))
         table.set_heading(curve, f"the {curve}'s steps")
     return frame

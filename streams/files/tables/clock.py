@@ -3,6 +3,7 @@
 That clock shows one autumn hour twice. A zone column says which is meant, or else row order must.
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import cast
@@ -11,7 +12,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from ....schemas.errors import CannotRun, quoted
-from ....schemas.times import DAWN_US, DAY_US, EASTERN, MINUTE_US, NEVER_US
+from ....schemas.times import DAWN_US, DAY_US, EASTERN, HOUR_US, MINUTE_US, NEVER_US, SECOND_US
 from ..cells.stamps import Stamp, is_day_first, offsets_us, read_offset, read_stamp, readings_us
 from ..formats.grid import LINE
 from .repeated_hour import in_second_hour
@@ -19,6 +20,8 @@ from .table import Table, looked_up
 
 ZONE = "time_zone"
 SHUFFLED_ONE_IN = 5
+NEAR_ITS_MARK_US = 25_000  # databases and spreadsheets store a time this far off
+_ZONE_IN_HEADING = re.compile(r"(?i)(?<![a-z])(utc|gmt|est)(?![a-z]| ?[-+/])")
 _LATER = "#later"
 _SAY_WHICH = "Add a time_zone column of EDT and EST, or give offsets"
 
@@ -29,12 +32,34 @@ def in_us(column: str) -> str:
 
 
 class Clock:
-    def __init__(self, table: Table, *, market_days: bool = False) -> None:
-        """With `market_days`, a date alone is New York's whatever the table's clock."""
+    def __init__(self, table: Table, *, market_days: bool = False, heading: str = "") -> None:
+        """With `market_days`, a date alone is New York's whatever the table's clock.
+
+        `heading` is that of its times, which may name the clock.
+        """
         self._market_days = market_days
+        self.exact = True  # or else a stamp that is all but on a second is moved to it
         self._table = table
         self.zone = ZoneInfo(table.layout.time_zone) if table.layout.time_zone else EASTERN
         self._stamps: dict[str, Stamp] = {}
+        named = {x.upper() for x in _ZONE_IN_HEADING.findall(heading) if not table.layout.time_zone}
+        if named & {"UTC", "GMT"}:
+            self.zone = ZoneInfo("UTC")
+        # Meters keep standard time all year, but people also write EST for New York's clock.
+        self._unsure_heading = heading if named == {"EST"} and "EDT" not in heading.upper() else ""
+
+    def doubt_heading(self, stamp: Stamp) -> None:
+        """Of a stamp that is read on the table's own clock."""
+        if (
+            self._unsure_heading
+            and offsets_us(EASTERN, stamp.wall_us // MINUTE_US)[0] != -5 * HOUR_US
+        ):
+            self._table.findings.problems.append(
+                f"ambiguous: {self._table.label}: its times under {quoted(self._unsure_heading)} "
+                'were taken for daylight time in summer. Give time_zone = "EST" or '
+                '"America/New_York" in a mapping file'
+            )
+            self._unsure_heading = ""
 
     def stamp(self, text: str) -> Stamp:
         if text not in self._stamps:
@@ -46,7 +71,13 @@ class Clock:
                 )
             if len(self._stamps) > 20_000:
                 self._stamps.clear()
-            self._stamps[text] = read_stamp(text, day_first=table.layout.dates == "dmy")
+            stamp = read_stamp(text, day_first=table.layout.dates == "dmy")
+            # Before it is placed: 00:59:59.997 may be in the repeated hour.
+            if not self.exact:
+                mark_us = (stamp.wall_us + SECOND_US // 2) // SECOND_US * SECOND_US
+                if abs(stamp.wall_us - mark_us) <= NEAR_ITS_MARK_US:
+                    stamp = Stamp(mark_us, stamp.offset_us)
+            self._stamps[text] = stamp
         return self._stamps[text]
 
     def instants(self, text: str, zone: str = "") -> tuple[int, int]:
@@ -56,6 +87,8 @@ class Clock:
             return readings_us(stamp, EASTERN)
         if stamp.offset_us is None:
             stamp = Stamp(stamp.wall_us, read_offset(zone))
+        if stamp.offset_us is None:
+            self.doubt_heading(stamp)
         return readings_us(stamp, self.zone)
 
     def _read(self, frame: pl.DataFrame, column: str, into: str, later: str) -> pl.DataFrame:
@@ -116,7 +149,8 @@ class Clock:
             reason = f"{rows.height} row(s) in the repeated hour are not in time order"
             self._table.report(line, column, f"{reason}, and were not used. {_SAY_WHICH}")
             return
-        if not any(second) and sides == (False, True):  # the table starts in it
+        # One stamp shows no run into the next hour: a day's hours may well start by ending at 1:00.
+        if not any(second) and sides == (False, True) and rows[name].n_unique() > 1:
             second = [True] * rows.height
         elif not any(second) and sides != (True, False):
             reason = "the repeated hour comes only once, and was taken for the first"

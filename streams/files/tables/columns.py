@@ -20,7 +20,10 @@ _ALIASES |= {"good": QUALITY}  # PI's Web API has a column of true and false
 # These are taken only where no column has the field's own name.
 _ALSO = {
     "resource": ("resourcename", "unit", "unitname", "generator", "generatorname", "genname"),
-    DATE: ("marketday", "marketdate", "operatingday", "operatingdate", "tradedate", "opdate"),
+    DATE: (
+        *("marketday", "marketdate", "operatingday", "operatingdate", "tradedate", "opdate"),
+        *("day", "deliveryday", "deliverydate"),
+    ),
 }
 _UNIT = re.compile(r"[(\[]\s*(\$|\$?/?mw(hr?)?|mw/min)\s*[)\]]$", re.IGNORECASE)
 
@@ -47,9 +50,11 @@ def field_of(heading: str, names: list[str]) -> str | None:
 
 def plainly(heading: str, names: Collection[str]) -> str | None:
     """The field that a heading of the market's stands for, if no column has its name."""
+    time = next((name for name in ("hour", "start", "time") if name in names), None)
     if said := time_heading(heading):
-        time = next((name for name in ("hour", "start", "time") if name in names), None)
         return "end" if said.ends and "end" in names else time
+    if re.match("start(date)?time", squashed(heading)):
+        return time
     return next((x for x, its in _ALSO.items() if x in names and squashed(heading) in its), None)
 
 

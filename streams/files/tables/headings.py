@@ -25,7 +25,9 @@ def time_heading(heading: str) -> TimeHeading | None:
         return TimeHeading(bool(parts["ends"]), bool(parts["hour"]))
     if re.search(r"(?i)(?<![a-z])(ending|he)(?![a-z])", heading):
         return TimeHeading(True, "hour" in words or "ending" not in words)
-    return None
+    if parts := re.search(r"(?i)(?<![a-z])(?:(hour|hr)|interval|period)[ _]?end(?![a-z])", heading):
+        return TimeHeading(True, bool(parts[1]))
+    return TimeHeading(True, False) if re.match("end(date)?time", words) else None
 
 
 def hour_heading(heading: str) -> tuple[bool | None, int] | None:

@@ -10,14 +10,15 @@ import polars as pl
 
 from ....schemas.errors import CannotRun
 from ....schemas.times import DAY_US, HOUR_US, time_text
-from ..cells.stamps import Stamp, as_wall_clock, readings_us
+from ..cells.stamps import Stamp, as_wall_clock, read_offset, readings_us
 from ..formats.grid import LINE
 from .clock import ZONE, Clock
 from .table import Table, looked_up
 
 DATE = "date"
 EXTRA_HOUR = 25  # by the clock, NYISO's name for the one that is repeated
-_NUMBER, _DAY = "#number", "#day"
+ZERO_CELL = "#zero"  # of a table with hours across, where it may only fill an hour that a day lacks
+_NUMBER, _DAY, _ON_ITS_ZONE = "#number", "#day", "#on its zone"
 
 
 def hour_number(column: str, *, with_minutes: bool) -> pl.Expr:
@@ -39,6 +40,13 @@ def numbers_end(table: Table, column: str, numbers: Iterable[int | None]) -> boo
     return 0 not in present
 
 
+def _has_offset(zone: str) -> bool:
+    try:
+        return read_offset(zone) is not None
+    except ValueError:
+        return True  # and so the clock reads it, and reports it
+
+
 class HourNumbers:
     def __init__(
         self, table: Table, clock: Clock, column: str, series: Sequence[str], *, ends: bool
@@ -51,16 +59,29 @@ class HourNumbers:
         held = []
         for frame in frames:
             frame = frame.with_columns(
-                hour_number(self._column, with_minutes=self._ends).alias(_NUMBER)
+                hour_number(self._column, with_minutes=self._ends).alias(_NUMBER),
+                (pl.col(ZERO_CELL) if ZERO_CELL in frame.columns else pl.lit(False)).alias(
+                    ZERO_CELL
+                ),
             )
             yield frame.filter(pl.col(_NUMBER).is_null()).drop(_NUMBER)
             frame, days = self._table.converted(frame.drop_nulls(_NUMBER), DATE, self._day_us)
             frame = frame.with_columns(looked_up(DATE, days).alias(_DAY))
             odd = pl.col(_DAY).is_in([x for x in days.values() if self._hours_in(x) != 24])
             held.append(frame.filter(odd))
-            yield self._with_times(frame.filter(~odd), pl.col(_NUMBER) - int(self._ends))
+            yield self._by_row_zones(frame.filter(~odd))
         for _, day in pl.concat(held).group_by(_DAY, maintain_order=True) if held else ():
-            yield self._on_a_changing_day(day)
+            zones = {x.upper() for x in day.get_column(ZONE, default=pl.Series([""])).unique()}
+            # One zone all day is a clock that does not change.
+            may_prevail = zones <= {"EST", "EDT"} and self._table.layout.hour_numbers
+            is_steady = len(zones) == 1 and _has_offset(*zones) and not may_prevail
+            yield self._by_row_zones(day) if is_steady else self._on_a_changing_day(day)
+
+    def _by_row_zones(self, rows: pl.DataFrame) -> pl.DataFrame:
+        zones = rows[ZONE].unique() if ZONE in rows.columns else ()
+        fixed = list(filter(_has_offset, zones))
+        on_its_zone = pl.col(ZONE).is_in(fixed) if fixed else pl.lit(False)
+        return self._with_times(rows, pl.col(_NUMBER) - int(self._ends), on_its_zone)
 
     def _day_us(self, text: str) -> int:
         """Its midnight, as the clock shows it."""
@@ -74,21 +95,32 @@ class HourNumbers:
     def _hours_in(self, day_us: int) -> int:
         return (self._start_us(day_us + DAY_US) - self._start_us(day_us)) // HOUR_US
 
-    def _with_times(self, rows: pl.DataFrame, elapsed: pl.Expr) -> pl.DataFrame:
+    def _with_times(
+        self, rows: pl.DataFrame, elapsed: pl.Expr, on_its_zone: pl.Expr | bool = False
+    ) -> pl.DataFrame:
         """`elapsed` is the hours from midnight to each one's start."""
-        rows = rows.with_columns(_elapsed=elapsed)
-        rows = rows.with_columns(_key=pl.concat_str(_DAY, "_elapsed", separator=" "))
+        rows = rows.with_columns(_elapsed=elapsed, **{_ON_ITS_ZONE: on_its_zone})
+        parts = _DAY, "_elapsed", _ON_ITS_ZONE
+        rows = rows.with_columns(_key=pl.concat_str(*parts, separator=" "))
         texts = {}
-        for key, day_us, hours in rows.select("_key", _DAY, "_elapsed").unique().iter_rows():
-            if hours is not None and 0 <= hours < self._hours_in(day_us):
-                texts[key] = time_text(self._start_us(day_us) + (hours + self._ends) * HOUR_US)
+        for key, day_us, hours, is_zoned in rows.select("_key", *parts).unique().iter_rows():
+            if hours is None or not 0 <= hours < (24 if is_zoned else self._hours_in(day_us)):
+                continue
+            since_us = (hours + self._ends) * HOUR_US
+            if is_zoned:  # with no offset, so that the row's zone gives it
+                texts[key] = as_wall_clock(day_us + since_us).isoformat()
+            else:
+                self._clock.doubt_heading(Stamp(day_us + hours * HOUR_US, None))
+                texts[key] = time_text(self._start_us(day_us) + since_us)
         known = pl.col("_key").is_in(list(texts)).fill_null(False)
-        for line, number in rows.filter(~known).select(LINE, _NUMBER).iter_rows():
+        for line, number in (
+            rows.filter(~known, ~pl.col(ZERO_CELL)).select(LINE, _NUMBER).iter_rows()
+        ):
             what = "ending" if self._ends else "beginning"
             self._table.report(line, self._column, f"that day has no hour {what} {number}")
         times = pl.col("_key").replace_strict(texts, default="", return_dtype=pl.String)
         rows = rows.filter(known).with_columns(times.alias(self._column))
-        return rows.drop("_key", "_elapsed", _NUMBER, _DAY)
+        return rows.drop("_key", *parts, _NUMBER)
 
     def _on_a_changing_day(self, rows: pl.DataFrame) -> pl.DataFrame:
         is_long, number = self._hours_in(rows[_DAY][0]) > 24, pl.col(_NUMBER)
@@ -109,10 +141,15 @@ class HourNumbers:
         if style == "elapsed":
             return self._with_times(rows, hour)
         if not is_long:  # the hour that is cut short may be said to end at 2 or at 3
+            if self._ends:
+                cut, is_zero = hour.is_in([1, 2]), pl.col(ZERO_CELL)
+                has_value = (cut & ~is_zero).any().over(self._series or pl.lit(0))
+                rows = rows.filter(~(cut & is_zero & has_value))
             skipped = pl.lit(1 if self._ends else None, pl.Int64)
             return self._with_times(
                 rows, pl.when(hour == 2).then(skipped).otherwise(hour - (hour > 2))
             )
+        again &= ~(number == EXTRA_HOUR).any()  # then a number that comes again is an overlap
         if ZONE in rows.columns:
             again |= pl.col(ZONE).str.to_uppercase() == "EST"
         repeated = (number == EXTRA_HOUR) | ((hour == 1) & again)
@@ -123,9 +160,14 @@ class HourNumbers:
     ) -> str | None:
         hours = set(rows.select(hour).to_series())
         if not is_long:
-            if 23 in hours:
-                return "clock"
-            return "elapsed" if hours >= ({1, 2} if self._ends else {2}) else None
+            only_elapsed = {1, 2} if self._ends else {2}
+            if hours >= {*only_elapsed, 23}:  # an hour too many, so one of them is only filled in
+                hours = set(rows.filter(~pl.col(ZERO_CELL)).select(hour).to_series())
+                if hours <= {0}:
+                    return "elapsed"  # either would give the same
+            if (23 in hours) == (hours >= only_elapsed):
+                return None
+            return "clock" if 23 in hours else "elapsed"
         following = hour.shift(-1).over(self._series) if self._series else hour.shift(-1)
         extra_is_early = rows.select(((pl.col(_NUMBER) == EXTRA_HOUR) & (following == 2)).any())
         if 25 in hours or extra_is_early.item():

@@ -18,7 +18,10 @@ from ..mapping import Layout
 NUMBERS_TO_OBSERVE = 2000
 MOST_IGNORED = 50
 NUMBER = r"(?i)^[-+−($ ]*[.,]?\d[\d.,' \u00a0\u202f]*(e[-+]?\d+)?[-)% ]*([km]wh?)?$"
-_MATTERS = NUMBER + "|^(bad|uncertain|suspect)"  # or a quality that is not good
+_MATTERS = (  # or a word that says that the row's numbers are not to be used
+    NUMBER + "|^(bad|uncertain|suspect|questionable|missing|invalid|stale|no data|i/o timeout"
+    "|(comm )?fail|rejected|cancell?ed|withdrawn)"
+)
 _LABEL = re.compile(r"(?i)(.*[ _]|gen|unit|pt|row|bid)?id|unnamed: 0|index|row|#|totals?")
 _UNIT_ROW = re.compile(r"\D*")
 _UNIT = re.compile(r"[-–]|[(\[]?(\$|usd|(\$/)?[kmg]w(hr?)?)[)\]]?", re.IGNORECASE)

@@ -13,7 +13,8 @@ from .hour_numbers import DATE, HourNumbers, hour_number, numbers_end
 from .table import Table
 
 PERIOD_END, EARLIER_END = "#period end", "#earlier end"
-NEAR_ITS_MARK_US = 25_000  # databases and spreadsheets store a time this far off
+_MIDNIGHT = r"(?i)(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?AM)"
+_LAST_HOUR = r"(?i)^(23:|11:.*PM$)"
 _MONTHS = (  # with no day
     (r"^(\d{4})[-/](\d\d?)$", "$1-$2-01"),
     (r"^(\d\d?)/(\d{4})$", "$2-$1-01"),
@@ -27,8 +28,9 @@ class Timing:
     def __init__(self, table: Table, times: Sequence[str], series: Sequence[str]) -> None:
         """`times` are the columns that hold one, the start first. See Clock.place for `series`."""
         self._table, self._times, self._series = table, times, series
-        self._clock = Clock(table, market_days=times[0] in ("month", "day"))
-        self._heading = time_heading(table.heading(times[0]))
+        heading = table.heading(times[0])
+        self._clock = Clock(table, market_days=times[0] in ("month", "day"), heading=heading)
+        self._heading = time_heading(heading)
         said, stamp = self._heading or TimeHeading(None, False), table.layout.stamp
         self.ends, self.hourly = stamp == "end" if stamp else said.ends, said.hourly
 
@@ -45,12 +47,11 @@ class Timing:
         self, frames: Iterable[pl.DataFrame], *, exact: bool = False
     ) -> Iterator[pl.DataFrame]:
         """Adds `in_us` of each. Unless `exact`, one that is all but on a second is moved to it."""
+        self._clock.exact = exact and not self.has_periods
         frames = map(self._whole, self._with_hours(iter(frames)))
         for frame in self._clock.place(frames, self._times[0], self._series):
             for name in self._times[1:]:
                 frame = self._clock.place_after(frame, name, self._times[0])
-            if self.has_periods or not exact:
-                frame = frame.with_columns(map(_on_its_mark, map(in_us, self._times)))
             if frame.height:
                 yield frame
 
@@ -61,6 +62,9 @@ class Timing:
         frames = chain([first], frames)
         if column == DATE or not {DATE, column} <= {*first.columns}:
             return frames
+        if self.ends or "end" in self._times:
+            first = self._with_day_ends(pl.concat(frames))
+            frames = iter([first])
         ends_hours = bool(self.ends and self.hourly)
         numbers = first.select(hour_number(column, with_minutes=ends_hours)).to_series()
         if numbers.null_count() * 2 >= first.height:
@@ -76,11 +80,22 @@ class Timing:
         hours = HourNumbers(self._table, self._clock, column, self._series, ends=self.ends)
         return hours.as_times(frames)
 
+    def _with_day_ends(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """A midnight that ends a date's last period is that date's 24:00."""
+        start = self._times[0]
+        if "end" in self._times[1:]:
+            name, is_last = "end", pl.col(start).str.contains(r"^\d\d?:\d\d")
+        else:
+            before = pl.col(start).shift(1).over(DATE, *self._series)
+            name, is_last = start, before.str.contains(_LAST_HOUR)
+        is_last &= pl.col(name).str.contains(f"^{_MIDNIGHT}$")
+        return rows.with_columns(pl.when(is_last).then(pl.lit("24:00")).otherwise(name).alias(name))
+
     def _whole(self, frame: pl.DataFrame) -> pl.DataFrame:
         for name in self._times:
             text = pl.col(name) if name in frame.columns else pl.lit("")
             if DATE in frame.columns:  # with the time of day in a column of its own
-                day = pl.col(DATE).str.strip_suffix("T00:00:00")
+                day = pl.col(DATE).str.replace(f"[T ]{_MIDNIGHT}$", "")
                 of_day = text.str.contains(r"^\d\d?:\d\d")
                 text = pl.when(of_day).then(day + " " + text).otherwise(text)
             if name == "effective":
@@ -135,9 +150,3 @@ class Timing:
             f"{table.label}: each time {side} a period, as a rule of {general_us / SECOND_US:g} s"
         )
         return usual.over(keys).fill_null(general_us)
-
-
-def _on_its_mark(column: str) -> pl.Expr:
-    nearest_us = (pl.col(column) + SECOND_US // 2) // SECOND_US * SECOND_US
-    is_near = (pl.col(column) - nearest_us).abs() <= NEAR_ITS_MARK_US
-    return pl.when(is_near).then(nearest_us).otherwise(column).alias(column)
