@@ -12,13 +12,16 @@ import polars as pl
 from ....schemas.errors import CannotRun, quoted
 from ..cells.numerals import Numerals
 from ..findings import Findings
-from ..formats.grid import HEADER_WITHIN_ROWS, LINE, Grid, InputIndex
+from ..formats.grid import HEADER_WITHIN_ROWS, LINE, Grid, IsHeading
 from ..mapping import Layout
 
 NUMBERS_TO_OBSERVE = 2000
 MOST_IGNORED = 50
 NUMBER = r"(?i)^[-+−($ ]*[.,]?\d[\d.,' \u00a0\u202f]*(e[-+]?\d+)?[-)% ]*([km]wh?)?$"
-_MATTERS = NUMBER + "|^(bad|uncertain|suspect)"  # or a quality that is not good
+_MATTERS = (  # or a word that says that the row's numbers are not to be used
+    NUMBER + "|^(bad|uncertain|suspect|questionable|missing|invalid|stale|no data|i/o timeout"
+    "|(comm )?fail|rejected|cancell?ed|withdrawn)"
+)
 _LABEL = re.compile(r"(?i)(.*[ _]|gen|unit|pt|row|bid)?id|unnamed: 0|index|row|#|totals?")
 _UNIT_ROW = re.compile(r"\D*")
 _UNIT = re.compile(r"[-–]|[(\[]?(\$|usd|(\$/)?[kmg]w(hr?)?)[)\]]?", re.IGNORECASE)
@@ -33,7 +36,7 @@ def squashed(words: str) -> str:
 
 
 class Table:
-    def __init__(self, grid: Grid, known: InputIndex, layout: Layout, findings: Findings) -> None:
+    def __init__(self, grid: Grid, known: IsHeading, layout: Layout, findings: Findings) -> None:
         self.label, self.layout, self.findings = grid.label, layout, findings
         self.numerals = Numerals(
             "." if grid.typed else layout.decimal, grid.separator, large=layout.rescales

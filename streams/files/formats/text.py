@@ -1,0 +1,42 @@
+"""A text file as blocks of lines, in whatever encoding it was saved."""
+
+import io
+from collections.abc import Iterator
+from typing import IO
+
+from ....schemas import limits
+from ....schemas.errors import CannotRun
+from ....schemas.text import NOT_TEXT, encoding_of
+from ..findings import Findings
+from .sources import Source
+
+BLOCK_BYTES = 4 * 1024 * 1024
+LONG_ROW = f"a line is over the limit of {limits.ROW_BYTES:,} bytes"
+
+
+def text_blocks(source: Source, findings: Findings) -> Iterator[bytes]:
+    """Whole lines as UTF-8. A last line with no line feed comes by itself."""
+    try:
+        with source.open() as stream:
+            encoding = encoding_of(_sample(stream))
+            if encoding == "Windows-1252":
+                findings.notes.append(f"{source.label}: not UTF-8, so read as Windows-1252")
+            stream.seek(0)
+            with io.TextIOWrapper(stream, encoding) as text:
+                while block := text.read(BLOCK_BYTES):
+                    rest = text.readline(BLOCK_BYTES)
+                    if len(rest) == BLOCK_BYTES:
+                        raise CannotRun(f"{source.label}: {LONG_ROW}")
+                    # Files that were joined end to end have several byte order marks.
+                    lines, feed, last = (block + rest).replace("\ufeff", "").rpartition("\n")
+                    yield from filter(None, [(lines + feed).encode(), last.encode()])
+    except UnicodeError:
+        raise CannotRun(f"{source.label}: {NOT_TEXT}") from None
+
+
+def _sample(stream: IO[bytes]) -> bytes:
+    """The first accent may be a long way down, and plain ASCII tells nothing."""
+    first = block = stream.read(BLOCK_BYTES)
+    while block and block.isascii():
+        block = stream.read(BLOCK_BYTES)
+    return block + stream.read(4) or first  # with the rest of that accent
