@@ -107,7 +107,7 @@ class Statement:
         items: Sequence[MonthlyItem] | None = None,
         less: "ClosedView | None" = None,
     ) -> None:
-        """`items` stand in for its monthly ones. With `less`, only what it has beyond that close."""
+        """`items` stand in for its monthly ones. With `less`, only what that close lacks."""
         from ..streams.ledger.view import added  # `settle` should not wait for SQLAlchemy to load
 
         self.close = view.close

@@ -6,7 +6,7 @@ from ..analysis.books.changes import Change
 from ..analysis.books.journal import Posting
 from ..analysis.books.summaries import Summary
 from ..schemas.books import Close
-from ..streams.files.output.sheets import Sheet, money
+from ..streams.files.output.sheets import Cell, Sheet, money
 from .reports import PRELIMINARY
 
 
@@ -24,7 +24,7 @@ def closes_sheet(summaries: Sequence[Summary]) -> Sheet:
 
 
 def changes_sheet(changes: Sequence[Change], since: Close, until: Close | None) -> Sheet:
-    rows = [
+    rows: list[Sequence[Cell]] = [
         (
             *(each.account.resource, each.account.charge),
             *map(money, (each.before_cents, each.after_cents, each.cents)),

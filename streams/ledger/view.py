@@ -57,7 +57,10 @@ class View:
         names = table.c.resource, table.c.participant, table.c.charge
         sums = [sa.func.sum(table.c[name]) for name in ("amount_cents", "line_count")]
         query = sa.select(*names, *sums).where(*conditions).group_by(*names).having(sums[1] > 0)
-        return [DayTotal(*x[:3], int(x[3]), int(x[4])) for x in self.connection.execute(query)]
+        return [
+            DayTotal(resource, participant, charge, int(cents), int(count))
+            for resource, participant, charge, cents, count in self.connection.execute(query)
+        ]
 
     def pending(self, day: date) -> list[PendingHour]:
         waiting = [
