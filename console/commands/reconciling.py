@@ -39,7 +39,7 @@ def reconcile(
     from ...streams.files.formats.sources import find_files
     from ...streams.files.layouts.iso_statement import read_statement
     from ...tariff.working import determinant_names
-    from ..sheets import differences_sheet, summary_sheet, why, working_sheet
+    from ..reconcile_sheets import differences_sheet, summary_sheet, why, working_sheet
 
     try:
         threshold_cents = int(abs(Decimal(threshold.lstrip("$"))) * 100)
