@@ -274,6 +274,54 @@ monthly_items = Table(
     _needed("booked_time", Time),
 )
 
+# As schemas/disputes.py describes them.
+disputes = Table(
+    "disputes",
+    metadata,
+    _key("id", Text),
+    *(_needed(x, Text) for x in ("resource", "level", "stamp", "status", "version")),
+    *(_needed(name, Text) for name in ("why", "outcome")),
+    *(Column(name, Text) for name in ("participant", "note", "recovered_by")),
+    _needed("market_day", Date),
+    Column("deadline", Date),
+    _needed("charges", JSON),
+    *(_needed(f"{x}_cents", BigInteger) for x in ("claimed", "first_our", "our", "iso")),
+    *(_needed(f"{x}_cents", BigInteger) for x in ("mended", "recovered")),
+    _needed("first_arrival", Integer),
+    *(_needed(name, Time) for name in ("time", "raised_time", "changed_time")),
+    Index("disputes_by_time", "time", "resource", "id"),
+)
+
+# Rows are only ever added.
+dispute_events = Table(
+    "dispute_events",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    *(_needed(name, Text) for name in ("dispute_id", "who", "what")),
+    _needed("time", Time),
+    *(Column(name, Text) for name in ("before", "after")),
+    Index("dispute_events_by_dispute", "dispute_id"),
+)
+
+# Each of the ISO's files that was reconciled, so that an older one cannot undo a newer.
+iso_statements = Table(
+    "iso_statements",
+    metadata,
+    _key("digest", Text),  # of its bytes
+    *(_needed(name, Text) for name in ("name", "stamp")),
+    _needed("arrival", Integer),  # rises with each run that brings a new file
+    _needed("read_time", Time),  # the latest
+)
+
+iso_amounts = Table(
+    "iso_amounts",
+    metadata,
+    _key("market_day", Date),
+    _key("digest", Text),
+    _key("resource", Text),
+    _needed("amounts", Text),  # JSON, made before the transaction so that it is short
+)
+
 offsets = Table(
     "offsets",
     metadata,
