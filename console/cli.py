@@ -13,6 +13,7 @@ from typer import Option
 from ..schemas.errors import CannotRun, Unavailable
 from .commands import (
     books,
+    disputing,
     downstream,
     files,
     notify,
@@ -52,6 +53,7 @@ for command in (
     *(files.check, files.settle, statements.statement, files.explain, reconciling.reconcile),
     *(files.what_if, files.losses, screening.screen, prices.prices),
     *(books.close, books.closes, books.changes, books.journal),
+    disputing.disputes,
     *(stream.topics, stream.worker, stream.feed, stream.rebuild),
     *(plant.gateway, plant.inputs),
     *(downstream.ledger, downstream.serve, notify.notify),

@@ -1,56 +1,44 @@
-"""A reconciliation as sheets."""
+"""A reconciliation and the disputes, as sheets."""
 
 from collections import Counter
 from collections.abc import Sequence
+from datetime import date
 
-from ..analysis.reconcile import Difference, Reconciliation
-from ..schemas.times import eastern_text, parse_time
-from ..streams.files.output.sheets import Sheet, money
+from ..analysis.reconcile import Reconciliation
+from ..schemas.disputes import LIVE_STATUSES, Dispute, DisputeEvent
+from ..schemas.times import parse_time, to_datetime
+from ..streams.files.output.sheets import Cell, Sheet, money
 from ..tariff.working import working
 from .reports import dollars
 from .sheets import _made
 
-
-def why(difference: Difference) -> str:
-    words = [
-        f"{name}: ours {ours}, ISO's {theirs}, "
-        + ("under which another rule applies" if cents is None else f"explains {dollars(cents)}")
-        for name, ours, theirs, cents in difference.causes
-    ]
-    if words and difference.unexplained_cents:
-        words.append(f"{dollars(difference.unexplained_cents)} is not explained")
-    if difference.side != "both":
-        words.append(difference.side)
-    if difference.missing:
-        words.append(f"ours is pending: {', '.join(difference.missing)}")
-    return "; ".join(words)
+SIGN = "A positive difference means that the ISO paid less, or charged more, than we calculate."
 
 
-def differences_sheet(found: Reconciliation, stamp: str) -> Sheet:
+def _money_or_none(cents: int | None) -> Cell:
+    return None if cents is None else money(cents)
+
+
+def _time_column(found: Reconciliation) -> str:
+    return f"{found.level}_{found.stamp}"
+
+
+def differences_sheet(found: Reconciliation) -> Sheet:
     rows = [
         (
-            *(number, d.resource, eastern_text(d.time_us), " + ".join(d.charges)),
+            *(number, d.resource, to_datetime(d.time_us), " + ".join(d.charges)),
             *(money(d.our_cents) if d.ours else None, money(d.their_cents) if d.theirs else None),
             *(money(d.cents), d.side, " ".join(cause.determinant for cause in d.causes)),
             money(d.cents - d.unexplained_cents) if d.causes else None,
-            *(why(d), " ".join(dict.fromkeys(line.section for line in d.ours))),
+            *(d.why, " ".join(dict.fromkeys(line.section for line in d.ours))),
             "; ".join(each.place for each in d.theirs[:3]) + ("; ..." if d.theirs[3:] else ""),
+            *(d.id, d.version.written if d.version and d.theirs else None, d.status),
         )
         for number, d in enumerate(found.differences, 1)
     ]
-    time = f"{found.level}_{stamp if found.level == 'interval' else 'start'}"
-    columns = (
-        "item",
-        "resource",
-        time,
-        "charge",
-        "ours",
-        "iso",
-        "difference",
-        "side",
-        "determinant",
-    )
-    return Sheet("Differences", (*columns, "explained", "why", "section", "statement_rows"), rows)
+    columns = ("item", "resource", _time_column(found), "charge", "ours", "iso", "difference")
+    reasons = ("side", "determinant", "explained", "why", "section", "statement_rows")
+    return Sheet("Differences", (*columns, *reasons, "id", "version", "status"), rows)
 
 
 def summary_sheet(found: Reconciliation, threshold_cents: int, about: Sequence[str]) -> Sheet:
@@ -65,25 +53,54 @@ def summary_sheet(found: Reconciliation, threshold_cents: int, about: Sequence[s
         f"{found.compared:,} amounts were compared by {found.level}, and "
         f"{len(found.differences):,} are listed. {found.small_count:,} more differ by "
         f"{dollars(threshold_cents)} or less, {dollars(found.small_cents)} in all.",
-        "A positive difference means that the ISO paid less, or charged more, than we calculate.",
-        *about,
-        _made(),
+        SIGN,
     ]
+    if pending := [each.cents for each in found.differences if each.missing]:
+        above.append(
+            f"{len(pending):,} of those listed, {dollars(sum(pending))} in all, are not yet "
+            "disputes: our side is pending."
+        )
+    if found.unsettled:
+        apart = sum(each.cents for each in found.unsettled)
+        above.append(
+            f"With {dollars(apart)} under codes that we do not settle, the ISO's total is "
+            f"{dollars(theirs + apart)}."
+        )
     total = ("Total", money(ours), money(theirs), money(ours - theirs), len(found.differences))
-    return Sheet("Summary", ("charge", "ours", "iso", "difference", "listed"), rows, above, total)
+    columns = ("charge", "ours", "iso", "difference", "listed")
+    return Sheet("Summary", columns, rows, [*above, *about, _made()], total)
+
+
+def moves_sheet(found: Reconciliation) -> Sheet:
+    rows = [
+        (
+            *(x.resource, to_datetime(x.time_us), x.code, x.before.name, x.after.name),
+            *(_money_or_none(x.before_cents), _money_or_none(x.after_cents), money(x.cents)),
+            *((money(x.pair.our_cents), money(x.pair.cents), x.pair.id) if x.pair else [None] * 3),
+        )
+        for x in found.moves
+    ]
+    columns = ("resource", _time_column(found), "code", "from", "to", "before", "after", "moved")
+    above = ["What the ISO moved between versions", "A positive move is in your favour."]
+    total = ("Total", *[None] * 6, money(sum(each.cents for each in found.moves)))
+    return Sheet("Versions", (*columns, "ours", "difference_now", "id"), rows, above, total)
+
+
+def unsettled_sheet(found: Reconciliation) -> Sheet:
+    rows = [
+        (x.code, x.resource, money(x.cents), x.rows, "to no charge" if x.is_mapped else "no")
+        for x in found.unsettled
+    ]
+    above = ["Codes that we do not settle", "They are not compared, and are not disputes."]
+    total = ("Total", None, money(sum(each.cents for each in found.unsettled)))
+    return Sheet("Not settled", ("code", "resource", "iso", "rows", "mapped"), rows, above, total)
 
 
 def working_sheet(found: Reconciliation) -> Sheet:
     rows = (
         (
-            *(
-                number,
-                line.resource,
-                eastern_text(parse_time(line.start)),
-                line.charge,
-                line.section,
-            ),
-            *(step.name, step.formula, step.numbers, step.value, " ".join(line.flags)),
+            *(number, line.resource, to_datetime(parse_time(line.start)), line.charge),
+            *(line.section, *step, " ".join(line.flags)),
         )
         for number, difference in enumerate(found.differences, 1)
         for line in difference.ours
@@ -91,3 +108,47 @@ def working_sheet(found: Reconciliation) -> Sheet:
     )
     columns = ("item", "resource", "start", "charge", "section", "figure", "formula", "numbers")
     return Sheet("Our working", (*columns, "result", "flags"), rows)
+
+
+def period_name(dispute: Dispute) -> str:
+    return f"{dispute.level}{' ending' * (dispute.stamp == 'end')}"
+
+
+def disputes_sheet(disputes: Sequence[Dispute], today: date) -> Sheet:
+    rows = [
+        (
+            *(x.id, x.resource, x.time, period_name(x), " + ".join(x.charges), x.status),
+            *map(money, (x.claimed_cents, x.recovered_cents, x.outstanding_cents)),
+            *(x.deadline, "yes" if x.is_overdue(today) else None, x.note, x.outcome, x.why),
+            *(money(x.our_cents), money(x.iso_cents), x.version, x.participant, x.raised_time),
+        )
+        for x in disputes
+    ]
+    columns = ("id", "resource", "time", "period", "charge", "status")
+    sums = ("claimed", "recovered", "outstanding")
+    words = ("deadline", "overdue", "note", "outcome", "why")
+    latest = ("ours", "iso", "version", "participant", "raised")
+    live = [each for each in disputes if each.status in LIVE_STATUSES]
+    overdue = sum(each.is_overdue(today) for each in live)
+    above = [
+        "Disputes",
+        f"{len(live):,} of {len(disputes):,} are open, filed or accepted, and {overdue:,} overdue.",
+        SIGN,
+        _made(),
+    ]
+    totals = (money(sum(getattr(each, f"{name}_cents") for each in disputes)) for name in sums)
+    total = ("Total", *[None] * 5, *totals)
+    return Sheet("Disputes", (*columns, *sums, *words, *latest), rows, above, total)
+
+
+def history_sheet(events: Sequence[DisputeEvent]) -> Sheet:
+    rows = [(x.dispute_id, x.time, x.who, x.what, x.before, x.after) for x in events]
+    return Sheet("History", ("id", "time", "who", "what", "before", "after"), rows)
+
+
+def narrowed(sheet: Sheet, columns: Sequence[str], most_rows: int | None = None) -> Sheet:
+    """For the terminal."""
+    places = [list(sheet.columns).index(name) for name in columns]
+    rows = [[row[at] for at in places] for row in list(sheet.rows)[:most_rows]]
+    total = [sheet.total[at] for at in places if at < len(sheet.total)]
+    return Sheet(sheet.name, columns, rows, sheet.above, total)

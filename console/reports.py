@@ -11,15 +11,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..schemas.numbers import dollars as dollars
 from ..streams.files.output.sheets import Cell, Sheet, heading_of, plain, sheet_writer
 
 COULD_NOT_RUN, NEEDS_ATTENTION = 2, 3
 MOST_MESSAGES = 50
 PRELIMINARY = "Positive is paid to the participant. These are not NYISO's bills."
-
-
-def dollars(cents: int) -> str:
-    return f"{'-' if cents < 0 else ''}${abs(cents) // 100:,}.{abs(cents) % 100:02d}"
 
 
 def sheets_to(out: str | None, grouped: int = 0) -> Callable[..., None]:
@@ -94,3 +91,7 @@ def finish(
     tell([f"note: {note}" for note in notes], *problems, most=most)
     if any(problems):
         raise typer.Exit(NEEDS_ATTENTION)
+
+
+def print_lines(console: Console, *lines: str) -> None:
+    console.print(Text(_printable("\n".join(lines))), soft_wrap=True)

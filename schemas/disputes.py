@@ -33,6 +33,7 @@ class Dispute(msgspec.Struct, frozen=True, kw_only=True):
     claimed_cents: int  # the difference when it was raised
     first_our_cents: int
     first_arrival: int  # of the statement that it was raised on
+    first_version: str = "0"  # and its number
     our_cents: int
     iso_cents: int
     version: str = ""  # of the ISO's amount, as written
@@ -48,6 +49,14 @@ class Dispute(msgspec.Struct, frozen=True, kw_only=True):
     def difference_cents(self) -> int:
         """As of the latest `reconcile`."""
         return self.our_cents - self.iso_cents
+
+    @property
+    def outstanding_cents(self) -> int:
+        """What is still expected: less anything that was recovered outside the statement."""
+        if self.status not in LIVE_STATUSES:
+            return 0
+        outside_cents = self.recovered_cents - self.mended_cents
+        return self.difference_cents - outside_cents * (outside_cents * self.claimed_cents > 0)
 
     def is_overdue(self, today: date) -> bool:
         return self.status in LIVE_STATUSES and (self.deadline or today) < today

@@ -64,6 +64,10 @@ def money_text(cents: int) -> str:
     return f"{'-' if cents < 0 else ''}{digits[:-2]}.{digits[-2:]}"
 
 
+def dollars(cents: int) -> str:
+    return f"{'-' if cents < 0 else ''}${abs(cents) // 100:,}.{abs(cents) % 100:02d}"
+
+
 def parse_cents(text: str) -> int:
     """Of money as we write it, with two decimals."""
     return int(text.replace(".", ""))

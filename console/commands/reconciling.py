@@ -1,92 +1,146 @@
 """Our lines against the ISO's statement."""
 
+from datetime import UTC, datetime
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from rich.console import Console
-from rich.text import Text
-from typer import Option
+from typer import Argument, Option
 
 from ...schemas.errors import CannotRun
 from ...schemas.settings import Settings
-from ..options import (
-    READING,
-    Paths,
-    ReportFile,
-    with_settings,
-)
-from ..reports import dollars, finish, print_sheet, sheets_to
-from .run import Run, own_outputs, remarks_on
+from ...schemas.times import EASTERN, eastern_text
+from ..options import READING, Overrides, ReportFile, mapping_from, with_settings
+from ..reports import dollars, finish, print_lines, print_sheet, sheets_to
+from .disputing import overdue_messages
+from .ledger_run import MonthlyPaths, opened
+from .run import Run, own_outputs
+
+if TYPE_CHECKING:
+    from ...analysis.reconcile import Reconciliation
+    from ...streams.files.output.sheets import Sheet
 
 MOST_SHOWN = 25
 
 
-@with_settings(*READING, "parameters")
+@with_settings("ledger", *READING, "parameters")
 def reconcile(
     settings: Settings,
-    paths: Paths,
-    statement: Annotated[Path, Option(metavar="PATH", help="The ISO's statement.")],
+    statement: Annotated[
+        list[Path], Option(metavar="PATH", help="The ISO's statement, or a folder. Repeatable.")
+    ],
+    paths: Annotated[list[Path] | None, Argument(metavar="[PATH...]", help="Or --ledger.")] = None,
     threshold: Annotated[
         str, Option(metavar="DOLLARS", help="List what differs by more.")
     ] = "0.01",
+    ledger: Annotated[
+        str | None, Option(metavar="URL", help="In place of files. It keeps the disputes.")
+    ] = None,
+    as_of: Annotated[str | None, Option(metavar="NAME", help="As it was at that close.")] = None,
+    alone: Annotated[
+        bool, Option("--alone", help="Without the ledger's earlier statements. Records nothing.")
+    ] = False,
+    monthly: MonthlyPaths = None,
     out: ReportFile = None,
+    parameters: Overrides = None,
 ) -> None:
     """List where the ISO's statement differs from our lines, largest first, and why."""
-    from ...analysis.reconcile import reconcile as compare
-    from ...streams.files.collecting.spellings import Spellings
-    from ...streams.files.findings import Findings
+    from ...analysis.reconcile.run import IsoStatement, against_files
     from ...streams.files.formats.sources import find_files
-    from ...streams.files.layouts.iso_statement import read_statement
-    from ...tariff.working import determinant_names
-    from ..reconcile_sheets import differences_sheet, summary_sheet, why, working_sheet
+    from ...streams.files.mapping import MAPPING_NAME
+    from .. import reconcile_sheets as sheets
 
-    try:
-        threshold_cents = int(abs(Decimal(threshold.lstrip("$"))) * 100)
-    except (InvalidOperation, ValueError, OverflowError):
-        raise CannotRun(f"--threshold {threshold}: give dollars, such as 1.50") from None
-    theirs = [file for _, file in find_files([statement])]
-    run = Run(
-        paths,
-        settings,
-        own_outputs(out, *theirs),
-    )
-    layout, show, reading_theirs = run.mapping.statement, sheets_to(out), Findings()
-    reading_theirs.accepted = run.mapping.accept
-    billed = read_statement(statement, layout, determinant_names(), reading_theirs)
-    bill, months = run.settle_with_months(source := run.read())
-    notes, problems, pending = remarks_on(source, bill, months)
-    bill.add(months.lines())
-    spellings = Spellings(source.names().registered, (each.resource for each in billed))
-    for amount in billed:
-        amount.resource = spellings.name(amount.resource)
-    found = compare(bill, billed, layout, threshold_cents, months)
-    notes, problems = found.notes + reading_theirs.notes + notes, reading_theirs.problems + problems
+    if (paths and ledger) or not (paths or settings.ledger):
+        raise CannotRun("give either files or --ledger")
+    if parameters and not (paths or monthly):
+        raise CannotRun("--set is for files. A ledger's lines are not settled again")
+    if as_of and (paths or monthly):
+        raise CannotRun("a close is read from the ledger alone, so give no files")
+    threshold_cents, show = _threshold_cents(threshold), sheets_to(out)
+    own = {path.resolve() for path in own_outputs(out)}
+    if own & {path.resolve() for path in statement}:
+        raise CannotRun(f"--out {out} would write over the statement")
+    theirs = [file for _, file in find_files(statement) if file.resolve() not in own]
+    ours = [*(paths or ()), *(monthly or ())]
+    run = Run(ours, settings, own_outputs(out, *theirs))
+    if not any(file.name.lower() == MAPPING_NAME for _, file in find_files(ours)):
+        run.mapping = mapping_from(statement, settings)
+    billed = IsoStatement.read(theirs or statement, run.mapping)
+    if paths:
+        source = run.read()
+        found = against_files(billed, source, *run.settle_with_months(source), threshold_cents)
+        inputs = ", ".join(map(str, ours))
+    else:
+        from ...analysis.reconcile.ledger_run import against_ledger
 
-    about = [f"Statement: {statement}. Our inputs: {', '.join(map(str, paths))}."]
-    if run.settings.parameters:
-        about.append(f"Parameters that were overridden: {run.settings.parameters}.")
-    if problems or pending:
+        with opened(settings) as database:
+            tables = (run.read(), run.rulebook) if monthly else None
+            found = against_ledger(
+                billed, database, threshold_cents, as_of=as_of, monthly=tables, alone=alone
+            )
+        inputs = f"the ledger {database.name}" + f", at the close {as_of}" * bool(as_of)
+
+    about = [f"Statement: {', '.join(map(str, statement))}. Our inputs: {inputs}."]
+    if ours and settings.parameters:
+        about.append(f"Parameters that were overridden: {settings.parameters}.")
+    if found.problems or found.pending:
         about.append(
             "INCOMPLETE: some of our lines are pending, or some input was not used. See Notes."
         )
-    summary, listed = (
-        summary_sheet(found, threshold_cents, about),
-        differences_sheet(found, layout.stamp or "start"),
-    )
+    today = datetime.now(UTC).astimezone(EASTERN).date()
+    summary = sheets.summary_sheet(found, threshold_cents, about)
+    listed = sheets.differences_sheet(found)
     if out:
-        whole = out.lower().endswith(".xlsx")
-        show(
-            [summary, listed, working_sheet(found)] if whole else [listed], problems, pending, notes
-        )
+        whole = [summary, listed, sheets.working_sheet(found)]
+        whole += [sheets.moves_sheet(found)] if found.moves else []
+        whole += [sheets.unsettled_sheet(found)] if found.unsettled else []
+        whole += [sheets.disputes_sheet(found.disputes, today)] if found.disputes else []
+        remarks = found.problems, found.pending, found.notes
+        show(whole if out.lower().endswith(".xlsx") else [listed], *remarks)
     if out != "-":
-        console = Console(highlight=False)
-        print_sheet(summary, console)
-        for each, row in zip(found.differences[:MOST_SHOWN], listed.rows, strict=False):
-            heading = f"{dollars(each.cents):>12}  {row[1]}  {row[2]}  {row[3]}"
-            amounts = f"ours {dollars(each.our_cents)}, ISO's {dollars(each.their_cents)}"
-            console.print(Text(f"{heading}\n{'':14}{amounts}. {why(each)}"), soft_wrap=True)
-        if more := found.differences[MOST_SHOWN:]:
-            console.print(f"... and {len(more):,} more. --out writes them all.")
+        _print(found, summary)
     different = [f"different: {len(found.differences):,} amount(s)"] if found.differences else []
-    finish(notes, problems, pending, different)
+    overdue = overdue_messages(found.disputes, today)
+    finish(found.notes + _news(found), found.problems, found.pending, overdue, different)
+
+
+def _threshold_cents(threshold: str) -> int:
+    try:
+        return int(abs(Decimal(threshold.lstrip("$"))) * 100)
+    except (InvalidOperation, ValueError, OverflowError):
+        raise CannotRun(f"--threshold {threshold}: give dollars, such as 1.50") from None
+
+
+def _news(found: "Reconciliation") -> list[str]:
+    news = [f"{found.raised:,} dispute(s) were raised"] * bool(found.raised)
+    if found.moves:
+        moved = dollars(sum(each.cents for each in found.moves))
+        news.append(f"the ISO made {len(found.moves):,} move(s) between versions, {moved} in all")
+    return news + [f"{x.id} of {x.resource} is {x.status}: {x.outcome}" for x in found.changed]
+
+
+def _print(found: "Reconciliation", summary: "Sheet") -> None:
+    from ..reconcile_sheets import moves_sheet, narrowed, unsettled_sheet
+
+    console = Console(highlight=False)
+
+    def print_rest(count: int) -> None:
+        if count > MOST_SHOWN:
+            console.print(f"... and {count - MOST_SHOWN:,} more. --out writes them all.")
+
+    print_sheet(summary, console)
+    if found.unsettled:
+        sheet = unsettled_sheet(found)
+        print_sheet(narrowed(sheet, sheet.columns, MOST_SHOWN), console)
+        print_rest(len(found.unsettled))
+    if found.moves:
+        sheet = moves_sheet(found)
+        print_sheet(narrowed(sheet, sheet.columns[:8], MOST_SHOWN), console)
+        print_rest(len(found.moves))
+    for each in found.differences[:MOST_SHOWN]:
+        where = each.resource, eastern_text(each.time_us), " + ".join(each.charges), each.id
+        amounts = f"ours {dollars(each.our_cents)}, ISO's {dollars(each.their_cents)}"
+        heading = "  ".join((f"{dollars(each.cents):>12}", *where, each.status)).rstrip()
+        print_lines(console, heading, f"{'':14}{amounts}. {each.why}")
+    print_rest(len(found.differences))

@@ -194,6 +194,7 @@ class Code(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
 class StatementMap(Layout, kw_only=True):
     level: Literal["interval", "hour", "day"] | None = None
     sign: Sign = 1
+    rebills: Literal["amounts", "days", "differences"] = "amounts"  # what a later version holds
     codes: dict[str, Code] = {}  # by the value in the `charge` column
     amounts: dict[str, Code] = {}  # by heading, where each code has a column of its own
     determinants: dict[str, str] = {}  # our name to the heading

@@ -35,7 +35,8 @@ class StatusTotal(NamedTuple):
 
 
 def _dispute(row: Row) -> Dispute:
-    return Dispute(**row | {"charges": tuple(row["charges"])})
+    row["charges"] = tuple(row["charges"])
+    return Dispute(**row)
 
 
 def _conditions(

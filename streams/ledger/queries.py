@@ -235,3 +235,15 @@ def unfinished(
         if booked.get(name := row["resource"], (0, 0)) != stated.get(name, (0, 0))
         or (name in latest and (name not in ended or latest[name]["start_time"] >= ended[name][0]))
     ]
+
+
+def settled_days(connection: sa.Connection, day: date) -> list[tuple[str, str | None, datetime]]:
+    """The resources that have an hour on it, each with its owner and the end of its last."""
+    table = periods.c
+    query = sa.select(table.resource, sa.func.max(table.participant), sa.func.max(table.end_time))
+    rows = connection.execute(query.where(table.market_day == day).group_by(table.resource))
+    return [(resource, participant, end) for resource, participant, end in rows]
+
+
+def resource_names(connection: sa.Connection) -> Sequence[str]:
+    return connection.scalars(sa.select(days.c.resource).distinct()).all()

@@ -280,7 +280,7 @@ disputes = Table(
     metadata,
     _key("id", Text),
     *(_needed(x, Text) for x in ("resource", "level", "stamp", "status", "version")),
-    *(_needed(name, Text) for name in ("why", "outcome")),
+    *(_needed(name, Text) for name in ("first_version", "why", "outcome")),
     *(Column(name, Text) for name in ("participant", "note", "recovered_by")),
     _needed("market_day", Date),
     Column("deadline", Date),

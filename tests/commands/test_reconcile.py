@@ -31,8 +31,11 @@ def test_it_finds_exactly_the_errors_planted_in_a_simulated_statement(tmp_path, 
     book = openpyxl.load_workbook(out)
     rows = list(book["Differences"].values)[1:]
     expected = {"left out": ("ours only", None), "billed twice": ("both", None)}
-    assert sorted((*row[1:4], row[7], row[8] or None) for row in rows) == sorted(
-        (*error[:3], *expected.get(error[3], ("both", error[3]))) for error in planted
+    assert sorted(
+        (row[1], str(row[2])[:16], row[3], row[7], row[8] or None) for row in rows
+    ) == sorted(
+        (name, time[:16], charge, *expected.get(what, ("both", what)))
+        for name, time, charge, what in planted
     )
     assert all(row[9] == row[6] for row in rows if row[8])  # the determinant explains all of it
     assert [abs(row[6]) for row in rows] == sorted((abs(row[6]) for row in rows), reverse=True)
@@ -68,7 +71,6 @@ def test_each_determinant_that_differs_is_given_its_dollars(tmp_path):
             "actual_mw: ours 10, ISO's 9, explains $3.00; "
             "lbmp: ours 36, ISO's 48, explains -$9.00; -$1.00 is not explained",
         ),
-        ("code Z9", "2.00", "ISO only"),
     ]
 
 
@@ -83,7 +85,11 @@ def test_by_hour_or_day_with_a_column_for_each_code(tmp_path, time, heading, thr
     """
     statement = f'Resource;Time;Energy;Penalty\nUNIT;{time};676,00;"1.561,00"\n'
     done = reconcile(folder, statement, "--threshold", threshold, mapping=mapping)
-    assert (done.returncode, done.found) == (3 * count, [("undergeneration", "1.00", "")] * count)
+    why = (
+        "no cause found; it is the size of 0.083 MWh at our mean price of $12.00, or of $0.01/MWh "
+        "on our 130 MWh"
+    )
+    assert (done.returncode, done.found) == (3 * count, [("undergeneration", "1.00", why)] * count)
     assert heading in done.stdout
 
 

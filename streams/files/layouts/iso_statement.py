@@ -1,18 +1,21 @@
 """The ISO's statement. Its layout is not public to us, so a mapping says what everything is."""
 
-from collections.abc import Iterator
+import hashlib
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from ....schemas.errors import CannotRun, quoted
 from ....schemas.numbers import Exact, rounded
 from ..findings import Findings
 from ..formats import readers
 from ..formats.grid import LINE
-from ..formats.sources import find_files, sources_in
-from ..mapping import Stamp, StatementMap
+from ..formats.sources import Source, find_files, sources_in
+from ..mapping import MAPPING_NAME, Stamp, StatementMap
 from ..tables.clock import ZONE, in_us
 from ..tables.columns import field_of, match_columns, plainly
 from ..tables.hour_numbers import DATE
@@ -22,6 +25,15 @@ from .shapes import a_row_an_hour, hours_across
 
 LARGEST_DOLLARS = 10**13
 _COLUMNS = ["resource", "time", "start", "charge", "amount", "version", DATE, ZONE]
+_VERSION_IN_NAME = re.compile(r"(?i)(?<![a-z])(?:v|ver|version|rev)[ _.-]?(\d{1,3})(?![a-z\d])")
+
+
+class StatementFile(NamedTuple):
+    name: str = ""
+    digest: str = ""  # by which it is known again, under any name
+
+
+_NO_FILE = StatementFile()
 
 
 @dataclass(slots=True)
@@ -32,11 +44,13 @@ class Billed:
     code: str
     cents: int  # in our sign: positive is paid to the participant
     determinants: dict[str, Decimal]
-    version: str = ""  # as written
+    version: str = ""  # as written, in its row or else in the name of its sheet, file or folder
+    file: StatementFile = _NO_FILE
+    arrival: int = 0  # of its file, among those that a ledger has seen
 
 
 def read_statement(
-    path: Path, layout: StatementMap, determinants: set[str], findings: Findings
+    path: Path | Sequence[Path], layout: StatementMap, determinants: set[str], findings: Findings
 ) -> list[Billed]:
     """A column that is named after one of `determinants` is taken for it.
 
@@ -49,22 +63,53 @@ def read_statement(
 
     billed: list[Billed] = []
     stamps: set[Stamp] = set()
-    for source in (source for _, file in find_files([path]) for source in sources_in(file)):
-        if source.suffix not in readers.SUFFIXES:
-            raise CannotRun(f"{source.label}: save the statement as CSV, TSV, Parquet or xlsx")
+    paths = [path] if isinstance(path, Path) else path
+    for source, file, version in _distinct_files(paths, findings):
         for grid in readers.grids(source, known, findings):
             if (
                 grid.label == source.label
                 or (layout.sheet or grid.name).lower() == grid.name.lower()
             ):
                 table = Table(grid, known, layout, findings)
-                billed += _rows(table, layout, determinants, stamps) if table.header else ()
+                named = (grid.label != source.label and _version_in(grid.name)) or version
+                for each in _rows(table, layout, determinants, stamps) if table.header else ():
+                    each.version, each.file = each.version or named, file
+                    billed.append(each)
+    label = ", ".join(map(str, paths))
     if not billed:
-        raise CannotRun("\n".join([f"{path}: no amount could be read", *findings.problems[:5]]))
+        raise CannotRun("\n".join([f"{label}: no amount could be read", *findings.problems[:5]]))
     if len(stamps) > 1:
-        raise CannotRun(f"{path}: some times end their periods and some begin them. Give one kind")
+        raise CannotRun(f"{label}: some times end their periods and some begin them. Give one kind")
     layout.stamp = stamps.pop() if stamps else layout.stamp or "start"
     return billed
+
+
+def _distinct_files(
+    paths: Sequence[Path], findings: Findings
+) -> Iterator[tuple[Source, StatementFile, str]]:
+    """Each with the version that its name or its folder's gives. A copy is not read again."""
+    seen: dict[str, str] = {}
+    for source in (source for _, file in find_files(paths) for source in sources_in(file)):
+        if source.name.lower() == MAPPING_NAME:
+            continue
+        if source.suffix not in readers.SUFFIXES:
+            raise CannotRun(f"{source.label}: save the statement as CSV, TSV, Parquet or xlsx")
+        version = _version_in(source.name) or _version_in(Path(source.label).resolve().parent.name)
+        digest = hashlib.sha256(f"{version}|".encode())
+        with source.open() as stream:
+            while part := stream.read(1 << 20):
+                digest.update(part)
+        name = source.label.encode(errors="replace").decode()
+        file = StatementFile(name, digest.hexdigest())
+        if file.digest in seen:
+            findings.notes.append(f"{name} is a copy of {seen[file.digest]}, and counts once")
+        else:
+            seen[file.digest] = name
+            yield source, file, version
+
+
+def _version_in(name: str) -> str:
+    return str(next(reversed(_VERSION_IN_NAME.findall(name)), ""))
 
 
 def _rows(
@@ -124,7 +169,7 @@ def _rows(
                 entry = layout.amounts.get(code) or layout.codes.get(code)
                 sign = layout.sign * (entry.sign if entry else 1)
                 cents = sign * rounded(Exact(f"{values[column]:f}"), 100)
-                resource, version = _as_given(row["resource"]), row.get("version", "")
+                resource, version = _as_given(row["resource"]), row.get("version") or ""
                 yield Billed(place, resource, row[in_us(time)], code, cents, facts, version)
 
 

@@ -27,6 +27,7 @@ def upgrade() -> None:
         *_needed(sa.BigInteger, "claimed_cents", "first_our_cents", "our_cents", "iso_cents"),
         *_needed(sa.BigInteger, "mended_cents", "recovered_cents"),
         *_needed(sa.Integer, "first_arrival"),
+        *_needed(sa.Text, "first_version"),
         *_needed(TIME, "time", "raised_time", "changed_time"),
     )
     op.create_index("disputes_by_time", "disputes", ["time", "resource", "id"])

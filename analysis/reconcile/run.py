@@ -1,0 +1,72 @@
+"""A whole reconciliation from files: read the statement, and compare it with what they settle."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...streams.files.collecting.collection import Collection
+from ...streams.files.collecting.spellings import Spellings
+from ...streams.files.findings import Findings
+from ...streams.files.layouts.iso_statement import Billed, read_statement
+from ...streams.files.mapping import Mapping, StatementMap
+from ...tariff.working import determinant_names
+from .. import remarks
+from ..bill import Bill
+from ..monthly import items
+from .comparing import reconcile
+from .grain import groups
+from .results import Reconciliation
+
+NOTHING_COMPARED = (
+    "not used: no code of the statement is mapped to a charge of ours. See [statement.codes] in "
+    "the mapping"
+)
+
+
+@dataclass
+class IsoStatement:
+    billed: list[Billed]
+    layout: StatementMap
+    findings: Findings
+
+    @classmethod
+    def read(cls, paths: Sequence[Path], mapping: Mapping) -> "IsoStatement":
+        """Files and folders, which may hold several versions."""
+        findings, layout = Findings(accepted=mapping.accept), mapping.statement
+        return cls(read_statement(paths, layout, determinant_names(), findings), layout, findings)
+
+    @property
+    def has_our_charges(self) -> bool:
+        codes = {each.code for each in self.billed}
+        return any(map(groups(self.layout, codes)[0].get, codes))
+
+    def respell(self, our_names: Iterable[str]) -> None:
+        spellings = Spellings(our_names, (each.resource for each in self.billed))
+        for each in self.billed:
+            each.resource = spellings.name(each.resource)
+
+    def add_remarks(self, found: Reconciliation) -> None:
+        found.notes += self.findings.notes
+        found.problems += self.findings.problems
+        if not self.has_our_charges:
+            found.problems.append(NOTHING_COMPARED)
+
+
+def against_files(
+    statement: IsoStatement,
+    source: Collection,
+    bill: Bill,
+    months: items.Months,
+    threshold_cents: int = 1,
+) -> Reconciliation:
+    """`bill` and `months` were settled from `source`. The monthly lines are added to the bill."""
+    remarks.report_unused(source, bill)
+    pending = remarks.pending_messages(bill.pending) + items.pending_messages(months.items)
+    bill.add(months.lines())
+    statement.respell(source.names().registered)
+    found = reconcile(bill, statement.billed, statement.layout, threshold_cents, months)
+    statement.add_remarks(found)
+    found.notes += source.findings.notes + months.notes
+    found.problems += source.findings.problems + months.problems
+    found.pending = pending
+    return found
