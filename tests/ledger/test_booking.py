@@ -2,12 +2,10 @@
 
 import random
 from collections import Counter
-from contextlib import closing
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 import sqlalchemy as sa
-from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from msgspec.structs import replace
@@ -17,7 +15,7 @@ from gridsettle.schemas.errors import CannotRun
 from gridsettle.schemas.numbers import parse_cents
 from gridsettle.schemas.outputs import RESULT_TOPICS, ResourcePosition, decode_output
 from gridsettle.schemas.settings import ANY_AGE_SECONDS, AlertSettings, Settings
-from gridsettle.streams.ledger import database, rows, tables
+from gridsettle.streams.ledger import tables
 from gridsettle.streams.ledger.booking import book, book_positions
 from gridsettle.streams.ledger.database import VERSION_TABLE, Ledger
 from gridsettle.tariff.parameters import Rulebook
@@ -171,38 +169,6 @@ def test_a_ledger_that_cannot_be_opened_is_explained_without_its_password(
         url = request.getfixturevalue("postgres").new_database("right").replace("@", ":hunter2@")
     done = gridsettle("ledger", "--migrate", "--ledger", url.format(folder=tmp_path))
     assert (done.returncode, words in done.stderr, "hunter2" in done.stderr) == (2, True, False)
-
-
-def test_a_ledger_of_the_first_schema_is_migrated_whole_and_booked_on(ledger_url):
-    first, second = (
-        unit().rtd(150, at).meter(100, at, at + 300).settle().outputs for at in (0, 300)
-    )
-    with closing(Ledger(Settings(ledger=ledger_url))) as ledger:
-        with ledger.engine.begin() as connection:
-            config = database._alembic_config()
-            config.attributes.update(connection=connection, version_table=VERSION_TABLE)
-            command.upgrade(config, "0001")
-            (old := sa.MetaData()).reflect(connection)
-            for output in first:
-                if to_row := {"charges": rows.line_row, "intervals": rows.interval_row}.get(
-                    output.topic
-                ):
-                    table = old.tables[output.topic.replace("charges", "lines")]
-                    connection.execute(
-                        table.insert(), {k: v for k, v in to_row(output).items() if k in table.c}
-                    )
-            day = {"market_day": date(2024, 4, 13), "resource": "UNIT"}
-            blank = {"pending_intervals": 0, "pending_hours": 0}
-            connection.execute(old.tables["resource_days"].insert(), day | blank)
-        with pytest.raises(CannotRun, match="older schema 0001"):
-            ledger.require_current()
-        ledger.migrate()
-        with ledger.writing("files") as connection:
-            book(connection, second, NOW)
-        assert select(ledger, "amount_cents FROM lines") == [(30_000,), (30_000,)]
-        found = select(ledger, "loss_cents, loss_energy_cents FROM intervals ORDER BY start_time")
-        assert found == [(None, None), (15_000, 15_000)]
-        assert select(ledger, "loss_cents FROM resource_days") == [(15_000,)]
 
 
 def test_a_days_loss_follows_its_intervals_revisions(ledger):

@@ -1,5 +1,6 @@
 """The product as its users run it: commands, worker processes, and a plain consumer."""
 
+import csv
 import gc
 import io
 import json
@@ -44,6 +45,12 @@ def gridsettle(*arguments, environment=None):
         finally:
             gc.set_threshold(*thresholds)
     return subprocess.CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
+
+
+def csv_rows(*arguments):
+    done = gridsettle(*arguments, "--out", "-")
+    assert done.returncode in (0, 3), done.stderr
+    return list(csv.DictReader(io.StringIO(done.stdout)))
 
 
 def gridsettle_process(*arguments, environment=None, timeout=600):
