@@ -55,7 +55,7 @@ check-bounds: kafka
 
 chaos: compiled kafka
 	PYTHONHASHSEED=0 GRIDSETTLE_TEST_SERVERS=required GRIDSETTLE_TEST_CHAOS=full \
-	$(BIN)/pytest -n 2 --dist worksteal tests/faults
+	$(BIN)/pytest -n 2 --dist worksteal tests/faults tests/books/test_closes_hold.py
 
 # BENCH holds a benchmark's own flags.
 BENCHMARK = PYTHONPATH=tests $(BIN)/python benchmarks

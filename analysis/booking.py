@@ -11,6 +11,7 @@ from ..streams.ledger.restating import Restated, Restating
 from ..tariff.parameters import Rulebook
 from .bill import Bill
 from .books.monthly import restate_months
+from .monthly.items import pending_messages
 from .settle import settle_outputs
 
 
@@ -30,5 +31,6 @@ def settle_into(
             restating.add(output)
         restating.finish(source.names().withdrawals)
         if isinstance(source, Collection) and source.names().tables:
-            restate_months(connection, source, rulebook, now)
+            items = restate_months(connection, source, rulebook, now)
+            source.findings.problems += pending_messages(x for x in items if x.is_billed)
     return bill, restating.report

@@ -16,7 +16,8 @@ from ...streams.ledger.view import ClosedView, View, added
 from ...tariff.working import moved_figures
 
 FROM_TABLES = "settled again from the monthly tables"
-LATE, NOT_RECORDED = "first settled after the close", "booked by an earlier release"
+LATE = "first settled after the close"
+NOT_RECORDED = "not recorded: booked by an earlier release, or the close was copied here"
 
 
 class Account(NamedTuple):

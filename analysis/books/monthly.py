@@ -34,5 +34,7 @@ def restate_months(
     ]
     if now:
         count = monthly.book_monthly(connection, standing, now)
-        findings.notes.append(f"{count:,} monthly item(s) were booked, revised or withdrawn")
+        findings.notes.append(
+            f"{count:,} monthly item(s) were booked, revised or withdrawn. `statement` shows them"
+        )
     return standing

@@ -56,7 +56,7 @@ def settle(
         tell([f"ledger {database.name}: {booked.new_lines:,} new lines; {revised}"])
     else:
         bill = run.settle(source := run.read())
-    remarks = remarks_on(source, bill)
+    remarks = remarks_on(source, bill, booked=bool(ledger))
     if write:
         write(bill.each_line())
     else:

@@ -58,9 +58,9 @@ class Run:
 
 
 def remarks_on(
-    source: "Collection", bill: "Bill", months: "Months | None" = None
+    source: "Collection", bill: "Bill", months: "Months | None" = None, *, booked: bool = False
 ) -> tuple[list[str], list[str], list[str]]:
-    """Notes, problems, and what is pending."""
+    """Notes, problems, and what is pending. If the run was `booked`, so were its tables."""
     from ...analysis.monthly import items
     from ...analysis.remarks import pending_messages, report_unused
     from ...streams.files.collecting.inputs import note_tables_left_out
@@ -68,7 +68,8 @@ def remarks_on(
     report_unused(source, bill)
     findings, pending = source.findings, pending_messages(bill.pending)
     if months is None:
-        note_tables_left_out(source)
+        if not booked:
+            note_tables_left_out(source)
         return findings.notes, findings.problems, pending
     pending += items.pending_messages(months.items)
     return findings.notes + months.notes, findings.problems + months.problems, pending

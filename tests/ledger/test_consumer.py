@@ -29,7 +29,8 @@ from gridsettle.streams.ledger import database
 from gridsettle.streams.ledger.database import Ledger
 from gridsettle.tariff.parameters import Rulebook
 from support import logs
-from support.pipeline import latest, select, until
+from support.closes import Auditor
+from support.pipeline import gridsettle, latest, select, until
 from support.story import Story, unit
 
 
@@ -50,9 +51,9 @@ def cents_on_topic(pipeline):
     return {id_: parse_cents(x["amount"]) for id_, x in latest(pipeline.read("charges")).items()}
 
 
-def test_its_totals_equal_the_topics_after_repeats_and_kills(pipeline, ledger, ledger_url):
+def test_its_totals_equal_the_topics_after_repeats_closes_and_kills(pipeline, ledger, ledger_url):
     rng = random.Random(1)
-    messages, kills = with_revisions_and_repeats(rng), 5
+    messages, kills, auditor = with_revisions_and_repeats(rng), 5, Auditor(ledger)
     for share in range(kills):
         for topic in ("charges", "intervals", "periods"):
             pipeline.send(topic, *(m for t, m in messages[share::kills] if t == topic))
@@ -60,6 +61,9 @@ def test_its_totals_equal_the_topics_after_repeats_and_kills(pipeline, ledger, l
         # Small batches and two at once, so that each is killed with work in hand.
         both = [pipeline.start_ledger(ledger_url, batch_messages=20) for _ in range(2)]
         until(lambda b=before: select(ledger, "sequence FROM ledger_state") > b, "a booking")
+        if share % 2:
+            closing_now = ("--through", "2025-07-15", "--name", share, "--with-pending")
+            assert "closed" in gridsettle("close", "--ledger", ledger_url, *closing_now).stdout
         time.sleep(rng.uniform(0, 0.1))
         for consumer in both:
             consumer.process.kill()
@@ -68,8 +72,11 @@ def test_its_totals_equal_the_topics_after_repeats_and_kills(pipeline, ledger, l
         assert select(ledger, "sum(amount_cents) FROM lines") == select(
             ledger, "sum(amount_cents) FROM daily_totals"
         )
+        auditor.audit()
     assert select(ledger, "sum(next_offset) FROM offsets")[0][0] < len(messages)
     pipeline.run("ledger", "--once", "--ledger", ledger_url)
+    auditor.audit()
+    assert list(auditor.seen) == ["1", "3"]
 
     cents = cents_on_topic(pipeline)
     assert dict(select(ledger, "id, amount_cents FROM lines")) == cents

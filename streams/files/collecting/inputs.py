@@ -112,7 +112,7 @@ def note_tables_left_out(source: Hourly) -> None:
     if tables := source.names().tables:
         source.findings.notes.append(
             f"left out here: {', '.join(sorted(tables))}. Those tables are for `gridsettle "
-            "statement`, `explain`, `reconcile`, `what-if`, `screen` and the ledger"
+            "statement`, `explain`, `reconcile`, `what-if`, `screen` and `--ledger`"
         )
 
 
