@@ -90,7 +90,9 @@ def accept_outage(resource: Resource, record: IntervalKey) -> None:
     floor_us = max(cursor.record_floor_us, cursor.sums_before_us)
     if to_us > (first_us := max(from_us, floor_us)):
         cause = describe(OUTAGES, record)
-        cursor.mark_unplaced(first_us, min(to_us, cursor.filled_to_us), cause)
+        # It fills only time that has passed, but it excuses a bad tag wherever that is.
+        reached_us = max(cursor.filled_to_us, cursor.newest_rtd_us + HOUR_US)
+        cursor.mark_unplaced(first_us, min(to_us, reached_us), cause)
         until_us = to_us + resource.registrations.longest_hold_us + LOOK_BACK_US
         resource.mark_dirty(cursor.reach_back_us(first_us), until_us, cause)
     if from_us < min(to_us, floor_us):

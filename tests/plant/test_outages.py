@@ -57,6 +57,15 @@ def test_withdrawing_or_shortening_one_takes_its_intervals_back(world):
     assert world.at(1002).energy() == []
 
 
+def test_withdrawing_one_that_is_still_to_come_stops_excusing_a_bad_tag(world):
+    world.unit.outage(3600, 7200)
+    bad = {"start": world.unit.at(4200), "void": True, "bad_tag": "base_point_mw"}
+    world.send("rtd", {"resource": "UNIT", "snap_seconds": 10, **bad})
+    world.at(1).unit.outage(3600, 7200, version=1, void=True)
+    world.at(2).unit.steady(10, 10, 9000, 10_800)  # too far off to have that hour placed again
+    assert "no good base_point_mw from its tag" in world.at(11_000).periods()[1]["missing"]
+
+
 def test_a_long_interval_is_zero_only_where_its_meter_is_silent():
     settled = unit().outage(0, 3600).rtd(0, seconds=900).meter(3, 0, 300).settle()
     assert settled.interval().actual_mw == "1"
