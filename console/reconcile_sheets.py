@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from ..analysis.reconcile import Reconciliation
-from ..schemas.disputes import LIVE_STATUSES, Dispute, DisputeEvent
+from ..schemas.disputes import LIVE_STATUSES, STATUSES, Dispute, DisputeEvent
 from ..schemas.times import parse_time, to_datetime
 from ..streams.files.output.sheets import Cell, Sheet, money
 from ..tariff.working import working
@@ -110,22 +110,31 @@ def working_sheet(found: Reconciliation) -> Sheet:
     return Sheet("Our working", (*columns, "result", "flags"), rows)
 
 
-def period_name(dispute: Dispute) -> str:
-    return f"{dispute.level}{' ending' * (dispute.stamp == 'end')}"
+_SUMS = ("claimed", "recovered", "outstanding")
+
+
+def _sums(disputes: Sequence[Dispute]) -> list[Cell]:
+    return [money(sum(getattr(each, f"{name}_cents") for each in disputes)) for name in _SUMS]
+
+
+def statuses_sheet(disputes: Sequence[Dispute]) -> Sheet:
+    groups = {status: [x for x in disputes if x.status == status] for status in STATUSES}
+    rows = [(status, len(its), *_sums(its)) for status, its in groups.items() if its]
+    total = ("Total", len(disputes), *_sums(disputes))
+    return Sheet("Disputes", ("status", "disputes", *_SUMS), rows, ["Disputes", SIGN], total)
 
 
 def disputes_sheet(disputes: Sequence[Dispute], today: date) -> Sheet:
     rows = [
         (
-            *(x.id, x.resource, x.time, period_name(x), " + ".join(x.charges), x.status),
-            *map(money, (x.claimed_cents, x.recovered_cents, x.outstanding_cents)),
+            *(x.id, x.resource, x.time, x.period_name, " + ".join(x.charges), x.status),
+            *_sums([x]),
             *(x.deadline, "yes" if x.is_overdue(today) else None, x.note, x.outcome, x.why),
             *(money(x.our_cents), money(x.iso_cents), x.version, x.participant, x.raised_time),
         )
         for x in disputes
     ]
     columns = ("id", "resource", "time", "period", "charge", "status")
-    sums = ("claimed", "recovered", "outstanding")
     words = ("deadline", "overdue", "note", "outcome", "why")
     latest = ("ours", "iso", "version", "participant", "raised")
     live = [each for each in disputes if each.status in LIVE_STATUSES]
@@ -136,9 +145,8 @@ def disputes_sheet(disputes: Sequence[Dispute], today: date) -> Sheet:
         SIGN,
         _made(),
     ]
-    totals = (money(sum(getattr(each, f"{name}_cents") for each in disputes)) for name in sums)
-    total = ("Total", *[None] * 5, *totals)
-    return Sheet("Disputes", (*columns, *sums, *words, *latest), rows, above, total)
+    total = ("Total", *[None] * 5, *_sums(disputes))
+    return Sheet("Disputes", (*columns, *_SUMS, *words, *latest), rows, above, total)
 
 
 def history_sheet(events: Sequence[DisputeEvent]) -> Sheet:

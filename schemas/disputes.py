@@ -46,6 +46,10 @@ class Dispute(msgspec.Struct, frozen=True, kw_only=True):
     changed_time: datetime
 
     @property
+    def period_name(self) -> str:
+        return f"{self.level}{' ending' * (self.stamp == 'end')}"
+
+    @property
     def difference_cents(self) -> int:
         """As of the latest `reconcile`."""
         return self.our_cents - self.iso_cents

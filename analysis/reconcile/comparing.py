@@ -16,13 +16,13 @@ from ..monthly.items import Months
 from .determinants import Reworker
 from .grain import Grain, Reach
 from .ours import Ours, from_bill
-from .patterns import Patterns
+from .patterns import NO_CAUSE, Patterns
 from .results import Difference, Key, Reconciliation, Unsettled, Version
 from .versions import Versions
 
 NO_RECORDS = "we have no records of it for that time"
 NO_MONTHLY_ITEMS = "we have no monthly items for that month"
-MOST_CODES_NAMED = 10
+MOST_CODES_NAMED = MANY_UNKNOWN = 10
 
 
 def reconcile(
@@ -166,6 +166,11 @@ class Comparison:
             for why, count in sorted((+self._left_out).items())
         ]
         result.notes += reworker.notes()
+        if (count := sum(NO_CAUSE in each.hints for each in result.differences)) >= MANY_UNKNOWN:
+            result.notes.append(
+                f"no cause was found for {count:,} differences. `gridsettle calibrate` tests "
+                "whether another reading of the tariff gives the ISO's amounts"
+            )
         return result
 
 

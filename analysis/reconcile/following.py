@@ -13,9 +13,11 @@ from ...schemas.disputes import Dispute, Status
 from ...schemas.numbers import dollars
 from ...schemas.times import to_datetime
 from .results import Difference, Version
+from .versions import Versions
 
 GONE: tuple[Status, ...] = ("mended", "lapsed")
 _LEFT_ALONE: tuple[Status, ...] = ("recovered", "withdrawn")  # someone has had the last word
+_SET_ASIDE = "no longer compared: "
 ROUNDING_CENTS = 1
 
 
@@ -44,30 +46,29 @@ def raised(pair: Difference, arrival: int, now: datetime) -> Dispute:
     )
 
 
-def followed(dispute: Dispute, pair: Difference, earlier_status: Status) -> Dispute:
+def followed(
+    dispute: Dispute, pair: Difference, versions: Versions, earlier_status: Status
+) -> Dispute:
     """`earlier_status` is the one that it goes back to if it had gone, and has returned."""
-    version = pair.version or Version()
-    is_gone = _is_gone(pair.cents, dispute)
-    why = dispute.why if is_gone else pair.why or dispute.why
+    version, is_gone = pair.version or Version(), _is_gone(pair.cents, dispute)
     now = replace(dispute, our_cents=pair.our_cents, iso_cents=pair.their_cents)
-    has_moved = now != dispute
-    now = replace(now, version=version.written, why=why)
-    was_set_aside = dispute.outcome.startswith(_SET_ASIDE)
-    if not was_set_aside and (
-        not has_moved or (is_gone and _is_gone(dispute.difference_cents, dispute))
-    ):
+    is_same = now == dispute or (is_gone and _is_gone(dispute.difference_cents, dispute))
+    now = replace(
+        now, version=version.written, why=dispute.why if is_gone else pair.why or dispute.why
+    )
+    if is_same and not dispute.outcome.startswith(_SET_ASIDE):
         return now
-    iso_moved = pair.their_cents - (dispute.first_our_cents - dispute.claimed_cents)
-    is_rebilled = version.arrival > dispute.first_arrival
-    is_rebilled &= version.number >= Decimal(dispute.first_version)
     words, mended_cents = [], 0
-    if iso_moved and is_rebilled:
-        mended_cents = _mended_cents(dispute.claimed_cents, iso_moved, pair.cents)
-        words.append(_rebill_in_words(version, dispute.claimed_cents, iso_moved, mended_cents))
-    elif iso_moved:  # as after a change to the mapping
-        words.append(f"the ISO's amount now reads {dollars(pair.their_cents)}, by no later version")
-        if not is_gone:
-            now = replace(now, claimed_cents=dispute.first_our_cents - pair.their_cents)
+    first_cents = _first_iso_cents(dispute, pair, versions)
+    claimed_cents = dispute.first_our_cents - first_cents
+    if claimed_cents != dispute.claimed_cents:
+        words.append(f"the amount that it was raised on now reads {dollars(first_cents)}")
+        now = replace(now, claimed_cents=claimed_cents or dispute.claimed_cents)
+        if first_cents == pair.their_cents:
+            now = replace(now, first_arrival=version.arrival, first_version=str(version.number))
+    if iso_moved := pair.their_cents - first_cents:
+        mended_cents = _mended_cents(claimed_cents, iso_moved, pair.cents)
+        words.append(_rebill_in_words(version, claimed_cents, iso_moved, mended_cents))
     if our_moved := pair.our_cents - dispute.first_our_cents:
         words.append(f"our side moved by {dollars(our_moved)}")
     if pair.cents:
@@ -80,7 +81,14 @@ def followed(dispute: Dispute, pair: Difference, earlier_status: Status) -> Disp
     return _with_outcome(now, status, "; ".join(words), mended_cents)
 
 
-_SET_ASIDE = "no longer compared: "
+def _first_iso_cents(dispute: Dispute, pair: Difference, versions: Versions) -> int:
+    """As it reads today, so that a mended mapping is never taken for money recovered."""
+    cents = versions.cents_before(pair.key, dispute.first_arrival, Decimal(dispute.first_version))
+    if cents is not None:
+        return cents
+    as_raised = dispute.first_our_cents - dispute.claimed_cents
+    # Either no statement had it, or the one that did has been forgotten.
+    return as_raised if dispute.mended_cents or not as_raised else pair.their_cents
 
 
 def set_aside(dispute: Dispute, why: str) -> Dispute:

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain, islice
 
 from ...schemas.numbers import ZERO, Exact, dollars, parse_cents, rounded, short_text
@@ -11,6 +12,7 @@ from ...tariff.working import OtherFormula
 from .determinants import Reworker, Trial, number, over_period, rounding_cents, span_of
 from .results import Difference, Key, Version
 
+NO_CAUSE = "no cause found"
 # Under this, one amount is too likely to equal another by chance.
 LEAST_MATCH_CENTS = 100
 MOST_MATCHES = 3
@@ -56,6 +58,8 @@ class Patterns:
             finders = self._offset, self._other_charge, self._tried, _some_lines
             matches = islice((hint for find in finders for hint in find(pair)), MOST_MATCHES)
             found = [f"{'or ' * bool(at)}{hint}" for at, hint in enumerate(matches)]
+            if found and _may_be_chance(pair):
+                found.append("among so many lines of that size, this may be chance")
         found = found or list(_rounding(pair))
         if not pair.ours and (versions := self._outlived.get(pair.key)):
             found.append(f"{versions[1].name} leaves it out, so that of {versions[0].name} stands")
@@ -63,7 +67,9 @@ class Patterns:
             return found
         if pair.side == "ISO only":
             return ["we find nothing due, and `explain` says why"]
-        return ["no cause found", *_sizes(pair), *_flags(pair)] if pair.theirs else []
+        if pair.side == "ours only":
+            return ["the statement has no row for it"]
+        return [NO_CAUSE, *_sizes(pair), *_flags(pair)]
 
     def _shifted(self, pair: Difference) -> Iterator[str]:
         shifts = _SHIFTS | ({"an interval": MARK_US} if pair.period.level == "interval" else {})
@@ -120,6 +126,24 @@ class Patterns:
                 continue
             if abs(cents - pair.their_cents) <= rounding_cents(pair) < abs(pair.cents) // 10:
                 yield f"the ISO's amount is what our formula gives {words}"
+        yield from islice(_without_output(pair, trials), 1)
+
+
+def _without_output(pair: Difference, trials: Sequence[Trial]) -> Iterator[str]:
+    """As when the ISO lost an interval's telemetry."""
+    for trial in (trial for trial in trials if "actual_mw" in trial.values):
+        with suppress(OtherFormula, ZeroDivisionError):
+            cents = rounded(trial.dollars_with({"actual_mw": ZERO}), 100)
+            if cents and trial.cents - cents == pair.cents:
+                when = eastern_text(trial.span[0])
+                yield f"the ISO's amount is what our formula gives with no output at {when}"
+
+
+def _may_be_chance(pair: Difference) -> bool:
+    """Whether over one in 200 amounts of about this size would equal some line, or twice it."""
+    size, sizes = abs(pair.cents), {abs(parse_cents(line.amount)) for line in pair.ours}
+    near = sum(abs(times * each - size) <= size // 4 for each in sizes for times in (1, 2))
+    return near > 1 and 200 * (near - 1) > size // 2
 
 
 def _sign_or_multiple(pair: Difference) -> Iterator[str]:
@@ -145,24 +169,27 @@ def _sums(
 
 
 def _parts(pair: Difference) -> Iterator[tuple[str, int]]:
-    """Parts of our amount, in words, each with its cents."""
-    lines = pair.ours
-    for charge, cents in _sums(lines, lambda line: [line.charge]):
-        yield f"our {charge}", cents
-    for flag, cents in _sums(lines, lambda line: line.flags):
-        yield f"our {sum(flag in line.flags for line in lines)} line(s) flagged {flag}", cents
+    """Parts of our amount, in words, each with its cents. The same lines are named once."""
+    named: dict[tuple[int, str], list[ChargeLine]] = defaultdict(list)  # by rank, and words
+    for line in pair.ours:
+        named[1, f"our {line.charge}"].append(line)
+        for flag in line.flags:
+            named[2, f"our lines flagged {flag}"].append(line)
+        if pair.period.level == "day":
+            named[3, f"our hour from {eastern_text(hour_of(span_of(line)[0]))}"].append(line)
+    seen, alike = set(), defaultdict(list)
+    for (_, words), lines in sorted(named.items()):
+        if (ids := frozenset(line.id for line in lines)) not in seen:
+            seen.add(ids)
+            yield words, sum(parse_cents(line.amount) for line in lines)
     for part in ("losses", "congestion"):
-        amounts = (line.determinants.get(f"{part}_dollars", "0.00") for line in lines)
+        amounts = (line.determinants.get(f"{part}_dollars", "0.00") for line in pair.ours)
         yield f"the part of ours that is for {part}", sum(map(parse_cents, amounts))
-    alike = defaultdict(list)
-    for line in lines:
+    for line in (line for line in pair.ours if frozenset([line.id]) not in seen):
         alike[parse_cents(line.amount)].append(line)
     for cents, its in alike.items():
         which = f"our line at {eastern_text(span_of(its[0])[0])}"
         yield f"any one of {len(its)} of our lines" if its[1:] else which, cents
-    if pair.period.level == "day":
-        for hour, cents in _sums(lines, lambda line: [eastern_text(hour_of(span_of(line)[0]))]):
-            yield f"our hour from {hour}", cents
 
 
 def _some_lines(pair: Difference) -> Iterator[str]:
@@ -224,7 +251,11 @@ def _sizes(pair: Difference) -> Iterator[str]:
     priced = [charge for charge in _BY_THE_MWH if any(line.charge == charge for line in pair.ours)]
     lines = [line for line in pair.ours if line.charge in priced[:1]]
     prices = {span_of(line): _price(line) for line in lines}
-    if not (prices and all(prices.values())):
+    is_mixed = any(x.charge not in (*priced[:1], "energy_day_ahead") for x in pair.ours)
+    if is_mixed or not (prices and all(prices.values())):
+        parts = _sums(pair.ours, lambda line: [line.charge])
+        if parts[1:]:
+            yield "ours is " + ", ".join(f"{dollars(cents)} of {name}" for name, cents in parts)
         return
     mwh = sum((Exact(line.amount) / prices[span_of(line)] for line in lines), ZERO)
     size, price = Exact(abs(pair.cents), 100), over_period("price", prices)

@@ -65,7 +65,8 @@ def track(
         elif (pair := comparison.pair(key)).missing:
             tracked.waiting += dispute.status not in GONE
         else:
-            after.append(followed(dispute, pair, earlier.get(dispute.id, "open")))
+            status = earlier.get(dispute.id, "open")
+            after.append(followed(dispute, pair, comparison.theirs.versions, status))
     tracked.raised = [raised(x, arrival, now) for x in worth_raising if x.id not in before]
     events = [_event(x, now, "raised", None, money_text(x.claimed_cents)) for x in tracked.raised]
     disputes.save(connection, tracked.raised, events)

@@ -63,12 +63,24 @@ class Versions:
         self.moves: list[tuple[Key, Move]] = []
         self.outlived: dict[Key, tuple[Version, Version]] = {}  # its own, and its day's newest
         self._outlived_cents: list[int] = []
+        self._histories: dict[Key, list[History]] = defaultdict(list)
         for key, period, history in histories:
             self._add(key, history, self._of_day[key.resource, period])
         self._replaced = len(billed) - sum(len(rows) for *_, rows in self.standing) - self._repeats
 
     def newest(self, resource: str, period: Period) -> Version | None:
         return max(self._of_day.get((resource, period), ()), default=None)
+
+    def cents_before(self, key: Key, arrival: int, number: Decimal) -> int | None:
+        """Without the versions that came after that arrival, unless their number is lower.
+
+        None if no other has it.
+        """
+        amounts = []
+        for history in self._histories.get(key, ()):
+            known = [x for v, x in history if v.arrival <= arrival or v.number < number]
+            amounts += known[-1:]
+        return sum(each.cents for rows in amounts for each in rows) if amounts else None
 
     def _history(self, rows: list[Billed]) -> History:
         if len(rows) == 1:
@@ -114,6 +126,7 @@ class Versions:
             if move.cents:
                 self.moves.append((key, move))
         self.standing.append((key, *history[-1]))
+        self._histories[key].append(history)
 
     def _before(self, first: Version, of_day: dict[Version, Billed]) -> History:
         """The version of its day that lacked it, unless one file gives each amount's last alone."""

@@ -13,7 +13,7 @@ from typer import Argument, Option
 from ...schemas.disputes import CHOSEN_STATUSES, STATUSES, Dispute
 from ...schemas.errors import BadRecord, CannotRun, quoted
 from ...schemas.settings import Settings
-from ...schemas.times import EASTERN
+from ...schemas.times import EASTERN, eastern_text, from_datetime
 from ..options import EndDay, FirstDay, ReportFile, day_from, with_settings
 from ..reports import dollars, finish, print_lines, print_sheet, sheets_to
 from .ledger_run import opened
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from ...streams.ledger.database import Ledger
 
 _NONE = ("", "none")
-_SHOWN = ("id", "resource", "time", "charge", "status", "claimed", "recovered", "outstanding")
 
 
 @with_settings("ledger")
@@ -53,7 +52,7 @@ def disputes(
 ) -> None:
     """List the disputes, or set their status, note, deadline and amount recovered."""
     from ...streams.ledger import disputes as kept
-    from ..reconcile_sheets import disputes_sheet, history_sheet, narrowed
+    from ..reconcile_sheets import disputes_sheet, history_sheet, statuses_sheet
 
     ids = list(dict.fromkeys(each.strip().upper() for each in ids or ()))
     show, now = sheets_to(out), datetime.now(UTC)
@@ -83,21 +82,35 @@ def disputes(
             else:
                 found = kept.dispute_page(connection, **wanted) or []
             events = kept.events_of(connection, [each.id for each in found])
-    sheet = disputes_sheet(found, today)
     if out:
-        show([sheet, history_sheet(events)], overdue_messages(found, today))
+        show([disputes_sheet(found, today), history_sheet(events)], overdue_messages(found, today))
     elif not found:
         print("There are no such disputes. `gridsettle reconcile --ledger` raises them.")
     else:
-        print_sheet(narrowed(sheet, (*_SHOWN, "deadline")), console := Console(highlight=False))
-        for each in found if ids else ():
-            amounts = f"ours {dollars(each.our_cents)}, ISO's {dollars(each.iso_cents)}"
-            said = {"Why": each.why, "Since": each.outcome, "Note": each.note}
-            words = (f"  {name}: {text}" for name, text in said.items() if text)
-            print_lines(console, f"{each.id}: {amounts}", *words, "")
-        if ids:
-            print_sheet(history_sheet(events), console)
+        console = Console(highlight=False)
+        for each in found:  # not a table, in which a narrow terminal would break the ids
+            print_lines(console, *_in_words(each, today, in_full=bool(ids)), "")
+        print_sheet(history_sheet(events) if ids else statuses_sheet(found), console)
     finish(notes, overdue_messages(found, today))
+
+
+def _in_words(dispute: Dispute, today: date, in_full: bool) -> list[str]:
+    time = eastern_text(from_datetime(dispute.time))
+    when = {"month": time[:7], "day": time[:10]}.get(dispute.level, f"{dispute.period_name} {time}")
+    due = f", due {dispute.deadline}" * bool(dispute.deadline)
+    due += " (OVERDUE)" * dispute.is_overdue(today)
+    amounts = (
+        f"claimed {dollars(dispute.claimed_cents)}, recovered {dollars(dispute.recovered_cents)}, "
+        f"outstanding {dollars(dispute.outstanding_cents)}"
+    )
+    latest = f"ours {dollars(dispute.our_cents)}, ISO's {dollars(dispute.iso_cents)}"
+    said = {"now": latest, "why": dispute.why} if in_full else {}
+    said |= {"since": dispute.outcome, "note": dispute.note or ""}
+    return [
+        "  ".join((dispute.id, dispute.resource, when, " + ".join(dispute.charges))),
+        f"  {dispute.status}{due}: {amounts}",
+        *(f"  {name}: {text}" for name, text in said.items() if text),
+    ]
 
 
 def overdue_messages(found: Sequence[Dispute], today: date) -> list[str]:

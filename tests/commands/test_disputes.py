@@ -80,6 +80,8 @@ def test_from_a_difference_to_its_recovery(ledger, ledger_url, tmp_path):
 
     desk.reconcile("iso-v3.csv", None, 310)
     assert desk.states()[1] == ("filed", "50.00", "0.00", "50.00")
+    desk.disputes(large, "--recovered", "70")
+    assert desk.states()[0] == ("filed", "100.00", "70.00", "30.00")
     desk.disputes(large, "--recovered", "$100", "--status", "recovered")
     desk.reconcile("iso-v4.csv", 360)
     assert desk.states()[0] == ("recovered", "100.00", "100.00", "0.00")
@@ -149,6 +151,33 @@ def test_a_mended_mapping_is_not_a_recovery_and_counts_nothing_twice(desk):
     by_day = mapped('sign = -1\nlevel = "day"')
     assert [row[0] for row in by_day] == ["lapsed"] * 3 + ["open"]
     assert mapped("sign = -1") == sorted(by_day)
+
+
+def test_only_what_a_rebill_moved_is_recovered_when_the_mapping_is_mended_after_it(desk):
+    desk.reconcile("iso/v1.csv", -300, -360, -360)
+    desk.reconcile("iso/v2.csv", -340, -360, -360)
+    (desk.folder / "iso/mapping.toml").write_text("[statement]\nsign = -1")
+    desk.reconcile("iso")
+    assert [row[::2] for row in desk.states()] == [("open", "40.00"), *[("lapsed", "0.00")] * 2]
+
+
+def test_a_file_that_was_taken_back_recovers_nothing(desk):
+    desk.reconcile("wrong.csv", 1, 360, 360)
+    desk.reconcile("other-day.csv", more="UNIT,4/14/2024 13:00,energy_balancing,0\n")
+    desk.disputes("--forget-statement", desk.folder / "wrong.csv")
+    desk.reconcile("right.csv", 300, 360, 360)
+    assert desk.states() == [("open", "60.00", "0.00", "60.00")]
+    desk.reconcile("true-up.csv", 360)
+    assert desk.states() == [("mended", "60.00", "60.00", "0.00")]
+
+
+def test_a_charge_that_a_whole_rebill_drops_is_mended(desk):
+    desk.reconcile("iso/v1.csv", 360, 360, 360, more="UNIT,@14:00,undergeneration,-50\n")
+    desk.reconcile("iso/v2.csv", 360, 360, 360)
+    assert desk.states() == [("open", "50.00", "0.00", "50.00")]
+    (desk.folder / "iso/mapping.toml").write_text('[statement]\nrebills = "days"')
+    desk.reconcile("iso")
+    assert desk.states() == [("mended", "50.00", "50.00", "0.00")]
 
 
 def test_a_statement_by_other_periods_is_not_recorded_until_the_first_is_forgotten(desk):

@@ -158,5 +158,6 @@ def test_the_newest_version_of_each_amount_stands(tmp_path):
     done = reconcile(folder, statement, mapping=mapping)
     assert (done.returncode, "row 2: this amount comes in several" in done.stderr) == (2, True)
     done = reconcile(folder, statement, mapping=mapping + 'values.version.Final = "10"')
-    assert done.found == [("regulation_balancing", "-6.00", "ours only")]
+    why = "ours only; the statement has no row for it"
+    assert done.found == [("regulation_balancing", "-6.00", why)]
     assert "1 of the ISO's amounts give way" in done.stderr

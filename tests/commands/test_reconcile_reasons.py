@@ -62,6 +62,7 @@ def why(tmp_path_factory):
         (1, 15 * 36, "what our formula gives on each hour's mean figures"),
         (2, (30 - 4) * 36, "what our formula gives if all of the metered output is paid for"),
         (2, 432 + 100, "equals ours with our energy_day_ahead added"),
+        (2, 432 - 48, "what our formula gives with no output at 2024-04-13 15:00 EDT"),
         (0, 558.04, "no more than rounding"),
         (0, 558 - 7.77, "no cause found; it is the size of 0.216 MWh at our mean price of $36.00"),
     ],
@@ -74,6 +75,11 @@ def test_a_total_with_no_figures(why, level, hour, dollars, reason):
 def test_two_matches_are_both_given(why):
     (found,) = why({(1, ENERGY): 15 * 36}, "day")
     assert "interval by interval; or the difference is twice our line at" in found
+
+
+def test_a_match_among_many_like_lines_is_said_to_be_doubtful(why):
+    assert "chance" not in why({(1, ENERGY): 600 - 80})[0]
+    assert "this may be chance" in why({(0, ENERGY): 558 - 30}, "day")[0]
 
 
 def test_a_sign_a_multiple_and_a_missing_hour(why):
@@ -98,7 +104,7 @@ def test_an_amount_under_another_charge(why):
 
 def test_flagged_lines(why):
     (found,) = why({(1, ENERGY): None}, "day")  # the only hour with no day-ahead record
-    assert "equals our 12 line(s) flagged no_day_ahead" in found
+    assert "equals our lines flagged no_day_ahead" in found
 
 
 @pytest.mark.parametrize(
