@@ -161,3 +161,16 @@ def test_the_newest_version_of_each_amount_stands(tmp_path):
     why = "ours only; the statement has no row for it"
     assert done.found == [("regulation_balancing", "-6.00", why)]
     assert "1 of the ISO's amounts give way" in done.stderr
+
+
+@pytest.mark.parametrize(("step_mw", "is_doubtful"), [(0.01, True), (1, False)])
+def test_a_match_among_many_like_lines_is_said_to_be_doubtful(tmp_path, step_mw, is_doubtful):
+    story = unit()
+    for number in range(12):
+        mw = round(1 + step_mw * number, 2)
+        story.steady(mw, mw, 300 * number, 300 * number + 300)
+    amount = 3 * (12 + 66 * step_mw) - 3
+    statement = f"resource,start,charge,amount\nUNIT,@13:00,energy_balancing,{amount:.2f}\n"
+    ((*_, why),) = reconcile(story.write(tmp_path), statement).found
+    assert "equals our line at 2024-04-13 13:00 EDT" in why
+    assert ("this may be chance" in why) == is_doubtful

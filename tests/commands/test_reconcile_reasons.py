@@ -77,11 +77,6 @@ def test_two_matches_are_both_given(why):
     assert "interval by interval; or the difference is twice our line at" in found
 
 
-def test_a_match_among_many_like_lines_is_said_to_be_doubtful(why):
-    assert "chance" not in why({(1, ENERGY): 600 - 80})[0]
-    assert "this may be chance" in why({(0, ENERGY): 558 - 30}, "day")[0]
-
-
 def test_a_sign_a_multiple_and_a_missing_hour(why):
     assert "with the other sign" in why({(0, ENERGY): -558})[0]
     assert "12 times ours, as if each interval were an hour" in why({(0, ENERGY): 12 * 558})[0]
