@@ -6,10 +6,10 @@ from datetime import date
 
 from ..analysis.reconcile import Reconciliation
 from ..schemas.disputes import LIVE_STATUSES, STATUSES, Dispute, DisputeEvent
+from ..schemas.numbers import dollars
 from ..schemas.times import parse_time, to_datetime
 from ..streams.files.output.sheets import Cell, Sheet, money
 from ..tariff.working import working
-from .reports import dollars
 from .sheets import _made
 
 SIGN = "A positive difference means that the ISO paid less, or charged more, than we calculate."

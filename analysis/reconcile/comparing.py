@@ -31,12 +31,10 @@ def reconcile(
     layout: StatementMap,
     threshold_cents: int,
     months: Months,
-    *,
-    hints: bool = True,
 ) -> Reconciliation:
     """`bill` holds the monthly lines too. `months` says which of them are pending."""
     theirs = Theirs(billed, layout)
-    return Comparison(theirs, from_bill(bill, months)).result(threshold_cents, hints=hints)
+    return Comparison(theirs, from_bill(bill, months)).result(threshold_cents)
 
 
 class Theirs:
@@ -140,7 +138,7 @@ class Comparison:
         owners |= {(item.resource, item.participant) for item in self._ours.items}
         return {owner for resource, owner in owners if resource in billed}
 
-    def result(self, threshold_cents: int, *, hints: bool = True) -> Reconciliation:
+    def result(self, threshold_cents: int) -> Reconciliation:
         result = Reconciliation(self._grain.level, self._grain.stamp, len(self._pairs))
         for key, pair in self._pairs.items():
             totals = result.totals.setdefault(pair.charges, [0, 0])
@@ -155,7 +153,7 @@ class Comparison:
         patterns = Patterns(self._pairs, self._lines, self.theirs.versions.outlived, reworker)
         for pair in result.differences:
             reworker.find_causes(pair, self._lines.get(pair.key[:2], ()))
-            if hints and not (pair.missing or pair.causes):
+            if not (pair.missing or pair.causes):
                 pair.hints = patterns.hints(pair)
         moves = (x._replace(pair=self._pairs.get(key)) for key, x in self.theirs.versions.moves)
         result.moves = sorted(moves, key=lambda move: (-abs(move.cents), move[:5]))

@@ -39,7 +39,7 @@ def raised(pair: Difference, arrival: int, now: datetime) -> Dispute:
         first_version=str(version.number),
         our_cents=pair.our_cents,
         iso_cents=pair.their_cents,
-        version=version.written,
+        version=version.written if pair.theirs else "",
         why=pair.why,
         raised_time=now,
         changed_time=now,
@@ -54,7 +54,9 @@ def followed(
     now = replace(dispute, our_cents=pair.our_cents, iso_cents=pair.their_cents)
     is_same = now == dispute or (is_gone and _is_gone(dispute.difference_cents, dispute))
     now = replace(
-        now, version=version.written, why=dispute.why if is_gone else pair.why or dispute.why
+        now,
+        version=version.written if pair.theirs else "",
+        why=dispute.why if is_gone else pair.why or dispute.why,
     )
     if is_same and not dispute.outcome.startswith(_SET_ASIDE):
         return now

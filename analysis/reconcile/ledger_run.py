@@ -78,12 +78,26 @@ def against_ledger(
 def _worth_raising(
     found: Reconciliation, comparison: Comparison, statement: IsoStatement, notes: list[str]
 ) -> list[Difference]:
-    billed, held, worth = comparison.participants_billed(), Counter[str](), []
+    """A ledger has more than any one statement is about, so its silence may mean nothing."""
+    participants, standing = comparison.participants_billed(), comparison.theirs.versions.standing
+    days = {comparison.theirs.grain.period(key).day for key, *_ in standing if key.charges}
+    groups, layout = {key.charges for key, *_ in standing}, statement.layout
+
+    def doubt(each: Difference) -> str | None:
+        if each.participant not in participants:
+            return f"the statement has nothing of {each.participant}'s"
+        if each.period.day not in days:
+            return "the statement has nothing on their days"
+        if each.charges not in groups and not (layout.codes or layout.amounts):
+            return f"the statement has no {each.charges[0]} at all"
+        if statement.findings.problems:
+            return "the statement may have them in a row that was not used"
+        return None
+
+    held, worth = Counter[str](), []
     for each in (each for each in found.differences if not each.missing):
-        if not each.theirs and each.participant not in billed:
-            held[f"the statement has nothing of {each.participant}'s"] += 1
-        elif not each.theirs and statement.findings.problems:
-            held["the statement may have them in a row that was not used"] += 1
+        if why := not each.theirs and doubt(each):
+            held[why] += 1
         else:
             worth.append(each)
     notes += [f"{count:,} difference(s) are not raised: {why}" for why, count in held.items()]

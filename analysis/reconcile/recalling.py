@@ -1,7 +1,7 @@
 """A statement, joined by the versions of the same days that the ledger has seen before."""
 
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
 import sqlalchemy as sa
 
@@ -11,6 +11,7 @@ from ...streams.files.mapping import StatementMap
 from ...streams.ledger import iso_statements
 from ...streams.ledger.iso_statements import Kept
 from .grain import Grain, Reach, groups
+from .versions import version_number
 
 
 class Recalled:
@@ -29,13 +30,14 @@ class Recalled:
         given = {each.file.digest for each in billed}
         self.days_before = iso_statements.days_of(connection, given)
         others = {digest: kept for digest, kept in self.known.items() if digest not in given}
-        found = list(iso_statements.kept_amounts(connection, others, _days_around(billed)))
+        found = list(iso_statements.kept_amounts(connection, others, *_days_around(billed)))
         found = _under_the_same_codes(found, billed, layout)
         grain = Grain([*billed, *found], layout)
         reach = Reach.of(grain.period(grain.their_key(each)) for each in billed)
         self.amounts = [x for x in found if reach.has(grain.period(grain.their_key(x)))]
         for each in self.amounts:  # the mapping may have numbered them since
-            each.version = layout.values.get("version", {}).get(each.version, each.version)
+            if version_number(each.version) is None:
+                each.version = layout.values.get("version", {}).get(each.version, each.version)
         # Why the two cannot be joined, if so.
         self.conflict = self.amounts and Grain([*billed, *self.amounts], layout).mixed_levels()
         for file in {x.file for x in self.amounts if others[x.file.digest].stamp != self._stamp}:
@@ -47,12 +49,10 @@ class Recalled:
         return [Kept(x.digest, x.name, self._stamp, at, now) for x, at in arrivals.items()]
 
 
-def _days_around(billed: Sequence[Billed]) -> set[date]:
-    """With the day that a stamp at midnight may end, and the firsts, which hold monthly amounts."""
+def _days_around(billed: Sequence[Billed]) -> tuple[date, date]:
+    """From the day that a stamp at midnight may end."""
     times_us = [each.time_us for each in billed]
-    first, last = market_day(min(times_us) - 1), market_day(max(times_us))
-    days = {first + timedelta(days=count) for count in range((last - first).days + 1)}
-    return days | {first.replace(day=1)}
+    return market_day(min(times_us) - 1), market_day(max(times_us))
 
 
 def _under_the_same_codes(

@@ -38,7 +38,7 @@ class Version(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"version {self.written.lstrip('vV')}" if self.written else self.file_name
+        return f"version {self.number or self.written}" if self.written else self.file_name
 
 
 class Cause(NamedTuple):

@@ -78,6 +78,8 @@ def set_aside_uncovered(
     connection: sa.Connection, days: Collection[date], now: datetime
 ) -> list[Dispute]:
     """The disputes of those of these days that no statement has any more."""
+    if not days:
+        return []
     covered = iso_statements.days_of(connection, iso_statements.kept_statements(connection))
     lost = set(days) - covered
     # A month's line, and a day in a gap, were compared because the days around them were.

@@ -19,19 +19,19 @@ History = list[tuple[Version, list[Billed]]]  # of one amount, oldest first
 
 
 @lru_cache(maxsize=1024)
-def _number(written: str) -> Decimal | None:
+def version_number(written: str) -> Decimal | None:
     found = re.fullmatch(r"(?i)(?:v|version)? ?(\d+(?:\.\d+)?)", written or "0")
     return Decimal(found[1]) if found else None
 
 
 def _version(billed: Billed) -> Version:
-    number = _number(billed.version) or Decimal(0)
+    number = version_number(billed.version) or Decimal(0)
     return Version(number, billed.arrival, billed.version, billed.file.name)
 
 
 def _require_numbers(rows: Sequence[Billed]) -> None:
     if any(each.version != rows[0].version for each in rows):
-        for each in (each for each in rows if _number(each.version) is None):
+        for each in (each for each in rows if version_number(each.version) is None):
             raise CannotRun(
                 f"{each.place}: this amount comes in several versions, and {quoted(each.version)} "
                 "does not say which is newest. Number them in the mapping, as in values = "

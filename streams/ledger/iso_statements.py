@@ -38,11 +38,14 @@ def days_of(connection: sa.Connection, digests: Collection[str]) -> set[date]:
 
 
 def kept_amounts(
-    connection: sa.Connection, statements: Mapping[str, Kept], days: Collection[date]
+    connection: sa.Connection, statements: Mapping[str, Kept], first_day: date, last_day: date
 ) -> Iterator[Billed]:
-    """Those of these statements."""
+    """Those of these statements, with the monthly ones of the first day's month."""
     table = iso_amounts.c
-    query = iso_amounts.select().where(table.market_day.in_(days), table.digest.in_(statements))
+    days = table.market_day.between(first_day, last_day) | (
+        table.market_day == first_day.replace(day=1)
+    )
+    query = iso_amounts.select().where(days, table.digest.in_(statements))
     for row in all_rows(connection, query.order_by(*iso_amounts.primary_key)):
         kept = statements[row["digest"]]
         file = StatementFile(kept.name, kept.digest)

@@ -199,6 +199,26 @@ def test_lines_that_a_statement_may_not_speak_of_are_listed_but_not_raised(desk)
     assert ("no code of the statement is mapped" in done.stderr, desk.states()) == (True, [])
 
 
+def test_a_day_or_a_charge_that_no_statement_has_is_not_raised(desk):
+    desk.settle(Story().award(energy_mw=10))
+    around = "UNIT,4/12/2024 13:00,energy_balancing,0\nUNIT,4/14/2024 13:00,energy_balancing,0\n"
+    assert "nothing on their days" in desk.reconcile("a.csv", more=around).stderr
+    assert "no energy_day_ahead at all" in desk.reconcile("b.csv", 0, 360, 360).stderr
+    assert desk.states() == []
+
+
+def test_one_interval_that_is_billed_again_by_itself(desk):
+    def write(name, amounts):
+        rows = (f"UNIT,4/13/2024 {m // 60}:{m % 60:02},energy_balancing,{x}\n" for m, x in amounts)
+        (desk.folder / name).write_text("Unit,Interval Ending,charge,amount\n" + "".join(rows))
+        return columns(desk.reconcile(name), "interval_end", "difference")
+
+    first = [(minute, 20 if minute == 840 else 30) for minute in range(785, 965, 5)]
+    assert write("v1.csv", first) == [("2024-04-13 14:00 EDT", "10.00")]
+    assert write("v2.csv", [(840, 30)]) == []
+    assert desk.states("period") == [("mended", "10.00", "10.00", "0.00", "interval ending")]
+
+
 def test_versions_in_any_order_leave_the_same_amount_outstanding(desk):
     rng, newest = random.Random(5), {}
     for version in (1, 2, 3, 4):
