@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 
+from gridsettle.streams.ledger import iso_statements
 from support.pipeline import gridsettle, select
 from support.reconciling import columns, statement, three_hours, with_rows
 from support.story import Story
@@ -217,6 +218,18 @@ def test_one_interval_that_is_billed_again_by_itself(desk):
     assert write("v1.csv", first) == [("2024-04-13 14:00 EDT", "10.00")]
     assert write("v2.csv", [(840, 30)]) == []
     assert desk.states("period") == [("mended", "10.00", "10.00", "0.00", "interval ending")]
+
+
+def test_a_run_that_another_overtakes_records_nothing(desk, monkeypatch):
+    def after_another_run(amounts):
+        monkeypatch.undo()
+        desk.reconcile("v2.csv", 360, 360, 360)
+        return iso_statements.packed(amounts)
+
+    monkeypatch.setattr(iso_statements, "packed", after_another_run)
+    older = statement(desk.folder / "v1.csv", 300, 360, 360)
+    done = gridsettle("reconcile", *desk.ledger, "--statement", older)
+    assert (done.returncode, "Run this again" in done.stderr, desk.states()) == (2, True, [])
 
 
 def test_versions_in_any_order_leave_the_same_amount_outstanding(desk):
