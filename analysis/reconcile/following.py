@@ -114,7 +114,9 @@ def _is_gone(cents: int, dispute: Dispute) -> bool:
 def _mended_cents(claimed: int, iso_moved: int, left: int) -> int:
     """What the ISO moved our way, as far as it closed the gap: both may follow one correction."""
     sign = 1 if claimed > 0 else -1
-    return sign * max(min(sign * iso_moved, sign * (claimed - left), abs(claimed)), 0)
+    still_claimed = left + iso_moved  # after any move of ours
+    bounds = iso_moved, claimed - left, claimed, still_claimed
+    return sign * max(min(sign * each for each in bounds), 0)
 
 
 def _rebill_in_words(version: Version, claimed: int, iso_moved: int, mended: int) -> str:

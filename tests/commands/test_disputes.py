@@ -116,6 +116,9 @@ def test_one_that_goes_because_our_side_moved_is_not_a_recovery(desk):
     desk.settle(repriced(33, 2))  # and both sides follow a later correction
     desk.reconcile("v2.csv", 330)
     assert desk.states("outcome") == lapsed
+    desk.settle(repriced(30, 3))
+    desk.reconcile("v2.csv")
+    assert desk.states() == [("open", "60.00", "0.00", "-30.00")]
 
 
 def test_a_correction_that_moves_both_sides_mends_nothing(desk):
