@@ -4,9 +4,9 @@ from datetime import date, datetime
 
 import msgspec
 
-from .numbers import money_text
-from .outputs import ChargeLine
-from .times import HOUR_US, eastern_text, market_day, month_end_us, month_start_us, time_text
+from .numbers import MICRO, Exact, money_text, rounded
+from .outputs import ChargeLine, IntervalResult
+from .times import HOUR_US, eastern_text, market_day, month_end_us, month_start_us, parse_time, time_text
 
 
 class Close(msgspec.Struct, frozen=True):
@@ -34,6 +34,30 @@ class DayLoss(msgspec.Struct):
     cents: dict[str, int]  # by part
     net_of_fuel_cents: int | None
     unpriced_intervals: int
+
+
+class DayEnergy(msgspec.Struct):
+    """What was metered of a resource over its dispatch intervals."""
+
+    resource: str
+    participant: str | None
+    kind: str | None  # as it was last registered that day
+    start_us: int  # of its first interval
+    end_us: int  # of its last
+    injected_wh: int = 0
+    withdrawn_wh: int = 0
+    intervals: int = 0
+    metered_intervals: int = 0
+    revenue_intervals: int = 0  # those of the metered ones that rest on the revenue meter
+    bilateral_intervals: int = 0
+
+
+def metered_wh(result: IntervalResult) -> int | None:
+    """By the revenue meter once it is read, else by telemetry. Whole, so that sums are exact."""
+    if (mw := result.revenue_mw or result.actual_mw) is None:
+        return None
+    hours = Exact(parse_time(result.end) - parse_time(result.start), HOUR_US)
+    return rounded(Exact(mw) * hours, MICRO)
 
 
 class SettledWith(msgspec.Struct):

@@ -99,6 +99,8 @@ class IntervalResult(msgspec.Struct, kw_only=True, gc=False):
     flags: list[str] = []
     cause: str | None = None
     loss: Loss | msgspec.UnsetType = msgspec.UNSET  # absent if it followed exactly
+    revenue_mw: Number | msgspec.UnsetType = msgspec.UNSET  # scaled to the revenue meter, once read
+    bilateral_mw: Number | msgspec.UnsetType = msgspec.UNSET  # absent if there is none
 
 
 class Period(msgspec.Struct, kw_only=True, gc=False):

@@ -125,6 +125,13 @@ def _report(result: IntervalResult, interval: Interval, rules: Parameters) -> No
     result.performance_index = _text(interval.performance_index)
     result.movement_mw = _text(interval.movement_mw)
     result.exemption = deviation.exemption(interval, rules)
+    if interval.revenue_mw is not None:
+        result.revenue_mw = decimal_text(interval.revenue_mw)
+    award, bilateral_mw = interval.offers.award, interval.dispatch.bilateral_mw
+    if bilateral_mw is None and award:
+        bilateral_mw = award.bilateral_mw
+    if bilateral_mw:
+        result.bilateral_mw = decimal_text(bilateral_mw)
 
 
 def _text(value: Exact | None) -> str | None:

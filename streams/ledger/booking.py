@@ -160,8 +160,10 @@ def _book_results(
     ended = _keep_highest(connection, tables.periods, periods, rows.period_row, "state")
     changes: list[tuple[IntervalResult | Period, Row, Any]] = [*closed, *ended]
     days = _resource_days(connection, {(r["market_day"], r["resource"]) for _, r, _ in changes})
+    close = latest_close(connection) if changes else None
     for output, row, (old, *old_loss) in changes:
         day = days[row["market_day"], row["resource"]]
+        day["after_close"] = close.number if close else 0
         if isinstance(output, Period):
             day["pending_hours"] += (output.state == "pending") - (old == "pending")
         else:
@@ -178,7 +180,7 @@ def _resource_days(connection: sa.Connection, keys: set[Day]) -> dict[Day, Row]:
     """Those that are stored, and blanks for the rest."""
     table = tables.resource_days
     blank = dict.fromkeys(table.columns.keys()) | dict.fromkeys(
-        ("pending_intervals", "pending_hours", "loss_cents"), 0
+        ("pending_intervals", "pending_hours", "loss_cents", "after_close"), 0
     )
     found = {key: blank | {"market_day": key[0], "resource": key[1]} for key in keys}
     for day in {day for day, _ in keys}:

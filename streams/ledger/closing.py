@@ -46,9 +46,8 @@ def close_books(connection: sa.Connection, name: str, through_day: date, now: da
         let_pass = before.pending(day) if before else []
         if totals or let_pass or not before or _is_new_or_restated(before, day):
             facts = {"pending": (pending := live.pending(day)), "losses": live.losses(day)}
-            connection.execute(
-                closed_days.insert(), place | facts | {"settings": live.settings(day)}
-            )
+            facts |= {"settings": live.settings(day), "energy": live.energy(day)}
+            connection.execute(closed_days.insert(), place | facts)
             known = {(each.resource, each.start) for each in let_pass}
             closed.pending += [(day, x) for x in pending if (x.resource, x.start) not in known]
     closed.pending_items = list(_newly_pending(view, before))
@@ -93,12 +92,10 @@ def _check(name: str, through_day: date, earlier: list[Close]) -> None:
 
 
 def _is_new_or_restated(before: ClosedView, day: date) -> bool:
-    """By its sums alone: reading every closed day's intervals would hold up the consumer."""
+    """Reading every closed day's intervals to find out would hold up the consumer."""
     table = resource_days.c
-    sums = sa.select(sa.func.sum(table.pending_hours), sa.func.sum(table.loss_cents))
-    pending_hours, loss_cents = before.connection.execute(sums.where(table.market_day == day)).one()
-    closed_cents = sum(cents for each in before.losses(day) for cents in each.cents.values())
-    return bool(pending_hours) or loss_cents != closed_cents or not before.settings(day)
+    since = sa.exists().where(table.market_day == day, table.after_close >= before.close.number)
+    return before.connection.scalar(sa.select(since)) or not before.settings(day)
 
 
 def _newly_pending(view: ClosedView, before: ClosedView | None) -> Iterator[MonthlyItem]:

@@ -8,6 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
+from ...schemas.books import metered_wh
 from ...schemas.numbers import parse_cents
 from ...schemas.outputs import LOSS_PARTS, Alert, ChargeLine, IntervalResult, Loss, Period
 from ...schemas.times import market_day, parse_time, to_datetime
@@ -72,6 +73,8 @@ _NO_LOSS = dict.fromkeys(
 
 def interval_row(result: IntervalResult) -> Row:
     row = _placed(result) | {name: getattr(result, name) for name in _INTERVAL_FIELDS} | _NO_LOSS
+    row.update(revenue_mw=result.revenue_mw or None, bilateral_mw=result.bilateral_mw or None)
+    row["metered_wh"] = metered_wh(result)
     if isinstance(loss := result.loss, Loss):
         row.update(compared_with=loss.compared_with, net_loss_cents=_cents(loss.net_of_fuel))
         row["loss_cents"] = _cents(loss.dollars)

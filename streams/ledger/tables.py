@@ -124,6 +124,9 @@ intervals = _by_day(
     Column("loss_cents", BigInteger),
     *(Column(f"loss_{part}_cents", BigInteger) for part in LOSS_PARTS),
     Column("net_loss_cents", BigInteger),
+    Column("revenue_mw", Number),
+    Column("bilateral_mw", Number),
+    Column("metered_wh", BigInteger),  # from `revenue_mw`, or else `actual_mw`
 )
 
 periods = _by_day(
@@ -210,6 +213,8 @@ resource_days = Table(
     _needed("pending_hours", Integer),
     Column("latest_time", Time),  # the end of its latest interval
     Column("loss_cents", BigInteger, nullable=False, server_default="0"),
+    # The latest close's number when an interval or period of it was last booked, or 0.
+    Column("after_close", Integer, nullable=False, server_default="0"),
 )
 
 # The books. Rows are only ever added. `after_close` is the latest close's number at the time, or 0.
@@ -242,7 +247,7 @@ closed_days = Table(
     metadata,
     _key("market_day", Date),
     _key("close_number", Integer),
-    *(_needed(name, JSON) for name in ("pending", "losses", "settings")),
+    *(_needed(name, JSON) for name in ("pending", "losses", "settings", "energy")),
 )
 
 # Each revision of a line that came to stand after its day was closed.

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 import sqlalchemy as sa
 
-from ...schemas.books import Close, DayLoss, MonthlyItem, PendingHour, SettledWith
+from ...schemas.books import Close, DayEnergy, DayLoss, MonthlyItem, PendingHour, SettledWith
 from ...schemas.numbers import money_text
 from ...schemas.outputs import ChargeLine
 from ...schemas.times import from_datetime, time_text
-from . import losses, monthly, queries
+from . import energy, losses, monthly, queries
 from .closes import all_closes, close_named
 from .queries import all_rows, equal
 from .rows import Row
@@ -77,6 +77,9 @@ class View:
     def losses(self, day: date) -> list[DayLoss]:
         return losses.by_cause(self.connection, day)
 
+    def energy(self, day: date) -> list[DayEnergy]:
+        return energy.by_resource(self.connection, day)
+
     def settings(self, day: date) -> list[SettledWith]:
         made = periods.c.release, sa.cast(periods.c.parameters, sa.Text)
         query = sa.select(*made, sa.func.count()).where(periods.c.market_day == day).group_by(*made)
@@ -137,6 +140,9 @@ class ClosedView(View):
 
     def losses(self, day: date) -> list[DayLoss]:
         return self._kept(day, "losses", DayLoss)
+
+    def energy(self, day: date) -> list[DayEnergy]:
+        return self._kept(day, "energy", DayEnergy)
 
     def settings(self, day: date) -> list[SettledWith]:
         return self._kept(day, "settings", SettledWith)

@@ -1,4 +1,4 @@
-"""Closes, their adjustments, the monthly items, and what settled each hour."""
+"""Closes, their adjustments, the monthly items, metered energy, and what settled each hour."""
 
 from typing import Any
 
@@ -20,7 +20,23 @@ def _create(table: str, keys: dict[str, Any], *others: sa.Column[Any], **needed:
     )
 
 
+def _add_energy() -> None:
+    number = sa.Text if op.get_bind().dialect.name == "sqlite" else sa.Numeric
+    op.add_column("intervals", sa.Column("revenue_mw", number))
+    op.add_column("intervals", sa.Column("bilateral_mw", number))
+    op.add_column("intervals", sa.Column("metered_wh", sa.BigInteger))
+    # Telemetry is all that the intervals so far have.
+    intervals = sa.table("intervals", sa.column("metered_wh"))
+    start, end = (sa.extract("epoch", sa.column(name)) for name in ("start_time", "end_time"))
+    wh = sa.cast(sa.column("actual_mw"), sa.Numeric) * (end - start) * (1_000_000 / 3600)
+    op.execute(intervals.update().values(metered_wh=sa.func.round(wh)))
+
+
 def upgrade() -> None:
+    _add_energy()
+    op.add_column(
+        "resource_days", sa.Column("after_close", sa.Integer, nullable=False, server_default="0")
+    )
     op.add_column("periods", sa.Column("parameters", sa.JSON))
     op.add_column("periods", sa.Column("release", sa.Text))
     _create(
@@ -34,7 +50,7 @@ def upgrade() -> None:
     of_day = {"market_day": sa.Date, "close_number": sa.Integer}
     names = dict.fromkeys(("resource", "participant", "charge"), sa.Text)
     _create("closed_totals", of_day | names, amount_cents=sa.BigInteger, line_count=sa.Integer)
-    _create("closed_days", of_day, pending=sa.JSON, losses=sa.JSON, settings=sa.JSON)
+    _create("closed_days", of_day, pending=sa.JSON, losses=sa.JSON, settings=sa.JSON, energy=sa.JSON)
     revised = {"id": sa.Text, "revision": sa.Integer}
     _create(
         "adjustments",
