@@ -38,10 +38,13 @@ class Statement:
     close: Close | None = None  # at which it stands
     closed_through: date = date.min  # what it has of these days is an adjustment
 
-    def _wants(self, day: date, participant: str | None, resource: str) -> bool:
-        chosen = self.first_day <= day < self.end_day and self.resource in (None, resource)
+    def is_of(self, participant: str | None, resource: str) -> bool:
         # What is pending for no known owner may turn out to be anyone's.
-        return chosen and (not participant or self.participant in (None, participant))
+        is_owner = not participant or self.participant in (None, participant)
+        return is_owner and self.resource in (None, resource)
+
+    def _wants(self, day: date, participant: str | None, resource: str) -> bool:
+        return self.first_day <= day < self.end_day and self.is_of(participant, resource)
 
     def _period(self, day: date) -> str:
         return day.isoformat()[: 7 if self.by == "month" else 10]

@@ -6,8 +6,8 @@ from ..analysis.feeds import Feeds
 from ..analysis.rejected import Group, Reason
 from ..schemas.errors import quoted
 from ..schemas.numbers import decimal_text
-from ..schemas.times import DAWN_US, SECOND_US, eastern_text
-from ..streams.files.output.sheets import Cell, Sheet
+from ..schemas.times import DAWN_US, SECOND_US, to_datetime
+from ..streams.files.output.sheets import Cell, Sheet, number
 from ..streams.redis.gateways import SourceStatus
 
 MOST_NAMES = 10
@@ -45,12 +45,17 @@ def resources_sheet(feeds: Sequence[Feeds], now_us: int, *, in_seconds: bool = F
     def row(each: Feeds) -> Iterator[Cell]:
         yield each.resource
         if its := each.registration:
-            yield from (its.kind, its.owner, str(its.ptid), decimal_text(its.upper_limit_mw))
+            yield from (
+                its.kind,
+                its.owner,
+                str(its.ptid),
+                number(decimal_text(its.upper_limit_mw)),
+            )
         else:
             yield from ("not registered", None, None, None)
         yield from map(age, (each.meter_us, each.agc_us, each.rtd_us, each.price_us))
         for to_us in (each.awarded_to_us, each.bid_to_us):
-            yield None if to_us == DAWN_US else eastern_text(to_us)
+            yield None if to_us == DAWN_US else to_datetime(to_us)
 
     ages = [f"{feed}_age" + "_seconds" * in_seconds for feed in _FEEDS]
     columns = (

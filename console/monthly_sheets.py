@@ -6,13 +6,19 @@ from decimal import Decimal
 from ..analysis.screen.findings import Screen
 from ..schemas.books import MonthlyItem
 from ..schemas.numbers import money_text, short_text
-from ..schemas.times import eastern_text
-from ..streams.files.output.sheets import Cell, Sheet
+from ..schemas.times import to_datetime
+from ..streams.files.output.sheets import MONTH, Cell, Sheet, Typed, number
+
+
+def _when(item: MonthlyItem) -> Cell:
+    if item.is_whole_month:
+        return Typed(item.when, item.day, MONTH)
+    return item.day if item.when == item.day.isoformat() else to_datetime(item.start_us)
 
 
 def _row(item: MonthlyItem, *value: Cell) -> list[Cell]:
     working = f"pending: {item.missing}" if item.missing else item.working
-    return [item.participant, item.resource, item.when, item.name, item.section, *value, working]
+    return [item.participant, item.resource, _when(item), item.name, item.section, *value, working]
 
 
 def monthly_sheets(items: Sequence[MonthlyItem]) -> list[Sheet]:
@@ -28,7 +34,7 @@ def monthly_sheets(items: Sequence[MonthlyItem]) -> list[Sheet]:
         ]
 
     figures = [
-        _row(item, item.value, item.unit)
+        _row(item, number(item.value), item.unit)
         for item in by_owner
         if item.unit not in ("line", "exposure")
     ]
@@ -51,11 +57,11 @@ def findings_sheet(screen: Screen) -> Sheet:
     rows = [
         (
             *(each.party, each.resource or "(all)", each.market),
-            *(eastern_text(each.start_us), eastern_text(each.end_us)),
+            *(to_datetime(each.start_us), to_datetime(each.end_us)),
             *(each.breach.test, each.breach.section),
             *(
-                short_text(each.breach.measured, 3),
-                short_text(each.breach.threshold, 3),
+                number(short_text(each.breach.measured, 3)),
+                number(short_text(each.breach.threshold, 3)),
                 each.breach.words,
             ),
         )
@@ -72,7 +78,10 @@ def findings_sheet(screen: Screen) -> Sheet:
 
 def levels_sheet(screen: Screen) -> Sheet:
     rows = [
-        (x.resource, x.market, eastern_text(x.time_us), x.component, x.section, x.level, x.basis)
+        (
+            *(x.resource, x.market, to_datetime(x.time_us), x.component, x.section),
+            *(number(x.level), x.basis),
+        )
         for x in sorted(screen.levels, key=lambda level: (level.resource, level.market))
     ]
     above = ["Reference levels", "Computed from these files. The ISO's own may differ."]

@@ -22,13 +22,18 @@ def dollars(cents: int) -> str:
     return f"{'-' if cents < 0 else ''}${abs(cents) // 100:,}.{abs(cents) % 100:02d}"
 
 
+def is_workbook(out: str | None) -> bool:
+    return bool(out and out.lower().endswith(".xlsx"))
+
+
 def sheets_to(out: str | None, grouped: int = 0) -> Callable[..., None]:
     """What shows sheets: in that file, with a last one for any notes, or else on the terminal."""
     write = out and sheet_writer(out)
 
     def show(sheets: Sequence[Sheet], *notes: Sequence[str]) -> None:
         if write:
-            write([*sheets, Sheet("Notes", ["note"], [[text] for its in notes for text in its])])
+            rows = [[text] for its in notes for text in its]
+            write([*sheets, Sheet("Notes", ["note"], rows, below=["There are none."] * (not rows))])
         for sheet in () if write else sheets:
             print_sheet(sheet, Console(highlight=False), grouped)
 

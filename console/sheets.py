@@ -10,7 +10,7 @@ from ..analysis.losses import PARTIES
 from ..analysis.reconcile import Difference, Reconciliation
 from ..analysis.statement import Statement
 from ..schemas.release import RELEASE
-from ..schemas.times import eastern_text, from_datetime, parse_time
+from ..schemas.times import eastern_text, from_datetime, parse_time, to_datetime
 from ..streams.files.findings import Findings
 from ..streams.files.output.sheets import Cell, Sheet, money, plain
 from ..tariff.working import working
@@ -59,7 +59,7 @@ def check_sheets(check: Check, findings: Findings) -> list[Sheet]:
         (
             name,
             " ".join(sorted(survey.registrations.kinds)) or "not registered",
-            *((str(min(survey.days)), str(max(survey.days))) if survey.days else (None, None)),
+            *((min(survey.days), max(survey.days)) if survey.days else (None, None)),
             len(survey.days),
             *(survey.counts[kind] for kind in ("rtd", "meter", "agc")),
         )
@@ -193,6 +193,6 @@ def losses_sheet(hours: Mapping[int, Counter[str]], complete: bool) -> Sheet:
         "resources' payments for losses. It is the market's only if they are the whole market.",
         _made(),
     ]
-    rows = [[eastern_text(hour_us), *amounts(cents)] for hour_us, cents in hours.items()]
+    rows = [[to_datetime(hour_us), *amounts(cents)] for hour_us, cents in hours.items()]
     label = "Total" if complete else "Total so far"
     return Sheet("Losses", ("hour", *PARTIES, "residual"), rows, above, [label, *amounts(total)])

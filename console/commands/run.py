@@ -46,14 +46,16 @@ class Run:
                 source, self.settings.parameters, processes, report, intervals_of
             )
 
-    def settle_with_months(self, source: "Collection") -> tuple["Bill", "Months"]:
+    def settle_with_months(
+        self, source: "Collection", intervals_of: frozenset[str] = frozenset()
+    ) -> tuple["Bill", "Months"]:
         """The monthly lines are not yet in the bill."""
         from ...analysis.input_index import InputIndex
         from ...analysis.monthly.run import needing_intervals, settle_months
         from ...analysis.monthly.settled import FromBill
 
         inputs = InputIndex(source, self.rulebook)
-        bill = self.settle(source, needing_intervals(inputs))
+        bill = self.settle(source, needing_intervals(inputs) | intervals_of)
         return bill, settle_months(inputs, FromBill(bill))
 
 

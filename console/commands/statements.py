@@ -9,7 +9,7 @@ from typer import Argument, Option
 from ...schemas.errors import CannotRun
 from ...schemas.settings import Settings
 from ..options import READING, EndDay, FirstDay, Overrides, ReportFile, day_from, with_settings
-from ..reports import dollars, finish, sheets_to
+from ..reports import dollars, finish, is_workbook, sheets_to
 from .ledger_run import MonthlyPaths, MonthlyTables, opened
 from .run import Run, own_outputs, remarks_on
 
@@ -33,11 +33,14 @@ def statement(
     parameters: Overrides = None,
 ) -> None:
     """Totals by day or month, participant, resource and charge, with what is pending."""
+    from ...analysis.bill_days import BillDays
     from ...analysis.monthly.items import pending_messages
+    from ...analysis.overview import Overview
     from ...analysis.statement import Statement
     from ...streams.ledger.view import close_before, view_of
     from ..monthly_sheets import monthly_sheets
     from ..sheets import statement_sheet
+    from ..statement_book.book import statement_book
 
     if (
         (paths and ledger)
@@ -49,11 +52,16 @@ def statement(
         raise CannotRun("a close is read from the ledger alone, so give no files")
     days = day_from(first, "--from", date.min), day_from(last, "--to", date.max)
     found, show = Statement(by, *days, participant, resource), sheets_to(out, grouped=3)
+    overview = None
     if paths:
         run = Run(paths + (monthly or []), settings, own_outputs(out))
-        bill, months = run.settle_with_months(source := run.read())
+        source = run.read()
+        metered = frozenset(source.names().named if is_workbook(out) else ())
+        bill, months = run.settle_with_months(source, metered)
         found.add_bill(bill)
-        found.add_items(months.shown())
+        found.add_items(shown := months.shown())
+        if is_workbook(out):
+            overview = Overview(found, BillDays(bill), shown)
         notes, problems, _ = remarks_on(source, bill, months)
     else:
         tables = MonthlyTables(monthly, settings, own_outputs(out))
@@ -62,6 +70,8 @@ def statement(
             view = view_of(connection, as_of)
             items, before = tables.items(connection), close_before(view)
             found.add_ledger(view, items, before if period else None)
+            if is_workbook(out):
+                overview = Overview(found, view, view.monthly_items() if items is None else items)
             if before and not (as_of or period):
                 since = Statement(by, *days, participant, resource)
                 since.add_ledger(view, items, before)
@@ -73,10 +83,11 @@ def statement(
                     )
     if not (found.entries or found.items or period):
         raise CannotRun("\n".join(["there are no lines for those days and names", *problems[:5]]))
-    sheet, others = statement_sheet(found, bool(problems)), monthly_sheets(found.items)
+    doubted = bool(problems)
+    sheets = statement_book(overview, doubted) if overview else [statement_sheet(found, doubted)]
     if exposure := sum(item.cents for item in found.items if item.unit == "exposure"):
         notes.append(f"sanctions may come to {dollars(-exposure)} at most. They are not billed")
-    show([sheet, *others], problems, notes)
+    show([*sheets, *monthly_sheets(found.items)], problems, notes)
     pending = [
         f"pending: {name}, {when}: {charge} in {e.pending_hours} hour(s): "
         + ", ".join(sorted(e.missing))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ...analysis.bill import Bill
 from ...schemas.numbers import Exact, money_text, parse_cents, rounded, short_text
 from ...schemas.outputs import ChargeLine
-from ...schemas.times import eastern_text, parse_time
-from ...streams.files.output.sheets import Cell, Sheet
+from ...schemas.times import parse_time, to_datetime
+from ...streams.files.output.sheets import Cell, Sheet, number
 from ...tariff.working import Reworking
 
 DETERMINANTS = ("actual_mw", "lbmp", "performance_index")
@@ -51,12 +51,12 @@ def invent_statement(bill: Bill, seed: int) -> tuple[Sheet, list[Planted]]:
             planted.append(Planted(line, what))
         row: list[Cell] = [
             line.resource,
-            eastern_text(parse_time(line.start)),
+            to_datetime(parse_time(line.start)),
             line.charge,
             Decimal(amount),
         ]
         row += [
-            Decimal(short_text(Exact(values[name]))) if name in values else None
+            number(short_text(Exact(values[name]))) if name in values else None
             for name in DETERMINANTS
         ]
         rows += [row] * {"left out": 0, "billed twice": 2}.get(what, 1)

@@ -11,7 +11,7 @@ import msgspec
 import polars as pl
 
 from ....schemas.outputs import ChargeLine
-from ....schemas.times import EASTERN
+from ....schemas.times import EASTERN, parse_time, to_datetime
 from .sheets import Cell, Sheet, as_text, sheet_writer
 from .writing import checked_path, drafted, written_whole
 
@@ -59,7 +59,8 @@ def _write_parquet(lines: Iterable[ChargeLine], path: Path) -> None:
 
 def _write_workbook(lines: Iterable[ChargeLine], path: Path) -> None:
     rows: Iterable[list[Cell]] = (
-        [*row[:4], Decimal(row[4]), *row[5:]] for row in map(_cells, lines)
+        [*row[:2], *(to_datetime(parse_time(x)) for x in row[2:4]), Decimal(row[4]), *row[5:]]
+        for row in map(_cells, lines)
     )
     sheet_writer(str(path))([Sheet("Lines", COLUMNS, rows)])
 
