@@ -68,7 +68,8 @@ class Unit:
 
     @property
     def has_meter(self) -> bool:
-        return self.kind in METERED and bool(self.summed("metered_intervals"))
+        """That of a demand side resource shows what it did not use, and no flow of energy."""
+        return self.kind in METERED - {"demand_side"} and bool(self.summed("metered_intervals"))
 
     @property
     def why_no_price(self) -> str | None:
@@ -79,11 +80,11 @@ class Unit:
         held_up = (not x.charges or {DAY_AHEAD, *BALANCING} & {*x.charges} for x in self.pending)
         balancing_cents = sum(self.cents[charge] for charge in BALANCING)
         reasons = {
-            "it has no meter values": not self.has_meter,
             "storage both buys and sells": any(x.kind in STORING for x in self.energy),
             "it is paid for reducing demand": (
                 self.kind == "demand_side" or self.cents["demand_reduction"]
             ),
+            "it has no metered energy": not self.has_meter,
             "some of its energy is not settled": (
                 any(held_up) or self.summed("metered_intervals") < self.summed("intervals")
             ),

@@ -20,6 +20,11 @@ def charge_name(charge: str) -> str:
     return "Charges not yet known" if charge == WHOLE_HOUR else title_of(charge)
 
 
+def has_owners(keys: Iterable[Key]) -> bool:
+    """A resource that is registered with no participant is its own."""
+    return any(participant not in ("", resource) for participant, resource, _ in keys)
+
+
 def _in_order(key: Key) -> tuple[int, str]:
     return _ORDER.get(key[2], len(_ORDER)), key[2]
 
@@ -67,8 +72,8 @@ class Amounts:
                 found[column] = heading
         if len(found) != 1:
             found[TOTAL] = "Statement total"
-        if compared and not partial_months(overview):
-            compared[CHANGE] = "Change on the month before"
+        if before and compared and not partial_months(overview):
+            compared[CHANGE] = f"Change from {before.first_day:%B}"
         return found | compared
 
     def cents(self, column: int, keys: Iterable[Key]) -> int:
@@ -102,8 +107,8 @@ class Amounts:
         return self._table("By charge", "By charge", rows, total)
 
     def _owners(self) -> Iterator[tuple[str | None, list[Key], list[list[Key]]]]:
-        """Each with its keys, and those by unit. It is named only if there are several."""
-        several = len({key[0] for key in self.keys}) > 1
+        """Each with its keys, and those by unit. It is named only where that says more."""
+        several = len({key[0] for key in self.keys}) > 1 and has_owners(self.keys)
         for owner, found in groupby(self.keys, itemgetter(0)):
             keys = list(found)
             units = [sorted(its, key=_in_order) for _, its in groupby(keys, itemgetter(1))]
@@ -127,7 +132,7 @@ class Amounts:
                 rows += [[charge_name(x[2]), *self.cells([x]), self._lacking(x)] for x in its]
                 label = self._label(f"{name[1]} total", its)
                 rows.append(Subtotal([label, *self.cells(its), self._coverage(name)]))
-            if owner:
+            if owner and len(units) > 1:
                 rows.append(
                     Subtotal([self._label(f"{owner} total", keys), *self.cells(keys), None])
                 )

@@ -10,7 +10,7 @@ from ...streams.files.output.sheets import MONTH, Cell, Chart, Sheet, Subtotal, 
 from ..reports import dollars
 from ..sheets import statement_sheet
 from . import amounts
-from .amounts import Amounts, charge_name
+from .amounts import Amounts, charge_name, has_owners
 from .operations import (
     energy_sheet,
     lost_amount,
@@ -64,6 +64,8 @@ def _scope(overview: Overview) -> str:
     statement, days = overview.statement, list(overview.days)
     owners = sorted({key[1] for key in statement.entries} - {""})
     who = ", ".join(owners) if len(owners) <= MOST_OWNERS else counted(len(owners), "participant")
+    if not has_owners(key[1:] for key in statement.entries):
+        who = counted(len({key[2] for key in statement.entries}), "unit") * bool(statement.entries)
     when = [days_name(days[0], days[-1])] if days else []
     if any(key[0].endswith(ADJUSTED) for key in statement.entries):
         when.append("adjustments to days that were closed before")
@@ -94,10 +96,10 @@ def _key_figures(overview: Overview, table: Amounts, spans: dict[str, Span]) -> 
     of[amounts.TOTAL] = overview.own if len(spans) > 2 else None
     if overview.before:
         headings[amounts.BEFORE] = column_name(overview, overview.before)
+    columns = [of.get(column) for column in headings]
 
     def row(label: str, figure: Callable[[Span], Cell]) -> list[Cell]:
-        its = (of.get(column) for column in headings)
-        return [label, *((figure(x) if x.units else NO_RESULTS) if x else None for x in its)]
+        return [label, *((figure(x) if x.units else NO_RESULTS) if x else None for x in columns)]
 
     net = [table.cell(column, table.keys) for column in headings]
     rows: list[Sequence[Cell]] = [Subtotal(["Net amount", *net])]
@@ -111,7 +113,7 @@ def _key_figures(overview: Overview, table: Amounts, spans: dict[str, Span]) -> 
                 lambda x: f"{len(priced_sellers(x)):,} of {len(x.units):,}",
             ),
             row("Cost of not following (an estimate)", lambda x: lost_amount(lost_in(x))),
-            row("Days with results", lambda x: len(x.days)),
+            ["Days with results", *(len(x.days) if x else None for x in columns)],
         ]
     if any(span.pending_hours for span in spans.values()):
         rows.append(row("Unit-hours pending", lambda x: x.pending_hours))

@@ -94,7 +94,7 @@ def test_a_workbook_holds_numbers_as_numbers_and_names_as_text(month_end, tmp_pa
         assert "statement.xlsx" not in done.stderr
     rows = list(openpyxl.load_workbook(out)["Statement"].iter_rows())
     assert any("INCOMPLETE" in str(row[0].value) for row in rows)
-    april = next(row for row in rows if row[0].value == "2024-04")
+    april = next(row for row in rows if row[0].value == datetime.fromisoformat("2024-04-01"))
     assert [(cell.value, cell.data_type) for cell in april[1:5]] == [
         *(("@ACME", "s"), ("=UNIT", "s"), ("energy_balancing", "s"), (360, "n"))
     ]

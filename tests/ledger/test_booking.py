@@ -202,6 +202,7 @@ def test_a_ledger_of_the_first_schema_is_migrated_whole_and_booked_on(ledger_url
         assert select(ledger, "amount_cents FROM lines") == [(30_000,), (30_000,)]
         found = select(ledger, "loss_cents, loss_energy_cents FROM intervals ORDER BY start_time")
         assert found == [(None, None), (15_000, 15_000)]
+        assert select(ledger, "metered_wh FROM intervals") == [(8_333_333,)] * 2  # 100 MW, 5 min
         assert select(ledger, "loss_cents FROM resource_days") == [(15_000,)]
 
 

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import shlex
+from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
 
@@ -42,8 +43,9 @@ def test_a_simulated_month_runs_from_files_to_statement_and_screen(tmp_path):
     assert done.returncode == 0, done.stderr
 
     sheets = {page.title: list(page.values) for page in openpyxl.load_workbook(book)}
-    assert list(sheets) == ["Statement", "Monthly lines", "Exposure", "Capacity", "Notes"]
-    billed = {x[2:4]: Decimal(str(x[4])) for x in sheets["Statement"] if x and x[0] == "2025-02"}
+    assert list(sheets)[-5:] == ["Statement", "Monthly lines", "Exposure", "Capacity", "Notes"]
+    february = datetime.fromisoformat("2025-02-01")
+    billed = {x[2:4]: Decimal(str(x[4])) for x in sheets["Statement"] if x and x[0] == february}
     assert {charge for _, charge in billed} >= {
         *("energy_balancing", "regulation_movement", "voltage_support", "voltage_energy"),
         *("special_case_energy", "special_case_guarantee", "capacity_sale"),

@@ -25,7 +25,7 @@ MOST_ROWS = 1_048_576
 MOST_CHARACTERS = 32_000  # of a cell
 SAMPLED_ROWS = 500  # for the columns' widths
 # Widths are in characters, and heights in points.
-WIDEST_COLUMN, PORTRAIT_WIDTH, LINE_HEIGHT, TALLEST_ROW = 60, 100, 15, 409
+WIDEST_COLUMN, PORTRAIT_WIDTH, LINE_HEIGHT, TALLEST_ROW = 60, 100, 16, 409
 PADDING, CHART_ROWS = 3, 15
 NAVY, PALE, GREY = "#1F3A5F", "#DDE5EE", "#595959"
 _MONEY = '"$"#,##0.00_);\\("$"#,##0.00\\)'
@@ -152,6 +152,7 @@ class _Page:
         self._zone_columns = len(timed)
 
     def write(self) -> None:
+        self._page.set_default_row(LINE_HEIGHT)
         for at, width in enumerate([*self._widths, *[13] * self._zone_columns]):
             self._page.set_column(at, at, width)
         for at, text in enumerate(self._sheet.above):
@@ -194,7 +195,8 @@ class _Page:
 
     def _row(self, cells: Sequence[Cell], style: str, numeric: Sequence[bool]) -> None:
         page, row, wrapped = self._page, self._next, self._wrapped(cells, style)
-        page.set_row(row, max(wrapped.values(), default=LINE_HEIGHT))
+        if wrapped:
+            page.set_row(row, max(wrapped.values()))
         for at, is_numeric in enumerate(numeric):
             cell = cells[at] if at < len(cells) else None
             if (value := _value(cell)) is None or value == "":
@@ -220,7 +222,7 @@ class _Page:
         if style == "heading" or (len(self.rows) > SAMPLED_ROWS and not self._sheet.for_reading):
             return {}  # a long list is for filtering, and would become many times as long
         return {
-            at: _height(cell, width - PADDING)
+            at: _height(cell, width - 1)
             for at, (cell, width) in enumerate(zip(cells, self._widths, strict=False))
             if isinstance(cell, str) and _length(cell) > width - PADDING
         }
