@@ -17,7 +17,11 @@ if TYPE_CHECKING:
     from .bill_days import BillDays
 
 Name = tuple[str, str]  # a participant, or "" where none is known, and a resource
-DAY_AHEAD, BALANCING = "energy_day_ahead", ("energy_balancing", "load_balancing")
+DAY_AHEAD = "energy_day_ahead"
+BALANCING = (
+    *("energy_balancing", "limited_storage_energy", "load_balancing"),
+    *("import_balancing", "export_balancing", "virtual_supply", "virtual_load", "trading_hub"),
+)
 STORING = ("storage", "limited_storage")
 # Past these, dollars over MWh is no price that the energy was sold at.
 MOST_COUNTERFLOW = Exact(1, 20)  # of the energy that flowed its usual way
@@ -64,7 +68,7 @@ class Unit:
 
     @property
     def energy_cents(self) -> int:
-        return sum(self.cents[x] for x in (DAY_AHEAD, *BALANCING, "limited_storage_energy"))
+        return sum(self.cents[x] for x in (DAY_AHEAD, *BALANCING))
 
     @property
     def has_meter(self) -> bool:

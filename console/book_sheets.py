@@ -6,7 +6,7 @@ from ..analysis.books.changes import Change
 from ..analysis.books.journal import Posting
 from ..analysis.books.summaries import Summary
 from ..schemas.books import Close
-from ..streams.files.output.sheets import Cell, Sheet, money
+from ..streams.files.output.sheets import Cell, Sheet, money, month
 from .reports import PRELIMINARY
 
 
@@ -28,7 +28,7 @@ def changes_sheet(changes: Sequence[Change], since: Close, until: Close | None) 
         (
             *(each.account.resource, each.account.charge),
             *map(money, (each.before_cents, each.after_cents, each.cents)),
-            *(each.cause, each.account.participant, each.account.month),
+            *(each.cause, each.account.participant, month(each.account.month)),
             *(each.days[0], each.days[-1], each.lines),
         )
         for each in changes
@@ -62,7 +62,7 @@ def journal_sheet(postings: Sequence[Posting], close: Close) -> Sheet:
             *(f"{close.name}/{each.entry}", close.through_day, each.account),
             money(each.debit_cents) if each.debit_cents > 0 else None,
             money(-each.debit_cents) if each.debit_cents < 0 else None,
-            *(each.participant, each.resource, each.charge, each.month),
+            *(each.participant, each.resource, each.charge, month(each.month)),
             "prior_period" if each.is_prior_period else "current",
         )
         for each in postings

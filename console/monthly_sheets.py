@@ -7,12 +7,12 @@ from ..analysis.screen.findings import Screen
 from ..schemas.books import MonthlyItem
 from ..schemas.numbers import money_text, short_text
 from ..schemas.times import to_datetime
-from ..streams.files.output.sheets import MONTH, Cell, Sheet, Typed, number
+from ..streams.files.output.sheets import Cell, Sheet, month, number
 
 
 def _when(item: MonthlyItem) -> Cell:
     if item.is_whole_month:
-        return Typed(item.when, item.day, MONTH)
+        return month(item.when)
     return item.day if item.when == item.day.isoformat() else to_datetime(item.start_us)
 
 

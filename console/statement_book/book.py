@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from ...analysis.overview import Overview, Span
 from ...analysis.statement import ADJUSTED
-from ...streams.files.output.sheets import MONTH, Cell, Chart, Sheet, Subtotal, Typed, money, number
+from ...streams.files.output.sheets import Cell, Chart, Sheet, Subtotal, money, month, number
 from ..reports import dollars
 from ..sheets import statement_sheet
 from . import amounts
@@ -67,10 +67,11 @@ def _scope(overview: Overview) -> str:
     if not has_owners(key[1:] for key in statement.entries):
         who = counted(len({key[2] for key in statement.entries}), "unit") * bool(statement.entries)
     when = [days_name(days[0], days[-1])] if days else []
+    when += ["monthly items"] * overview.own.has_items
     if any(key[0].endswith(ADJUSTED) for key in statement.entries):
         when.append("adjustments to days that were closed before")
     only = statement.resource and f"{statement.resource} only"
-    parts = statement.participant or who, only, ", with ".join(when)
+    parts = statement.participant or who, only, ", and ".join(when)
     return " · ".join(filter(None, parts)) or "Nothing has been added since the close before."
 
 
@@ -174,8 +175,7 @@ def _with_dates(listed: Sheet) -> Sheet:
 
     def row(period: str, *rest: Cell) -> list[Cell]:
         when = period.removesuffix(ADJUSTED)
-        day = date.fromisoformat(f"{when}-01"[:10])
-        first = day if when == day.isoformat() else Typed(when, day, MONTH)
+        first = month(when) if when.count("-") == 1 else date.fromisoformat(when)
         return [first, *rest, charge_name(str(rest[2])), "yes" if when != period else None]
 
     rows = [row(str(each[0]), *each[1:]) for each in listed.rows]

@@ -47,14 +47,14 @@ def _named(span: Span) -> list[tuple[str, Unit]]:
 def _measured_by(unit: Unit) -> str:
     metered, read = unit.summed("metered_intervals"), unit.summed("revenue_intervals")
     if not unit.has_meter:
-        return NONE
+        return ""
     words = "Revenue meter" if read == metered else "Part revenue meter" if read else "Telemetry"
     lacking = unit.summed("intervals") - metered
     return words + f", less {counted(lacking, 'interval')} with no value" * bool(lacking)
 
 
 def _energy_row(label: str, unit: Unit) -> list[Cell]:
-    kind, why = unit.kind or NONE, unit.why_no_price
+    kind, why = unit.kind or "", unit.why_no_price
     return [
         *(label, _KINDS.get(kind) or kind.replace("_", " ").capitalize()),
         *(mwh([unit], "injected_wh"), mwh([unit], "withdrawn_wh")),

@@ -12,7 +12,6 @@ from ....schemas.numbers import money_text
 from ....schemas.times import eastern_text, from_datetime
 from .writing import checked_path, written_whole
 
-MONTH = "yyyy-mm"
 NONE = "–"  # in place of a number
 
 
@@ -64,6 +63,11 @@ class Sheet:
 
 def money(cents: int) -> Decimal:
     return Decimal(money_text(cents))
+
+
+def month(text: str) -> Typed:
+    """Of one such as 2025-07."""
+    return Typed(text, date.fromisoformat(f"{text}-01"), "yyyy-mm")
 
 
 def number(text: str | None) -> Cell:

@@ -26,7 +26,7 @@ MOST_CHARACTERS = 32_000  # of a cell
 SAMPLED_ROWS = 500  # for the columns' widths
 # Widths are in characters, and heights in points.
 WIDEST_COLUMN, PORTRAIT_WIDTH, LINE_HEIGHT, TALLEST_ROW = 60, 100, 16, 409
-PADDING, CHART_ROWS = 3, 15
+PADDING, CHART_ROWS, PAGE_ROWS = 3, 12, 40
 NAVY, PALE, GREY = "#1F3A5F", "#DDE5EE", "#595959"
 _MONEY = '"$"#,##0.00_);\\("$"#,##0.00\\)'
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -133,6 +133,10 @@ class _Page:
                 for at, cell in enumerate(() if isinstance(row, Heading) else row[: len(widths)]):
                     widths[at] = max(widths[at], _length(cell))
         widths = [min(width + PADDING, WIDEST_COLUMN) for width in widths]
+        if (
+            sum(widths) > 2 * PORTRAIT_WIDTH and len(self.rows) <= SAMPLED_ROWS
+        ):  # too small in print
+            widths = [min(width, WIDEST_COLUMN / 2) for width in widths]
         is_prose = self._sheet.above or self._sheet.for_reading or len(widths) == 1
         spare = max(PORTRAIT_WIDTH - sum(widths), 0) if is_prose else 0
         if self._sheet.for_reading and len(widths) < 4 and spare > 40:
@@ -161,10 +165,18 @@ class _Page:
             )
         for table, rows in self._tables:
             self._next += bool(self._next)
+            if (
+                self._tops
+                and self._next + len(rows) > PAGE_ROWS * sum(self._widths) / PORTRAIT_WIDTH
+            ):
+                self._page.set_h_pagebreaks([self._next])  # rather than within the table
             self._tops.append(self._next)
             self._table(table, rows)
             if table.chart:
-                self._chart_row, self._next = self._next + 1, self._next + 1 + CHART_ROWS
+                bars = len(self._tables[table.chart.table][1]) * (table.chart.kind == "bar")
+                height = max(CHART_ROWS, bars * 3 // 4 + 4)
+                self._chart_rows = range(self._next + 1, self._next + 1 + height)
+                self._next = self._chart_rows.stop
         self._set_up()
 
     def _table(self, table: Sheet, rows: Rows) -> None:
@@ -245,6 +257,8 @@ class _Page:
         if isinstance(_value(rows[0][0]), date):
             names |= {"date_axis": True, "num_format": "mmm d", "major_unit_type": "days"}
             names["major_unit"] = ceil(len(rows) / 12)
+        else:
+            names["interval_unit"] = 1  # a bar without its name would be taken for its neighbour's
         amounts = {
             "num_format": '"$"#,##0;\\("$"#,##0\\)',
             "num_font": font,
@@ -256,8 +270,8 @@ class _Page:
         chart.set_title({"name": wanted.title, "name_font": {"size": 11, "color": NAVY}})
         chart.set_legend({"none": True})
         chart.set_chartarea({"border": {"none": True}})
-        chart.set_size({"width": int(7 * sum(self._widths)), "height": 20 * CHART_ROWS})
-        self._page.insert_chart(self._chart_row, 0, chart, {"description": wanted.title})
+        chart.set_size({"width": int(7 * sum(self._widths)), "height": 21 * len(self._chart_rows)})
+        self._page.insert_chart(self._chart_rows.start, 0, chart, {"description": wanted.title})
 
     def _set_up(self) -> None:
         page, sheet = self._page, self._sheet
@@ -275,5 +289,4 @@ class _Page:
         page.set_paper(1)  # US Letter
         page.fit_to_pages(1, 0)
         page.set_margins(0.5, 0.5, 0.6, 0.75)
-        title = _CONTROLS.sub("?", sheet.above[0][:80]).replace("&", "&&") if sheet.above else "&A"
-        page.set_footer(f"&L{title}&RPage &P of &N")
+        page.set_footer("&L&F: &A&RPage &P of &N")
