@@ -30,7 +30,7 @@ def close(
 ) -> None:
     """Fix the bill as it stands, through a day. What comes later is an adjustment."""
     from ...analysis.statement import Statement
-    from ...streams.ledger.closing import cautions, close_books
+    from ...streams.ledger.closing import cautions, close_books, read_ahead
     from ...streams.ledger.view import close_before, closed_view
 
     through_day, now = day_from(through, "--through"), datetime.now(UTC)
@@ -38,9 +38,11 @@ def close(
         raise CannotRun(f"--through: {through_day} has not ended, so it cannot be closed")
     with opened(settings) as ledger:
         tables = MonthlyTables(monthly, settings)
+        with ledger.reading() as connection:
+            ahead = read_ahead(connection, through_day)
         with ledger.holding() as connection:
             tables.items(connection, book_at=now)
-            closed = close_books(connection, name, through_day, now)
+            closed = close_books(connection, name, through_day, now, ahead)
             lacking = [*tables.findings.problems, *_pending_messages(closed)]
             if lacking and not with_pending:
                 tell(lacking)

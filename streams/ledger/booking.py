@@ -154,16 +154,14 @@ def _is_new(day: Row) -> bool:
 def _book_results(
     connection: sa.Connection, intervals: list[IntervalResult], periods: list[Period]
 ) -> None:
-    closed = _keep_highest(
-        connection, tables.intervals, intervals, rows.interval_row, "pending", "loss_cents"
-    )
-    ended = _keep_highest(connection, tables.periods, periods, rows.period_row, "state")
+    compared = "revision", "pending", "loss_cents"
+    closed = _keep_highest(connection, tables.intervals, intervals, rows.interval_row, *compared)
+    ended = _keep_highest(connection, tables.periods, periods, rows.period_row, "revision", "state")
     changes: list[tuple[IntervalResult | Period, Row, Any]] = [*closed, *ended]
     days = _resource_days(connection, {(r["market_day"], r["resource"]) for _, r, _ in changes})
-    close = latest_close(connection) if changes else None
-    for output, row, (old, *old_loss) in changes:
+    for output, row, (old_revision, old, *old_loss) in changes:
         day = days[row["market_day"], row["resource"]]
-        day["after_close"] = close.number if close else 0
+        day["revisions"] += output.revision - (-1 if old_revision is None else old_revision)
         if isinstance(output, Period):
             day["pending_hours"] += (output.state == "pending") - (old == "pending")
         else:
@@ -180,7 +178,7 @@ def _resource_days(connection: sa.Connection, keys: set[Day]) -> dict[Day, Row]:
     """Those that are stored, and blanks for the rest."""
     table = tables.resource_days
     blank = dict.fromkeys(table.columns.keys()) | dict.fromkeys(
-        ("pending_intervals", "pending_hours", "loss_cents", "after_close"), 0
+        ("pending_intervals", "pending_hours", "loss_cents", "revisions"), 0
     )
     found = {key: blank | {"market_day": key[0], "resource": key[1]} for key in keys}
     for day in {day for day, _ in keys}:

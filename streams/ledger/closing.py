@@ -1,6 +1,6 @@
 """Closing the books: fixing the bill as it stands, through a market day."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 
@@ -13,6 +13,7 @@ from ...schemas.limits import NAME_CHARACTERS
 from ...schemas.release import RELEASE
 from ...schemas.times import day_start_us, market_day, month_end_us
 from .closes import all_closes
+from .rows import Row
 from .tables import closed_days, closed_totals, closes, resource_days
 from .view import ClosedView, View, added, close_before
 
@@ -25,7 +26,23 @@ class Closed:
     pending_items: list[MonthlyItem]
 
 
-def close_books(connection: sa.Connection, name: str, through_day: date, now: datetime) -> Closed:
+def read_ahead(connection: sa.Connection, through_day: date) -> dict[date, Row]:
+    """The slow part of a close, done while booking goes on. What is revised since is read again."""
+    revisions, kept = _revisions(connection)
+    return {
+        day: _facts(View(connection), day, count)
+        for day, count in revisions.items()
+        if day <= through_day and count != kept.get(day)
+    }
+
+
+def close_books(
+    connection: sa.Connection,
+    name: str,
+    through_day: date,
+    now: datetime,
+    ahead: Mapping[date, Row] | None = None,
+) -> Closed:
     """Inside `Ledger.holding`. To refuse what it finds, raise before that ends."""
     live, earlier = View(connection), all_closes(connection)
     _check(name, through_day, earlier)
@@ -35,6 +52,7 @@ def close_books(connection: sa.Connection, name: str, through_day: date, now: da
     view, closed = ClosedView(connection, close), Closed([], [])
     if not (days := live.days(end=view.end_day)):
         raise CannotRun(f"the ledger has nothing on or before {through_day}")
+    revisions, kept = _revisions(connection)
     for day in days:
         place = {"market_day": day, "close_number": close.number}
         totals = [
@@ -44,10 +62,12 @@ def close_books(connection: sa.Connection, name: str, through_day: date, now: da
         if totals:
             connection.execute(closed_totals.insert(), totals)
         let_pass = before.pending(day) if before else []
-        if totals or let_pass or not before or _is_new_or_restated(before, day):
-            facts = {"pending": (pending := live.pending(day)), "losses": live.losses(day)}
-            facts |= {"settings": live.settings(day), "energy": live.energy(day)}
-            connection.execute(closed_days.insert(), place | facts)
+        if totals or let_pass or revisions[day] != kept.get(day):
+            facts = ahead.get(day) if ahead else None
+            if not facts or facts["revisions"] != revisions[day]:
+                facts = _facts(live, day, revisions[day])
+            pending = live.pending(day)
+            connection.execute(closed_days.insert(), place | facts | {"pending": pending})
             known = {(each.resource, each.start) for each in let_pass}
             closed.pending += [(day, x) for x in pending if (x.resource, x.start) not in known]
     closed.pending_items = list(_newly_pending(view, before))
@@ -91,11 +111,21 @@ def _check(name: str, through_day: date, earlier: list[Close]) -> None:
         )
 
 
-def _is_new_or_restated(before: ClosedView, day: date) -> bool:
-    """Reading every closed day's intervals to find out would hold up the consumer."""
-    table = resource_days.c
-    since = sa.exists().where(table.market_day == day, table.after_close >= before.close.number)
-    return before.connection.scalar(sa.select(since)) or not before.settings(day)
+def _revisions(connection: sa.Connection) -> tuple[dict[date, int], dict[date, int]]:
+    """Each day's count now, and when a close last kept it. Its intervals are too many to read."""
+    now, kept = resource_days.c, closed_days.c
+    queries = (
+        sa.select(now.market_day, sa.func.sum(now.revisions)).group_by(now.market_day),
+        sa.select(kept.market_day, kept.revisions).order_by(kept.close_number),
+    )
+    live, closed = ({day: int(count) for day, count in connection.execute(x)} for x in queries)
+    return live, closed
+
+
+def _facts(live: View, day: date, revisions: int) -> Row:
+    """Those that follow from its intervals and periods alone."""
+    facts = {"losses": live.losses(day), "energy": live.energy(day)}
+    return facts | {"settings": live.settings(day), "revisions": revisions}
 
 
 def _newly_pending(view: ClosedView, before: ClosedView | None) -> Iterator[MonthlyItem]:

@@ -213,8 +213,8 @@ resource_days = Table(
     _needed("pending_hours", Integer),
     Column("latest_time", Time),  # the end of its latest interval
     Column("loss_cents", BigInteger, nullable=False, server_default="0"),
-    # The latest close's number when an interval or period of it was last booked, or 0.
-    Column("after_close", Integer, nullable=False, server_default="0"),
+    # Rises with each revision of its intervals and periods, so a close can see what has changed.
+    Column("revisions", BigInteger, nullable=False, server_default="0"),
 )
 
 # The books. Rows are only ever added. `after_close` is the latest close's number at the time, or 0.
@@ -248,6 +248,7 @@ closed_days = Table(
     _key("market_day", Date),
     _key("close_number", Integer),
     *(_needed(name, JSON) for name in ("pending", "losses", "settings", "energy")),
+    _needed("revisions", BigInteger),  # of the day's `resource_days`, added up
 )
 
 # Each revision of a line that came to stand after its day was closed.

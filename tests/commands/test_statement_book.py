@@ -1,11 +1,12 @@
 """The statement's workbook. Amounts are worked out as in support/story.py."""
 
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
 import openpyxl
 import pytest
 
-from gridsettle.streams.ledger.view import View
+from gridsettle.streams.ledger.closing import close_books, read_ahead
+from gridsettle.streams.ledger.view import View, closed_view
 from support.pipeline import gridsettle
 from support.story import Story, unit
 
@@ -132,6 +133,18 @@ def test_a_close_takes_in_a_reading_that_moved_no_dollar(tmp_path):
         gridsettle("close", *ledger, "--through", "2024-04-13", "--name", name)
         summary = workbook(tmp_path / "s.xlsx", *ledger, "--as-of", name)["Summary"]
         assert [rows(summary, x)[0][0] for x in ("Net amount", "MWh injected")] == [250, mwh]
+
+
+def test_what_is_booked_after_a_close_has_read_ahead_is_in_it(ledger, ledger_url, tmp_path):
+    story, day = hour(unit(), 0, 10, 10), date(2024, 4, 13)
+    gridsettle("settle", story.write(tmp_path / "a"), "--ledger", ledger_url)
+    with ledger.reading() as connection:
+        ahead = read_ahead(connection, day)
+    gridsettle("settle", story.reading(9.5).write(tmp_path / "b"), "--ledger", ledger_url)
+    with ledger.holding() as connection:
+        close_books(connection, "late", day, datetime.now(UTC), ahead)
+        assert closed_view(connection, "late").energy(day)[0].injected_wh == 9_500_000
+        assert read_ahead(connection, day) == {}
 
 
 def test_the_change_is_given_only_between_whole_months(tmp_path):

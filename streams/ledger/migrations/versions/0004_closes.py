@@ -35,7 +35,7 @@ def _add_energy() -> None:
 def upgrade() -> None:
     _add_energy()
     op.add_column(
-        "resource_days", sa.Column("after_close", sa.Integer, nullable=False, server_default="0")
+        "resource_days", sa.Column("revisions", sa.BigInteger, nullable=False, server_default="0")
     )
     op.add_column("periods", sa.Column("parameters", sa.JSON))
     op.add_column("periods", sa.Column("release", sa.Text))
@@ -50,9 +50,8 @@ def upgrade() -> None:
     of_day = {"market_day": sa.Date, "close_number": sa.Integer}
     names = dict.fromkeys(("resource", "participant", "charge"), sa.Text)
     _create("closed_totals", of_day | names, amount_cents=sa.BigInteger, line_count=sa.Integer)
-    _create(
-        "closed_days", of_day, pending=sa.JSON, losses=sa.JSON, settings=sa.JSON, energy=sa.JSON
-    )
+    facts = dict.fromkeys(("pending", "losses", "settings", "energy"), sa.JSON)
+    _create("closed_days", of_day, **facts, revisions=sa.BigInteger)
     revised = {"id": sa.Text, "revision": sa.Integer}
     _create(
         "adjustments",
