@@ -13,7 +13,7 @@ from ..schemas.times import day_start_us, market_day, month_end_us
 from .statement import ADJUSTED, Statement
 
 if TYPE_CHECKING:
-    from ..streams.ledger.view import DayTotal, View
+    from ..streams.ledger.view import View
     from .bill_days import BillDays
 
 Name = tuple[str, str]  # a participant, or "" where none is known, and a resource
@@ -198,9 +198,9 @@ class Overview:
     def _last_month(self, source: "View | BillDays") -> date | None:
         """With results, so that capacity sold for a later month does not choose it."""
         for day in reversed(source.days(self.own.first_day, self.own.end_day)):
-            found: list[DayTotal | PendingHour] = [*source.totals(day), *source.pending(day)]
-            if any(self.statement.is_of(x.participant, x.resource) for x in found):
-                return day.replace(day=1)
+            for read in (source.totals, source.pending, source.energy):
+                if any(self.statement.is_of(x.participant, x.resource) for x in read(day)):
+                    return day.replace(day=1)
         months = [key[0][:7] for key in self.statement.entries if not key[0].endswith(ADJUSTED)]
         return date.fromisoformat(f"{max(months)}-01") if months else None
 

@@ -37,6 +37,7 @@ def statement(
     from ...analysis.monthly.items import pending_messages
     from ...analysis.overview import Overview
     from ...analysis.statement import Statement
+    from ...streams.ledger.monthly import in_order
     from ...streams.ledger.view import close_before, view_of
     from ..monthly_sheets import monthly_sheets
     from ..sheets import statement_sheet
@@ -87,7 +88,8 @@ def statement(
     sheets = statement_book(overview, doubted) if overview else [statement_sheet(found, doubted)]
     if exposure := sum(item.cents for item in found.items if item.unit == "exposure"):
         notes.append(f"sanctions may come to {dollars(-exposure)} at most. They are not billed")
-    show([*sheets, *monthly_sheets(found.items)], problems, notes)
+    listed = in_order(found.items) if overview else found.items  # as a ledger has them
+    show([*sheets, *monthly_sheets(listed)], problems, notes)
     pending = [
         f"pending: {name}, {when}: {charge} in {e.pending_hours} hour(s): "
         + ", ".join(sorted(e.missing))

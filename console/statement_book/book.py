@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from ...analysis.overview import Overview, Span
 from ...analysis.statement import ADJUSTED
 from ...streams.files.output.sheets import Cell, Chart, Sheet, Subtotal, money, month, number
+from ...tariff.monthly.charges import MONTHLY
 from ..reports import dollars
 from ..sheets import statement_sheet
 from . import amounts
@@ -67,7 +68,7 @@ def _scope(overview: Overview) -> str:
     if not has_owners(key[1:] for key in statement.entries):
         who = counted(len({key[2] for key in statement.entries}), "unit") * bool(statement.entries)
     when = [days_name(days[0], days[-1])] if days else []
-    when += ["monthly items"] * overview.own.has_items
+    when += ["monthly items"] * any(key[3] in MONTHLY for key in statement.entries)
     if any(key[0].endswith(ADJUSTED) for key in statement.entries):
         when.append("adjustments to days that were closed before")
     only = statement.resource and f"{statement.resource} only"

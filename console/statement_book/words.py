@@ -44,11 +44,13 @@ def lacks(span: Span) -> list[str]:
 
 
 def partial_months(overview: Overview) -> dict[str, list[str]]:
-    """Of its month and the one before, by name: what each lacks, if it has results at all."""
+    """Of its month and the one before, by name: what each lacks. An absent one is left out."""
     month, before = overview.month, overview.before
     if not (month and before):
         return {}
-    found = {month_name(span): lacks(span) for span in (month, before) if span.units}
+    found = {
+        month_name(span): lacks(span) for span in (month, before) if span.units or span is month
+    }
     has_items = any(
         charge in MONTHLY for period, *_, charge in overview.statement.entries
         if period.startswith(f"{month.first_day:%Y-%m}")
