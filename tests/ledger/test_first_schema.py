@@ -50,6 +50,8 @@ def test_it_is_migrated_whole_and_the_manuals_query_still_works(old_ledger, ledg
 
     assert gridsettle("ledger", "--migrate", "--ledger", ledger_url).returncode == 0
     assert contents(old_ledger, tables) == before
+    metered = select(old_ledger, "metered_wh FROM intervals WHERE base_point_mw = '150'")
+    assert metered == [(22_500_000,)] * 4  # 90 MW for 15 minutes
     manual = (HERE.parents[1] / "docs/ledger.md").read_text()
     by_charge, *others = re.findall(r"```sql\nSELECT (.*?)```", manual, re.DOTALL)
     assert sorted(select(old_ledger, by_charge)) == [
