@@ -8,7 +8,6 @@ from typing import Annotated
 from msgspec.structs import replace
 from typer import Argument, Option
 
-from ...analysis.remarks import pending_messages
 from ...schemas.errors import CannotRun
 from ...schemas.settings import Settings
 from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, eastern_text, hour_of
@@ -94,6 +93,7 @@ def rebuild(
 ) -> None:
     """With the workers stopped: settle again, replace the state and publish the differences."""
     from ...agents.rebuild import Rebuild
+    from ...analysis.remarks import pending_messages
     from ...streams.files.collecting.inputs import Inputs
     from ...streams.files.reading import read_inputs
     from ...streams.kafka.broker import KafkaBroker

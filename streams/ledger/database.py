@@ -4,18 +4,17 @@ import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
 
 from ...schemas.errors import CannotRun, Unavailable
 from ...schemas.settings import Settings
 from .tables import ledger_state
+
+if TYPE_CHECKING:
+    from alembic.config import Config
 
 VERSION_TABLE = "gridsettle_schema"
 FILES = "files"
@@ -23,6 +22,7 @@ WAIT_SECONDS = 5
 # A reader gets no error from a server that has been demoted, so it must ask for the address again.
 RECONNECT_SECONDS = 10
 
+_MIGRATIONS = Path(__file__).with_name("migrations")
 _MIGRATION_LOCK = 0x67726964  # any number that other programs are unlikely to take
 _HOW_TO_NAME = "Give a file such as ledger.db, sqlite:///ledger.db, or postgresql://user@host/name"
 # Waiting mends none of these. The drivers give a failure to connect no code, only words.
@@ -178,6 +178,8 @@ class Ledger:
 
     def migrate(self) -> None:
         """Create the tables, or bring them up to date, all or nothing."""
+        from alembic import command  # it takes longer to load than `explain` does to answer
+
         with self._transaction(self._visitor) as connection:
             if not self._is_sqlite:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
@@ -200,8 +202,9 @@ class Ledger:
             )
 
     def _version(self, connection: sa.Connection) -> str | None:
-        context = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE})
-        version = context.get_current_revision()
+        if not sa.inspect(connection).has_table(VERSION_TABLE):
+            return None
+        version: str | None = connection.scalar(sa.text(f"SELECT version_num FROM {VERSION_TABLE}"))
         if version and version not in _versions():
             raise CannotRun(
                 f"the ledger {self.name} has schema {version}, and this release reads up to "
@@ -232,14 +235,14 @@ def _prepare_sqlite(connection: Any, _: object) -> None:
     connection.execute("PRAGMA cache_size = -65536")  # KiB
 
 
-def _alembic_config() -> Config:
-    config, folder = Config(), Path(__file__).with_name("migrations")
-    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+def _alembic_config() -> "Config":
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
     return config
 
 
 def _versions() -> list[str]:
-    """Newest first."""
-    return [
-        each.revision for each in ScriptDirectory.from_config(_alembic_config()).walk_revisions()
-    ]
+    """Newest first. Each migration's file is named for its revision."""
+    return sorted((x.name[:4] for x in _MIGRATIONS.glob("versions/[0-9]*.py")), reverse=True)

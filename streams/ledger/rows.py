@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from functools import lru_cache
+from importlib import import_module
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 
 from ...schemas.numbers import parse_cents
 from ...schemas.outputs import LOSS_PARTS, Alert, ChargeLine, IntervalResult, Loss, Period
@@ -131,7 +131,7 @@ def upsert(
     """Rows replace those with the same key, but the columns in `add` are added up."""
     if not rows:
         return
-    insert = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)
+    insert = import_module(f"sqlalchemy.dialects.{connection.dialect.name}").insert(table)
     changes = {
         column.name: insert.excluded[column.name] + column
         if column.name in add
