@@ -1,16 +1,13 @@
-"""Why one resource was charged what it was at one moment, and why it was not charged the rest."""
+"""An explanation from files: the resource is settled again, and each formula is watched."""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from difflib import get_close_matches
 from typing import Any, cast
 
 import numpy as np
 
 from ..agents.engine.core import Engine
 from ..agents.engine.issuing import FormulaInputs
-from ..schemas.curves import Curve
 from ..schemas.errors import CannotRun, quoted
 from ..schemas.numbers import Exact, money_text, rounded, short_text
 from ..schemas.outputs import ChargeLine, IntervalResult, Period
@@ -35,37 +32,20 @@ from ..tariff.parameters import FAMILIES, FIRST_DAY, Parameters, Rulebook
 from ..tariff.working import Step, exact_steps, steps_of
 from .bill import Bill
 from .doubts import report_doubts
+from .explanation import (
+    Account,
+    Explanation,
+    ItemAccount,
+    did_you_mean,
+    other_figures,
+    source_of,
+    value_text,
+)
 from .input_index import InputIndex
 from .monthly.items import Item
 from .monthly.run import settle_months
 from .monthly.settled import FromBill
 from .settle import settle_outputs
-
-
-@dataclass
-class Account:
-    """Of one charge."""
-
-    charge: str
-    section: str
-    start_us: int
-    end_us: int
-    amount: str | None = None
-    why: str = ""  # there is no amount
-    pending: bool = False
-    steps: list[Step] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
-
-
-@dataclass
-class Explanation:
-    interval: IntervalResult | None = None
-    period: Period | None = None
-    measures: list[Step] = field(default_factory=list)  # the penalty limit and performance index
-    accounts: list[Account] = field(default_factory=list)
-    families_off: list[str] = field(default_factory=list)
-    parameters: list[tuple[str, str, str]] = field(default_factory=list)  # with value and source
-    items: list[Item] = field(default_factory=list)  # of the monthly run, that touch its day
 
 
 class _OneResource:
@@ -114,10 +94,9 @@ def explain(
 ) -> Explanation:
     names = source.names()
     if resource not in (known := names.registered | names.named | names.metered):
-        near = get_close_matches(resource.upper(), {name.upper(): name for name in known}, 1)
-        hint = "".join(f". Is it {name}?" for name in sorted(known) if [name.upper()] == near)
+        hint = did_you_mean(resource, known)
         raise CannotRun(f"no record names the resource {quoted(resource)}{hint}")
-    found, traced, flags = Explanation(), list[FormulaInputs](), {}
+    found, traced, flags = Explanation(resource), list[FormulaInputs](), {}
 
     def trace(engine: Engine) -> None:
         for hour_us in (hour_of(time_us) - HOUR_US, hour_of(time_us)):  # an interval may cross
@@ -139,14 +118,15 @@ def explain(
                 found.interval = output
     report_doubts(source.findings, bill.each_period())
     day_us = range(day_start_us(market_day(time_us)), day_end_us(time_us))
-    found.items = [
+    items = [
         item
         for item in settle_months(InputIndex(source, rulebook), FromBill(bill)).items
         if item.resource == resource
         and item.span.start < day_us.stop
         and day_us.start < item.span.stop
     ]
-    if not (found.interval or found.period or found.items):
+    found.items = [_item_account(item) for item in items]
+    if not (found.interval or found.period or items):
         raise CannotRun(f"{resource} has no interval and no award at {eastern_text(time_us)}")
 
     found.families_off = [
@@ -164,21 +144,12 @@ def explain(
             found.measures = _measures(each.facts, found.interval, rules)
         found.accounts += [_account(c, each, rules, flags.get(c.name, [])) for c in each.charges]
         used |= {name: (value, each.start_us) for name, value in noting.used.items()}
-    for item in found.items:
+    for item in items:
         if item.worked and (rate := item.worked.values.get("voltage_support_rate")) is not None:
             used["voltage_support_rate"] = rate, max(item.span.start, day_start_us(FIRST_DAY))
     for name, (value, start_us) in sorted(used.items()):
-        entries = (e for e in rulebook.history[name] if e.first_day <= market_day(start_us))
-        found.parameters.append((name, _text(value), list(entries)[-1].source))
+        found.parameters.append((name, value_text(value), source_of(name, rulebook, start_us)))
     return found
-
-
-def _text(value: object) -> str:
-    if isinstance(value, Curve | frozenset):
-        return value.text if isinstance(value, Curve) else ", ".join(sorted(value)) or "none"
-    if isinstance(value, Exact):
-        return short_text(value)
-    return "unknown" if value is None else str(value)
 
 
 def _account(charge: Charge, traced: FormulaInputs, rules: Parameters, flags: list[str]) -> Account:
@@ -188,14 +159,7 @@ def _account(charge: Charge, traced: FormulaInputs, rules: Parameters, flags: li
         account.section = outcome.section or account.section
         account.amount = money_text(rounded(outcome.dollars, 100))
         account.steps = steps_of(outcome.formula, outcome.determinants, account.amount)
-        in_formulas = set(
-            re.findall(r"\w+", " ".join(f"{s.name} {s.formula}" for s in account.steps))
-        )
-        account.remarks = [
-            f"{name}: {_text(value)}"
-            for name, value in outcome.determinants.items()
-            if name not in in_formulas or isinstance(value, Curve)
-        ]
+        account.remarks = other_figures(account.steps, outcome.determinants)
         account.remarks += [f"this line is {outcome.participant}'s"] if outcome.participant else []
         account.remarks += [f"flagged {flag}" for flag in flags]
     elif isinstance(outcome, Pending):
@@ -203,9 +167,18 @@ def _account(charge: Charge, traced: FormulaInputs, rules: Parameters, flags: li
     else:
 
         def fact(name: re.Match[str]) -> str:
-            return _text(getattr(traced.facts, name[1]))
+            return value_text(getattr(traced.facts, name[1]))
 
         account.why = re.sub(r"\{(\w+)\}", fact, outcome.reason)
+    return account
+
+
+def _item_account(item: Item) -> ItemAccount:
+    account = ItemAccount(item.shown())
+    if worked := item.worked:
+        account.item.value = account.item.value and short_text(worked.value)  # to more decimals
+        account.steps = exact_steps(worked)
+        account.remarks = [*worked.remarks, *(f"flagged {flag}" for flag in worked.flags)]
     return account
 
 

@@ -14,6 +14,7 @@ from ..schemas.errors import CannotRun, Unavailable
 from .commands import (
     books,
     downstream,
+    explanations,
     files,
     notify,
     plant,
@@ -49,7 +50,7 @@ def _root(
 for command in (
     *(simulation.demo, simulation.simulate, simulation.play),
     starting.init,
-    *(files.check, files.settle, statements.statement, files.explain, reconciling.reconcile),
+    *(files.check, files.settle, statements.statement, explanations.explain, reconciling.reconcile),
     *(files.what_if, files.losses, screening.screen, prices.prices),
     *(books.close, books.closes, books.changes, books.journal),
     *(stream.topics, stream.worker, stream.feed, stream.rebuild),

@@ -4,7 +4,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
-from rich.console import Console
 from typer import Option
 
 from ...schemas.errors import CannotRun
@@ -13,7 +12,6 @@ from ..options import (
     READING,
     Paths,
     ReportFile,
-    time_from,
     with_settings,
 )
 from ..progress import progress
@@ -83,30 +81,6 @@ def check(settings: Settings, paths: Paths) -> None:
     if not problems:
         print("Nothing is missing or out of range.")
     finish(source.findings.notes, problems, most=None)
-
-
-@with_settings(*READING, "parameters")
-def explain(
-    settings: Settings,
-    paths: Paths,
-    resource: Annotated[str, Option(help="Its name.")],
-    time: Annotated[str, Option("--time", "--at", help="Eastern, unless it has an offset.")],
-) -> None:
-    """Each formula with its numbers at one moment, and why the other charges do not apply."""
-    from ...analysis.explain import explain as explain_source
-    from ...analysis.monthly.items import pending_messages
-    from ..explaining import print_explanation
-
-    run = Run(paths, settings)
-    time_us = time_from(time, "--time")
-    source = run.read()
-    with progress() as report:
-        found = explain_source(source, run.rulebook, resource, time_us, report)
-    print_explanation(found, Console(highlight=False))
-    pending = [f"pending: {each.charge}: {each.why}" for each in found.accounts if each.pending]
-    if not (found.interval and found.accounts) and found.period:
-        pending += [f"pending: {name}" for name in found.period.missing]
-    finish(source.findings.notes, source.findings.problems, pending + pending_messages(found.items))
 
 
 @with_settings(*READING)

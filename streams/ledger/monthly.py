@@ -11,7 +11,7 @@ from ...schemas.times import month_start_us
 from .closes import latest_close
 from .queries import all_rows
 from .rows import Row
-from .tables import monthly_items
+from .tables import ledger_state, monthly_items
 
 Covered = Collection[tuple[str, int]]  # resources, each with a month's start
 
@@ -65,4 +65,5 @@ def book_monthly(connection: sa.Connection, items: Sequence[MonthlyItem], now: d
     ]
     if changed:
         connection.execute(monthly_items.insert(), changed)
+        connection.execute(ledger_state.update().values(sequence=ledger_state.c.sequence + 1))
     return len(changed)

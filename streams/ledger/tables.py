@@ -272,6 +272,7 @@ monthly_items = Table(
     _needed("amount_cents", BigInteger),  # 0 for an exposure or a figure
     Column("item", JSON(none_as_null=True)),  # null once it is withdrawn
     _needed("booked_time", Time),
+    Index("monthly_items_by_resource", "resource", "market_day"),
 )
 
 offsets = Table(

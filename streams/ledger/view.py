@@ -101,6 +101,11 @@ class View:
         order = lines.c.resource, lines.c.start_time, lines.c.id
         return map(as_line, all_rows(self.connection, query.order_by(*order)))
 
+    def revisions_of(self, line_ids: Sequence[str]) -> dict[str, int]:
+        """The one of each line that stands, even at zero. −1 where there was none yet."""
+        query = sa.select(lines.c.id, self._revision()).where(lines.c.id.in_(line_ids))
+        return {row[0]: row[1] for row in self.connection.execute(query)}
+
     def _revision(self) -> sa.ColumnElement[Any]:
         return lines.c.revision
 

@@ -58,3 +58,4 @@ def upgrade() -> None:
         amount_cents=sa.BigInteger,
         booked_time=TIME,
     )
+    op.create_index("monthly_items_by_resource", "monthly_items", ["resource", "market_day"])
