@@ -312,6 +312,12 @@ def _not_kept(found: Explanation) -> Iterator[str]:
             "What was measured before it was revised. A line whose amount did not move keeps the "
             "figures that it was issued with."
         )
+    shown = (x for each in found.accounts for x in each.revisions if x.stands)
+    if found.close and any(each.booked_time > found.close.closed_time for each in shown):
+        yield (
+            "What each line was at this close: some were booked since, with no record of what they "
+            "replaced. `statement --as-of` has the totals."
+        )
     for each in found.accounts:
         if each.amount and not each.steps:
             yield f"The formula of {each.charge}: this release has none that fits its figures."

@@ -6,7 +6,15 @@ import msgspec
 
 from .numbers import MICRO, Exact, money_text, rounded
 from .outputs import ChargeLine, IntervalResult
-from .times import HOUR_US, eastern_text, market_day, month_end_us, month_start_us, parse_time, time_text
+from .times import (
+    HOUR_US,
+    eastern_text,
+    market_day,
+    month_end_us,
+    month_start_us,
+    parse_time,
+    time_text,
+)
 
 
 class Close(msgspec.Struct, frozen=True):

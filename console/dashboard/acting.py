@@ -1,7 +1,8 @@
-"""The one thing that the API writes: what someone did about an alert."""
+"""The guard on all that the API writes, and what someone did about an alert."""
 
+from collections.abc import Awaitable, Callable
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import Annotated, Any, TypeVar
 from urllib.parse import urlsplit
 
 from fastapi import HTTPException, Request
@@ -17,13 +18,16 @@ from .parameters import TEXT
 MOST_BODY_BYTES = 32_768
 MOST_ACTIONS_PER_ALERT = 200
 
+Body = TypeVar("Body", bound=BaseModel)
+Who = Annotated[str, Field(max_length=80, pattern=r"^\P{Cc}*[^\s\p{Cc}]\P{Cc}*$")]
+
 
 class NewAction(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     alert_id: Annotated[str, Field(**TEXT)]
     action: actions.Action
-    who: Annotated[str, Field(max_length=80, pattern=r"^\P{Cc}*[^\s\p{Cc}]\P{Cc}*$")]
+    who: Who
     until: AwareDatetime | None = Field(None, description="For `shelve`: within seven days.")
     note: Annotated[str | None, Field(max_length=2000, pattern=TEXT["pattern"])] = None
 
@@ -39,8 +43,21 @@ def _is_from_another_site(request: Request) -> bool:
         return True
 
 
-async def new_action(request: Request) -> NewAction:
-    """FastAPI would read a body of any size, and before the token is checked."""
+def body_of(model: type[Body]) -> Callable[[Request], Awaitable[Body]]:
+    """A dependency. FastAPI would read a body of any size, and before the token is checked."""
+
+    async def read(request: Request) -> Body:
+        return await _guarded_body(request, model)
+
+    return read
+
+
+def described(model: type[BaseModel]) -> dict[str, Any]:
+    """Such a body, for the API's schema."""
+    return {"requestBody": {"content": {"application/json": {"schema": model.model_json_schema()}}}}
+
+
+async def _guarded_body(request: Request, model: type[Body]) -> Body:
     if _is_from_another_site(request):
         raise HTTPException(403, "another site's page may not write here")
     # No form can send this type, and another site's script must ask leave to, which we never give.
@@ -51,7 +68,7 @@ async def new_action(request: Request) -> NewAction:
         if len(body := body + part) > MOST_BODY_BYTES:
             raise HTTPException(413, f"send {MOST_BODY_BYTES:,} bytes at most")
     try:
-        return NewAction.model_validate_json(body)
+        return model.model_validate_json(body)
     except ValidationError as error:
         found = error.errors(include_input=False, include_context=False, include_url=False)
         raise RequestValidationError([x | {"loc": ("body", *x["loc"])} for x in found]) from None

@@ -12,14 +12,13 @@ from ...schemas.times import from_datetime
 from ...streams.ledger.actions import action_page
 from ...streams.ledger.rows import Row
 from . import models
-from .acting import NewAction, act, new_action
+from .acting import NewAction, act, body_of, described
 from .handover import handover
 from .parameters import TEXT, Connection, Filter, Limit, Offset, SampleSource, paged
 from .present import Wanted, read_present
 from .samples import read_trends
 
 router = APIRouter(prefix="/api")
-_ACTION_BODY = {"content": {"application/json": {"schema": NewAction.model_json_schema()}}}
 
 
 async def _wanted(
@@ -78,8 +77,10 @@ def get_actions(
     return paged(rows, limit)
 
 
-@router.post("/actions", status_code=201, openapi_extra={"requestBody": _ACTION_BODY})
-def post_action(request: Request, new: Annotated[NewAction, Depends(new_action)]) -> models.Alert:
+@router.post("/actions", status_code=201, openapi_extra=described(NewAction))
+def post_action(
+    request: Request, new: Annotated[NewAction, Depends(body_of(NewAction))]
+) -> models.Alert:
     """Acknowledge an alert, shelve it, unshelve it or add a note. Answers with the alert."""
     return act(request.app.state.ledger, new, datetime.now(UTC))
 

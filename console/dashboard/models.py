@@ -41,6 +41,7 @@ class Status(BaseModel):
     booked_time: datetime | None
     penalties: list[str] = Field(description="The charges that count as penalties.")
     last_action_id: int = Field(description="Rises whenever someone acts on an alert.")
+    last_dispute_event_id: int = Field(description="Rises whenever a dispute changes.")
     positions: int = Field(description="How many resources have one.")
     stale_positions: int = Field(description="How many of those their worker no longer sends.")
     has_present: bool = Field(description="The positions are of the present, and not of a replay.")

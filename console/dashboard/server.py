@@ -21,7 +21,7 @@ from ...streams.ledger import queries
 from ...streams.ledger.database import Ledger
 from ...streams.redis.connection import connect
 from ...streams.redis.store import Store
-from . import api, desk_api
+from . import api, book_api, desk_api
 from .push import Broadcast
 from .samples import SampleStore
 
@@ -55,6 +55,7 @@ def make_app(settings: Settings, ledger: Ledger, is_stopping: Callable[[], bool]
         redoc_url=None,
     )
     app.state.ledger = ledger
+    app.state.books = book_api.Books()
     app.state.broadcast = Broadcast(ledger, is_stopping)
     app.state.samples_of = cache(lambda prefix: SampleStore(Store(connect(settings), prefix)))
 
@@ -64,7 +65,7 @@ def make_app(settings: Settings, ledger: Ledger, is_stopping: Callable[[], bool]
             raise HTTPException(refused.status, refused.body.decode().strip(), challenge)
 
     guards = [Depends(guard), Depends(HTTPBearer(auto_error=False))]
-    for router in (api.router, desk_api.router):
+    for router in (api.router, desk_api.router, book_api.router):
         app.include_router(router, dependencies=guards)
     app.add_middleware(_with_headers)
 

@@ -37,6 +37,7 @@ def status(connection: sa.Connection, now: datetime) -> models.Status:
         | {"default_day": default_day or state["last_day"] or today}
         | {"positions": sent["count"], "stale_positions": sent["stale"], "has_present": has_present}
         | {"last_action_id": last_action_id(connection)}
+        | {"last_dispute_event_id": queries.last_dispute_event_id(connection)}
     )
 
 

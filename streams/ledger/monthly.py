@@ -1,7 +1,7 @@
 """The monthly items in the ledger. They come from tables, whatever fills the rest of it."""
 
 from collections.abc import Collection, Iterable, Sequence
-from datetime import datetime
+from datetime import date, datetime
 
 import msgspec
 import sqlalchemy as sa
@@ -29,9 +29,15 @@ def in_order(items: Iterable[MonthlyItem]) -> list[MonthlyItem]:
     return sorted(items, key=lambda item: (item.resource, item.start_us, item.id))
 
 
-def standing(connection: sa.Connection, at_close: int | None = None) -> list[MonthlyItem]:
+def standing(
+    connection: sa.Connection,
+    at_close: int | None = None,
+    first: date = date.min,
+    end: date = date.max,
+) -> list[MonthlyItem]:
+    within = monthly_items.c.market_day >= first, monthly_items.c.market_day < end
     by_then = [monthly_items.c.after_close < at_close] if at_close else []
-    return _items(_latest(connection, *by_then).values())
+    return _items(_latest(connection, *by_then, *within).values())
 
 
 def restated(

@@ -13,6 +13,8 @@ from .rows import Row, rows_where
 from .tables import (
     alerts,
     daily_totals,
+    dispute_events,
+    disputes,
     intervals,
     ledger_state,
     line_revisions,
@@ -80,22 +82,22 @@ def totals(connection: sa.Connection, selection: Selection) -> list[Row]:
     )
 
 
-def latest_intervals(
-    connection: sa.Connection, day: date, names: Sequence[str] | None
-) -> dict[str, Row]:
+def _of_latest_interval(column: str, day: date) -> sa.ScalarSelect[Any]:
+    """For each row of `resource_days`."""
     other = intervals.alias()
-    latest_id = (
-        sa.select(other.c.id)
+    return (
+        sa.select(other.c[column])
         .where(other.c.market_day == day, other.c.resource == days.c.resource)
         .where(other.c.base_point_mw.is_not(None))  # a withdrawn one has none
         .order_by(other.c.start_time.desc())
         .limit(1)
         .scalar_subquery()
     )
-    ids = sa.select(latest_id).where(days.c.market_day == day)
-    found = connection.scalars(
-        ids if names is None else ids.where(days.c.resource.in_(names))
-    ).all()
+
+
+def latest_intervals(connection: sa.Connection, day: date, names: Sequence[str]) -> dict[str, Row]:
+    ids = sa.select(_of_latest_interval("id", day)).where(days.c.market_day == day)
+    found = connection.scalars(ids.where(days.c.resource.in_(names))).all()
     rows = rows_where(connection, intervals.select(), intervals.c.id, found)
     return {row["resource"]: row for row in rows}
 
@@ -154,6 +156,19 @@ def line_with_revisions(connection: sa.Connection, id_: str) -> tuple[Row, list[
     return (found[0], all_rows(connection, query.order_by("revision"))) if found else None
 
 
+def last_dispute_event_id(connection: sa.Connection) -> int:
+    return connection.scalar(sa.select(sa.func.max(dispute_events.c.id))) or 0
+
+
+def dispute_choices(connection: sa.Connection) -> dict[str, list[str]]:
+    found = connection.execute(sa.select(disputes.c.participant, disputes.c.market_day).distinct())
+    rows = found.all()
+    return {
+        "participant": sorted({owner for owner, _ in rows if owner}),
+        "month": sorted({f"{day:%Y-%m}" for _, day in rows}),
+    }
+
+
 def days_between(connection: sa.Connection, first: date, end: date) -> Sequence[date]:
     query = sa.select(days.c.market_day).distinct().order_by(days.c.market_day)
     return connection.scalars(
@@ -191,7 +206,10 @@ def of_resource(
 
 
 def pending_periods(connection: sa.Connection, day: date, resource: str | None = None) -> list[Row]:
-    wanted = equal(periods, market_day=day, resource=resource, state="pending")
+    waiting = sa.select(days.c.resource).where(
+        *equal(days, market_day=day, resource=resource), days.c.pending_hours > 0
+    )
+    wanted = *equal(periods, market_day=day, state="pending"), periods.c.resource.in_(waiting)
     return all_rows(connection, periods.select().where(*wanted))
 
 
@@ -226,12 +244,14 @@ def unfinished(
     booked = by_resource(
         daily_totals, total(daily_totals.c.amount_cents), total(daily_totals.c.line_count)
     )
-    stated = by_resource(periods, total(periods.c.total_cents), total(periods.c.line_count))
-    ended = by_resource(periods, last(periods.c.end_time))
-    latest = latest_intervals(connection, day, None if resource is None else [resource])
+    stated = by_resource(
+        periods, total(periods.c.total_cents), total(periods.c.line_count), last(periods.c.end_time)
+    )
+    query = sa.select(days.c.resource, days.c.participant, _of_latest_interval("start_time", day))
+    query = query.where(*equal(days, market_day=day, resource=resource))
     return [
-        (name, row["participant"])
-        for row in resources(connection, day, resource)
-        if booked.get(name := row["resource"], (0, 0)) != stated.get(name, (0, 0))
-        or (name in latest and (name not in ended or latest[name]["start_time"] >= ended[name][0]))
+        (name, owner)
+        for name, owner, started in connection.execute(query)
+        if booked.get(name, (0, 0)) != stated.get(name, (0, 0))[:2]
+        or (started and (name not in stated or started >= stated[name][2]))
     ]

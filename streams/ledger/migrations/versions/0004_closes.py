@@ -50,7 +50,9 @@ def upgrade() -> None:
     of_day = {"market_day": sa.Date, "close_number": sa.Integer}
     names = dict.fromkeys(("resource", "participant", "charge"), sa.Text)
     _create("closed_totals", of_day | names, amount_cents=sa.BigInteger, line_count=sa.Integer)
-    _create("closed_days", of_day, pending=sa.JSON, losses=sa.JSON, settings=sa.JSON, energy=sa.JSON)
+    _create(
+        "closed_days", of_day, pending=sa.JSON, losses=sa.JSON, settings=sa.JSON, energy=sa.JSON
+    )
     revised = {"id": sa.Text, "revision": sa.Integer}
     _create(
         "adjustments",
