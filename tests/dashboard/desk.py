@@ -70,10 +70,10 @@ def figure(page, label):
     return page.locator(f".tile[aria-label^='{label}'] .figure")
 
 
-def post(server, body, headers=()):
+def post(server, body, headers=(), path="actions"):
     with closing(HTTPConnection("127.0.0.1", server.port, timeout=30)) as connection:
         sent = {"Content-Type": "application/json"} | dict(headers)
-        connection.request("POST", "/api/actions", json.dumps(body), sent)
+        connection.request("POST", f"/api/{path}", json.dumps(body), sent)
         response = connection.getresponse()
         return response.status, json.loads(response.read())
 

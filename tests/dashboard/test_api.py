@@ -86,7 +86,7 @@ def test_a_day_from_the_fleet_down_to_a_line(desk):
         assert server.get(f"/api/{path}", **query)[0] == code
     described = json.loads(server.get("/openapi.json")[1])["paths"]
     writes = [path for path, verbs in described.items() if set(verbs) != {"get"}]
-    assert (len(described), writes) == (13, ["/api/actions"])
+    assert (len(described), writes) == (18, ["/api/actions", "/api/disputes"])
 
 
 def test_a_long_day_has_25_hours(desk):
@@ -123,6 +123,8 @@ def test_data_needs_the_token_or_else_a_loopback_name(serve, tmp_path):
     signed = {"Authorization": f"Bearer {token}"}
     note = {"alert_id": "none", "action": "note", "who": "Ann", "note": "x"}
     assert [post(guarded, note, headers)[0] for headers in ({}, signed)] == [401, 404]
+    note = {"id": "none", "who": "Ann", "note": "x"}
+    assert [post(guarded, note, headers, "disputes")[0] for headers in ({}, signed)] == [401, 404]
     with events(guarded, signed) as stream:
         next(stream)
         assert (guarded.stop(), token in guarded.log) == (0, False)

@@ -1,23 +1,27 @@
 // Chooses the view, keeps it current, and says when it is not.
 //
 // A view has `elements`. `watch(place)` gives the parameters of the stream, and `showNow` is called
-// with each of its events. `load` and `show` are called whenever the address or the ledger changes.
+// with each of its events. `load` and `show` are called whenever the address or the ledger changes,
+// though for the ledger no more often than its `reloadMs`.
 
 import { route } from "./address.js";
 import { follow, NeedsToken, Refused } from "./client.js";
+import { disputesView, disputeView } from "./disputes.js";
 import { h, panel } from "./dom.js";
 import { fleetView } from "./fleet.js";
 import { clock } from "./format.js";
 import { handoverView } from "./handover.js";
 import { askForToken, isSigningIn, onSignIn, showFreshness, showPlace } from "./header.js";
 import { lineView } from "./line.js";
+import { monthView } from "./month.js";
 import { nowView } from "./now.js";
 import { resourceView } from "./resource.js";
 import { isSoundOn, soundFor } from "./sound.js";
 
 const RETRY_MS = 1000;
 const RELOAD_MS = 1000; // a day's totals are a large read, and a busy ledger changes all the time
-const VIEWS = { now: nowView, day: fleetView, handover: handoverView, resource: resourceView, line: lineView };
+const TABS = { now: nowView, day: fleetView, month: monthView, disputes: disputesView, handover: handoverView };
+const VIEWS = { ...TABS, resource: resourceView, line: lineView, dispute: disputeView };
 const main = document.getElementById("view");
 
 let status = null, home = "day", updatedAt = null;
@@ -26,16 +30,17 @@ let stream = null;
 
 function locate() {
   const asked = route();
-  const view = asked.line ? "line" : asked.resource ? "resource" : asked.view ?? (asked.day || asked.after ? "day" : home);
+  const view = asked.line ? "line" : asked.resource ? "resource" : asked.dispute ? "dispute"
+    : asked.view ?? (asked.day || asked.after ? "day" : home);
   return { day: status.default_day, ...asked, view };
 }
 
 function mount(place) {
-  const key = JSON.stringify([place.view, place.resource, place.line]);
+  const key = JSON.stringify([place.view, place.resource, place.line, place.dispute]);
   if (page?.key === key && !(page.refused && page.refusedHash !== location.hash)) return;
   page?.view.close?.();
   page = { key, view: { elements: [] } };
-  const isKnown = ["now", "day", "handover"].includes(place.view) || place.resource || place.line;
+  const isKnown = Object.hasOwn(TABS, place.view) || place.resource || place.line || place.dispute;
   if (!isKnown) return refuse(`there is no view named ${place.view}`);
   page.view = VIEWS[place.view]();
   main.replaceChildren(...page.view.elements);
@@ -94,10 +99,11 @@ async function load(own, place) {
   const { zoom, ...subject } = place;
   const about = JSON.stringify(subject);
   // Another ledger put in this one's place may well have the same sequence.
-  const version = JSON.stringify([about, status.sequence, status.booked_time, status.last_action_id, own.view.epoch?.()]);
+  const version = JSON.stringify([about, status.sequence, status.booked_time, status.last_action_id,
+    status.last_dispute_event_id, status.today, own.view.epoch?.()]);
   main.classList.toggle("waiting", own.about !== about);
   if (own.loading || version === own.version) return;
-  if (own.triedAbout === about && performance.now() - own.triedAt < RELOAD_MS) return;
+  if (own.triedAbout === about && performance.now() - own.triedAt < (own.view.reloadMs ?? RELOAD_MS)) return;
   Object.assign(own, { loading: true, triedAbout: about, triedAt: performance.now() });
   const hash = location.hash;
   try {

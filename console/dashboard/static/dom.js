@@ -91,8 +91,9 @@ export function table(columns, rows, whenEmpty, rowClass = () => "") {
 }
 
 // Leaves the list alone unless it has changed, or an update would close it while it is open.
+// With a null `anyLabel`, one of the values must be chosen.
 export function offer(select, anyLabel, values, chosen = "", label = (value) => value) {
-  const all = [...new Set(["", ...values, chosen])];
+  const all = [...new Set([...(anyLabel === null ? [] : [""]), ...values, chosen])];
   if (JSON.stringify([...select.options].map((option) => option.value)) !== JSON.stringify(all)) {
     select.replaceChildren(...all.map((value) => h("option", { value }, value ? label(value) : anyLabel)));
   }

@@ -8,6 +8,7 @@ const MINUTE = format({ hour: "2-digit", minute: "2-digit" });
 const SECOND = format({ hour: "2-digit", minute: "2-digit", second: "2-digit" });
 const OFFSET = format({ timeZoneName: "short" });
 const DAY = format({ month: "short", day: "numeric", year: "numeric" });
+const MONTH = format({ month: "long", year: "numeric" });
 const ISO_DAY = format({ dateStyle: "short" }, "sv-SE");
 
 export function time(when) {
@@ -21,6 +22,14 @@ export const date = (when) => DAY.format(new Date(when));
 export const marketDay = (when) => ISO_DAY.format(new Date(when));
 export const dateAndTime = (when) => `${date(when)} ${clock(new Date(when))}`;
 export const seconds = (when) => Date.parse(when) / 1000;
+
+// Of a market day, or a month, as the API writes them. Noon in UTC is on the same day in New York.
+export const dayText = (day) => date(`${day}T12:00Z`);
+export const monthText = (month) => MONTH.format(new Date(`${month}-01T12:00Z`));
+export function daysText({ first_day: first, last_day: last }, withYear = false) {
+  const text = DAY.formatRange(new Date(`${first}T12:00Z`), new Date(`${last}T12:00Z`));
+  return withYear ? text : text.replace(/, \d{4}$/, "");
+}
 
 // With its date, unless it is on `day`.
 export const moment = (when, day) => `${marketDay(when) === day ? "" : `${date(when)} `}${zonedTime(when)}`;
@@ -45,6 +54,7 @@ export function dollars(amount) {
   const sign = amount.startsWith("-") ? "−" : "";
   return `${sign}$${amount.replace("-", "").replace(/\B(?=(\d{3})+\.)/g, ",")}`;
 }
+export const signed = (amount) => `${amount > 0 ? "+" : ""}${dollars(amount)}`;
 export const money = (amount, tone = "") =>
   h(`span.${Number(amount) ? tone : "dim"}`, null, dollars(amount));
 export const negated = (amount) => amount && (amount.startsWith("-") ? amount.slice(1) : `-${amount}`.replace(/^-0\.00$/, "0.00"));

@@ -8,20 +8,27 @@ const LABELS = {
   live: "Live", replay: "Replay", stale: "Stale", files: "From files", empty: "No results yet",
   connecting: "Connecting", locked: "Not signed in",
 };
-const TABS = { now: "Now", day: "Day", handover: "Handover" };
+const TABS = { now: "Now", day: "Day", month: "Month", disputes: "Disputes", handover: "Handover" };
 const byId = (id) => document.getElementById(id);
 
-export function showPlace({ view, resource, line, day }, status) {
+function tabLink(name, view) {
+  if (name === "disputes" && view === "dispute") return link({ view: name, dispute: null }); // the list as it was left
+  const { day } = route();
+  return linkTo(name, { day: { day }, month: { month: day?.slice(0, 7) } }[name]);
+}
+
+export function showPlace({ view, resource, line, dispute, day }, status) {
   const tabs = Object.entries(TABS).filter(([name]) => name !== "now" || status.positions || view === "now");
   fill(byId("trail"),
     tabs.map(([name, label]) => h("a.tab", {
-      key: name, href: linkTo(name, name === "day" ? { day: route().day } : {}), "aria-current": name === view && "page",
+      key: name, href: tabLink(name, view), "aria-current": name === view && "page",
     }, label)),
     resource && h("a.crumb", { href: link({ line: null, revision: null }) }, resource),
-    line && h("span.crumb", null, "Line"));
+    line && h("span.crumb", null, "Line"),
+    view === "dispute" && h("span.crumb", null, dispute));
   byId("days").hidden = view !== "day" && view !== "resource";
   if (document.activeElement !== byId("day")) byId("day").value = /^\d{4}-\d\d-\d\d$/.test(day) ? day : "";
-  document.title = `${resource ?? TABS[view] ?? "Line"} · gridsettle`;
+  document.title = `${resource ?? TABS[view] ?? dispute ?? "Line"} · gridsettle`;
 }
 
 export function showFreshness(freshness, reason, isPartly = false) {

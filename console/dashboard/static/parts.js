@@ -10,7 +10,7 @@ export const LOSS_PARTS = { penalty: "Penalties", energy: "Energy", regulation: 
 // `when` picks the day to open it on.
 export function resourceLink(name, when = null) {
   const day = when ? marketDay(when) : route().day;
-  const cleared = { view: null, line: null, charge: null, after: null, zoom: null, end: null, hours: null };
+  const cleared = { view: null, line: null, dispute: null, charge: null, after: null, zoom: null, end: null, hours: null };
   return h("a.name", { href: link({ ...cleared, resource: name, day }), title: name }, name);
 }
 
@@ -46,16 +46,25 @@ export function chargeTable(fleet, penalties) {
 
 export function filters(view, names = ["participant", "zone", "kind"]) {
   const elements = names.map((name) =>
-    h("select", { "aria-label": name, onchange: ({ target }) => go({ view, [name]: target.value, after: null }) }));
+    h("select", { "aria-label": name, onchange: ({ target }) => go({ view, [name]: target.value, after: null, changes_after: null }) }));
   const show = (choices) => names.forEach((name, at) =>
     offer(elements[at], `All ${name}s`, choices[name], route()[name], name === "kind" ? words : undefined));
   return { elements, show };
 }
 
-export function pager(view) {
-  const first = () => Number(route().after) || 0;
+// `resource` in the address opens that resource's own view, so this filter has another name.
+export function unitFilter() {
+  const element = h("input", {
+    type: "search", placeholder: "Only this resource", "aria-label": "Only the resource of this name",
+    onchange: ({ target }) => go({ unit: target.value.trim(), after: null, changes_after: null }),
+  });
+  return { element, show() { if (document.activeElement !== element) element.value = route().unit ?? ""; } };
+}
+
+export function pager(view, key = "after") {
+  const first = () => Number(route()[key]) || 0;
   const turn = (label, name, by) =>
-    h("button", { "aria-label": name, onclick: () => go({ view, after: Math.max(first() + by, 0) }) }, label);
+    h("button", { "aria-label": name, onclick: () => go({ view, [key]: Math.max(first() + by, 0) }) }, label);
   const elements = [h("span.dim"), turn("‹", "Previous page", -PAGE), turn("›", "Next page", PAGE)];
   const [place, back, forward] = elements;
   function show({ items, resources, next }) {
