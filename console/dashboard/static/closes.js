@@ -15,8 +15,8 @@ function lines(change) {
 }
 
 const changeColumns = (isOneMonth) => [
-  ["Resource", (row) => [resourceLink(row.resource, `${row.first_day}T12:00Z`), " ", h("span.owner.dim", null, row.participant)], "who"],
-  ["Charge", (row) => h("span", { title: row.charge }, row.title), "wrap"],
+  ["Resource", (row) => [resourceLink(row.resource, `${row.first_day}T12:00Z`), " ", h("span.owner.dim", null, row.participant)], "who.phrase"],
+  ["Charge", (row) => h("span", { title: row.charge }, row.title), "phrase"],
   ["Days", (row) => (isMonthly(row) ? monthText(row.month) : daysText(row, !isOneMonth)), "dim"],
   ["Cause", (row) => row.cause, "wrap.long"],
   ["Lines", lines, "dim"],
@@ -57,10 +57,10 @@ const closeColumns = [
   ["Made", (close) => dateAndTime(close.closed_time), "dim.minor"],
   ["Settled with", (close) => close.settled_with.join("; "), "wrap.dim.minor"],
   ["Closed without", (close) => (close.pending_hours ? h("span.warn", null, count(close.pending_hours, "pending hour")) : ""), ""],
-  ["Earlier days", (close) => (Number(close.adjustments)
+  ["Adjustments", (close) => (Number(close.adjustments)
     ? h("a", { href: link({ since: close.previous, until: close.name, scope: "all", changes_after: null }), title: "List these adjustments" }, signed(close.adjustments))
     : money(close.adjustments)), "number.labelled"],
-  ["Its own days", (close) => money(close.amount), "number.amount"],
+  ["Amount of its own days", (close) => money(close.amount), "number.amount"],
 ];
 
 export function closesPanel() {

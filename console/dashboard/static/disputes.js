@@ -9,7 +9,7 @@ import { filters, PAGE, resourceLink, unitFilter } from "./parts.js";
 
 const LIVE = ["open", "filed", "accepted"];
 const STATUSES = [...LIVE, "denied", "recovered", "withdrawn", "mended", "lapsed"];
-const GROUPS = { live: "Still expected", overdue: "Overdue" };
+const GROUPS = { live: "In dispute", overdue: "Overdue" };
 const SIGN = "Positive: the ISO paid less, or charged more, than we calculate";
 const capital = (word) => word[0].toUpperCase() + word.slice(1);
 
@@ -28,8 +28,8 @@ const updater = (dispute) => h("button", { "aria-label": `Update ${dispute.id}`,
 const columns = [
   ["Dispute", (row) => [h("a", { href: link({ dispute: row.id }) }, row.id), " ", statusTag(row)], "who"],
   ["Resource", unitLink],
-  ["Charge", (row) => h("span", { title: row.charges.join(" + ") }, row.title), "wrap"],
-  ["Period", period, "wrap.dim"],
+  ["Charge", (row) => h("span", { title: row.charges.join(" + ") }, row.title), "phrase"],
+  ["Period", period, "phrase.dim"],
   ["Note", (row) => h("span", { title: row.note }, row.note), "dim.extra.clipped"],
   ["Deadline", deadline, "labelled"],
   ["Claimed", (row) => money(row.claimed), "number.amount"],
@@ -42,7 +42,7 @@ function tiles({ totals, overdue }) {
   const live = totals.filter((each) => each.live), number = (some) => some.reduce((all, each) => all + each.disputes, 0);
   const total = (some, name) => dollars(sum(some.map((each) => each[name])));
   return [
-    tile("Still expected", total(live, "difference"), `The difference now, in ${count(number(live), "dispute")} open, filed or accepted`),
+    tile("In dispute", total(live, "difference"), `The difference now, of ${number(live)} open, filed or accepted`),
     tile("Overdue", String(overdue), "Past the deadline that was set", overdue ? "bad" : ""),
     tile("Claimed", total(totals, "claimed"), `When raised, in all ${count(number(totals), "dispute")}`),
     tile("Recovered", total(totals, "recovered"), "As entered, or else as later statements mended"),
@@ -93,8 +93,8 @@ function deed({ what, before, after }) {
 }
 
 const historyColumns = [
-  ["When", (event) => dateAndTime(event.time), "dim.wrap"],
-  ["Who", (event) => event.who, "wrap"],
+  ["When", (event) => dateAndTime(event.time), "dim.phrase"],
+  ["Who", (event) => event.who, "phrase"],
   ["What", deed, "wrap.prose.long"],
 ];
 

@@ -33,8 +33,8 @@ const amountColumns = (month) => [
   [soFar("Amount", month), (row) => (row.lines === 0 && !row.complete ? "Pending" : money(row.amount)), "number"],
 ].filter(Boolean);
 
-const chargeName = (row) => [h("span", { title: row.charge }, row.title), " ",
-  row.monthly && h("span.tag.dim", null, "monthly"),
+const chargeName = (row, isMarked = row.monthly) => [h("span", { title: row.charge }, row.title), " ",
+  isMarked && h("span.tag.dim", null, "monthly"),
   !row.complete && h("span.tag.warn", { title: row.missing.join(", ") }, row.monthly ? "pending" : `${count(row.pending_hours, "hour")} pending`)];
 
 function unitTable(month) {
@@ -51,7 +51,7 @@ function unitTable(month) {
 
 function chargeTable(month) {
   const rows = month.charges.map((row) => ({ ...row, id: row.charge }));
-  const name = (row) => (row.charge ? chargeName(row) : soFar("Total", month));
+  const name = (row) => (row.charge ? chargeName(row, false) : soFar("Total", month));
   return table([["Charge", name, "wrap"], amountColumns(month).at(-1)], rows.length ? [...rows, month] : [],
     "No charges.", (row) => (row.charge ? "" : "subtotal"));
 }
@@ -63,26 +63,27 @@ const pendingColumns = [
 ];
 
 const itemColumns = [
-  ["Resource", (item) => item.resource, "wrap"],
-  ["Item", (item) => [item.title, " ", !item.billed && h("span.tag.dim", null, "at most; not billed")], "wrap"],
+  ["Resource", (item) => h("span.name", { title: item.resource }, item.resource)],
+  ["Item", (item) => [item.title, " ", !item.billed && h("span.tag.dim", null, "at most; not billed")], "phrase"],
   ["For", (item) => item.when, "dim.minor"],
   ["Section", (item) => item.section, "dim.minor"],
-  ["Working", (item) => item.missing ?? item.working, "wrap.dim.minor.long"],
+  ["Working", (item) => item.missing ?? item.working, "wrap.dim.minor"],
   ["Amount", (item) => (item.missing ? h("span.warn", null, "Pending") : h(`span.${item.billed ? "" : "dim"}`, null, dollars(item.amount))), "number"],
 ];
 
 function tiles(month, changes) {
   const { close, resources, pending_resources: pending } = month;
-  const reach = month.last_day ? `Results for ${daysText(month)}` : resources ? "Monthly items only" : "No results";
+  const hasItems = month.charges.some((row) => row.monthly);
+  const reach = month.last_day ? `${daysText(month)}${hasItems ? ", and the whole month's items" : ""}` : hasItems ? "Monthly items only" : "No results";
   // What has moved on earlier months' days is booked in the open period, beside this month's own.
   const earlier = !isWhollyClosed(month) && changes.since && !changes.until && route().scope !== "month"
     && sum([changes.total, negated(month.adjustments)]);
   return [
-    tile(soFar("Month to date", month), dollars(resources ? month.amount : null), reach),
+    tile(soFar("Net", month), dollars(resources ? month.amount : null), reach),
     close ? tile("As closed", dollars(month.closed), `${close.name}, through ${dayText(close.through_day)}`)
       : tile("As closed", "Open", "No close has reached this month"),
-    close && tile("Adjustments since", signed(month.adjustments), "On this month's closed days"),
-    earlier && (Number(earlier) || !close) && tile("Earlier months", signed(earlier), `Adjustments since ${changes.since.name}. Not in the month to date`),
+    close && tile("Adjustments", signed(month.adjustments), `All since ${close.name}, closed or not`),
+    earlier && (Number(earlier) || !close) && tile("Earlier months", signed(earlier), `Adjustments since ${changes.since.name}. Not in Net`),
     tile("Pending", String(pending), `${pending === 1 ? "Resource that waits" : "Resources that wait"} for an input`, pending ? "warn" : ""),
     Number(month.exposure) !== 0 && tile("Sanctions, at most", dollars(month.exposure), "Not billed, and not in any total", "warn"),
   ];
@@ -90,7 +91,7 @@ function tiles(month, changes) {
 
 export function monthView() {
   const [title, figures, units, charges, pending, items] =
-    ["h1", "div.tiles", "div.scroll.taller", "div", "div.scroll.tall", "div.scroll.tall"].map((tag) => h(tag));
+    ["h1", "div.tiles", "div.scroll", "div", "div.scroll.tall", "div.scroll.tall"].map((tag) => h(tag));
   const [chooser, unit, pages] = [filters("month", ["participant"]), unitFilter(), pager("month")];
   const [adjustments, closes] = [adjustmentsPanel(), closesPanel()];
   const months = h("select", { "aria-label": "Month", onchange: ({ target }) => go({ ...FRESH, month: target.value }) });
@@ -104,7 +105,7 @@ export function monthView() {
       h("span.buttons", null, h("button", { "aria-label": "Previous month", onclick: () => turn(-1) }, "‹"), months,
         h("button", { "aria-label": "Next month", onclick: () => turn(1) }, "›"))),
     figures,
-    h("div.columns", null, panel("By unit and charge", units, pages.elements),
+    h("div.columns.level", null, panel("By unit and charge", units, pages.elements),
       h("div.stack", null, panel("By charge", charges), panel("Pending", pending))),
     adjustments.element, closes.element, panel("Monthly items of the units above", items)],
 
