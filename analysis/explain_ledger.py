@@ -71,7 +71,7 @@ def explain_from_ledger(view: View, resource: str, time_us: int) -> Explanation:
         raise CannotRun(_absence(view, resource, time_us))
     if interval:
         found.interval = _as_result(view, interval, IntervalResult)
-        found.measured_remarks = list(_measured_remarks(interval))
+        found.measured_remarks = list(_measured_remarks(interval, view.close))
     if period:
         found.period = _as_result(view, period, Period)
     if not view.close:
@@ -113,7 +113,7 @@ def _absence(view: View, resource: str, time_us: int) -> str:
     return f"the ledger has no results on {day}. {held if state['first_day'] else 'It is empty'}"
 
 
-def _measured_remarks(interval: Row) -> Iterator[str]:
+def _measured_remarks(interval: Row, close: Close | None) -> Iterator[str]:
     if (previous_mw := interval["previous_limit_mw"]) is not None:
         yield f"the penalty limit started from {short_text(Exact(previous_mw))} MW"
     if (errors_mw := interval["errors_mw"]) is not None:
@@ -121,7 +121,8 @@ def _measured_remarks(interval: Row) -> Iterator[str]:
     if interval["exemption"]:
         yield f"exempt from undergeneration under {interval['exemption']}"
     if interval["revision"]:
-        yield f"revision {interval['revision']}: {interval['cause'] or 'no cause was given'}"
+        which = f"revision {interval['revision']}" + ", which may be newer than the close" * bool(close)
+        yield f"these are {which}: {interval['cause'] or 'no cause was given'}"
 
 
 def _line_accounts(view: View, resource: str, time_us: int, closes: Closes) -> list[Account]:

@@ -50,5 +50,6 @@ def explain(
         findings = Findings()
         with opened(settings) as database, database.reading() as connection:
             found = explain_from_ledger(view_of(connection, as_of), resource, time_us)
+        collect_seldom()  # again, or Python would search those libraries for cycles as it exits
     print_explanation(found, Console(highlight=False))
     finish(findings.notes, findings.problems, found.pending_messages())

@@ -86,7 +86,7 @@ export function disputesView() {
 
 function deed({ what, before, after }) {
   const shown = { deadline: dayText, recovered: dollars }[what] ?? ((text) => text);
-  if (what === "raised") return `Raised${after ? `: ${/^-?\d+\.\d\d$/.test(after) ? dollars(after) : after}` : ""}`;
+  if (what === "raised") return `Raised for ${dollars(after)}`;
   if (what === "outcome") return after ? capital(after) : "It stands as it was raised";
   if (after === null) return `${capital(what)} cleared${before && what !== "note" ? `. It was ${shown(before)}` : ""}`;
   return `${capital(what)}: ${shown(after)}${before && what !== "note" ? `. It was ${shown(before)}` : ""}`;
