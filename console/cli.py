@@ -15,6 +15,7 @@ from .commands import (
     books,
     disputing,
     downstream,
+    explanations,
     files,
     notify,
     plant,
@@ -50,7 +51,7 @@ def _root(
 for command in (
     *(simulation.demo, simulation.simulate, simulation.play),
     starting.init,
-    *(files.check, files.settle, statements.statement, files.explain, reconciling.reconcile),
+    *(files.check, files.settle, statements.statement, explanations.explain, reconciling.reconcile),
     *(files.what_if, files.losses, screening.screen, prices.prices),
     *(books.close, books.closes, books.changes, books.journal),
     disputing.disputes,
