@@ -13,6 +13,7 @@ from typer import Option
 from ..schemas.errors import CannotRun, Unavailable
 from .commands import (
     books,
+    calibrating,
     downstream,
     files,
     notify,
@@ -51,6 +52,7 @@ for command in (
     starting.init,
     *(files.check, files.settle, statements.statement, files.explain, reconciling.reconcile),
     *(files.what_if, files.losses, screening.screen, prices.prices),
+    calibrating.calibrate,
     *(books.close, books.closes, books.changes, books.journal),
     *(stream.topics, stream.worker, stream.feed, stream.rebuild),
     *(plant.gateway, plant.inputs),

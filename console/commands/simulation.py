@@ -99,14 +99,26 @@ def simulate(
     statement: Annotated[
         str | None, Option(metavar="FILE", help="Also invent an ISO statement, with errors in it.")
     ] = None,
+    hourly: Annotated[
+        bool, Option("--hourly", help="Make that statement hourly, with no determinants.")
+    ] = False,
+    overrides: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="A reading to make that statement under."),
+    ] = None,
 ) -> None:
     """Write a seeded fleet's input files."""
     from ...streams.files.collecting.inputs import Inputs
     from ...streams.files.output.sheets import sheet_writer
     from ...streams.files.reading import read_inputs
+    from ...tariff.parameters import Rulebook
     from ..simulator.run import Simulation
     from ..simulator.statement import invent_statement
 
+    if (hourly or overrides) and not statement:
+        raise CannotRun("--hourly and --set are for the invented statement. Give --statement FILE")
+    parameters = ({"families": "all"} if families else {}) | pairs_from(overrides)
+    Rulebook(parameters)  # a bad one is refused before anything is written
     write = statement and sheet_writer(statement)
     given = read_inputs(prices) if prices else Inputs()
     simulation = Simulation(
@@ -125,10 +137,10 @@ def simulate(
         f"from {eastern_text(day.hours_us[0])}"
     )
     if write:
-        run = Run([folder], Settings(parameters={"families": "all"} if families else {}))
+        run = Run([folder], Settings(parameters=parameters))
         bill, months = run.settle_with_months(run.read())
         bill.add(months.lines())
-        sheet, planted = invent_statement(bill, seed)
+        sheet, planted = invent_statement(bill, seed, hourly=hourly)
         write([sheet])
         print(f"wrote {statement}, with {len(planted)} errors:")
         for line, what in planted:

@@ -1,13 +1,14 @@
 """An invented statement for a simulated fleet, with errors planted for `reconcile` to find."""
 
 import random
+from collections import defaultdict
 from decimal import Decimal
 from typing import NamedTuple
 
 from ...analysis.bill import Bill
 from ...schemas.numbers import Exact, money_text, parse_cents, rounded, short_text
 from ...schemas.outputs import ChargeLine
-from ...schemas.times import eastern_text, parse_time
+from ...schemas.times import eastern_text, hour_of, parse_time
 from ...streams.files.output.sheets import Cell, Sheet
 from ...tariff.working import Reworking
 
@@ -27,7 +28,8 @@ class Planted(NamedTuple):
     what: str
 
 
-def invent_statement(bill: Bill, seed: int) -> tuple[Sheet, list[Planted]]:
+def invent_statement(bill: Bill, seed: int, *, hourly: bool = False) -> tuple[Sheet, list[Planted]]:
+    """An `hourly` one has each hour's sums, and no determinants."""
     rng, lines = random.Random(seed), bill.lines
     errors: dict[str, tuple[str, str]] = {}
     for what, charge, value in ERRORS:
@@ -40,6 +42,7 @@ def invent_statement(bill: Bill, seed: int) -> tuple[Sheet, list[Planted]]:
         if fitting:
             errors[rng.choice(fitting).id] = what, value
     rows: list[list[Cell]] = []
+    hours: dict[tuple[Cell, ...], Decimal] = defaultdict(Decimal)
     planted = []
     for line in lines:
         what, value = errors.get(line.id, ("", ""))
@@ -59,7 +62,11 @@ def invent_statement(bill: Bill, seed: int) -> tuple[Sheet, list[Planted]]:
             Decimal(short_text(Exact(values[name]))) if name in values else None
             for name in DETERMINANTS
         ]
-        rows += [row] * {"left out": 0, "billed twice": 2}.get(what, 1)
-    return Sheet(
-        "Statement", ("resource", "start", "charge", "amount", *DETERMINANTS), rows
-    ), planted
+        hour = eastern_text(hour_of(parse_time(line.start)))
+        for _ in range({"left out": 0, "billed twice": 2}.get(what, 1)):
+            rows.append(row)
+            hours[line.resource, hour, line.charge] += Decimal(amount)
+    columns = "resource", "start", "charge", "amount"
+    if hourly:
+        return Sheet("Statement", columns, [(*key, x) for key, x in hours.items()]), planted
+    return Sheet("Statement", (*columns, *DETERMINANTS), rows), planted

@@ -1,0 +1,136 @@
+"""Looking for the choice of readings that fits some evidence best."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+from ...streams.files.reading import ReportProgress
+from ...tariff.parameters import Rulebook
+from .evidence import Evidence, Fit, added
+from .readings import GROUPS, READINGS, Choice
+
+# The misfit that a change of setting must remove: about that of one amount which is out by twice
+# its rounding. Choices that are nearer than this cannot be told apart.
+TELLING = 1.0
+# A value between the usual ones can nearly always be found to match one amount, even a wrong one.
+LEAST_MATCHED_BY_FITTING = 2
+MOST_PASSES = 4
+
+
+class Search:
+    def __init__(
+        self,
+        evidence: Sequence[Evidence],
+        values: Mapping[str, Sequence[Any]],
+        current: Choice,
+        rulebook: Rulebook,
+        report: ReportProgress,
+    ) -> None:
+        """`values` are those to try, by reading. `current` has the user's own."""
+        self._evidence, self._current = evidence, current
+        self._rulebook, self._report = rulebook, report
+        borne = {name for each in evidence for name in each.readings}
+        self.values = {name: its for name, its in values.items() if name in borne}
+        self.tried: dict[tuple[Any, ...], Choice] = {}  # but for the steps of a fitting
+        groups = ([name for name in group if name in self.values] for group in GROUPS)
+        self._groups = [group for group in groups if group]
+
+    def fit(self, choice: Choice) -> Fit:
+        return added(each.fit(choice) for each in self._evidence)
+
+    def best_from(self, start: Choice, *, nearest: bool = False) -> Choice:
+        """`nearest` takes a fitted value that comes nearer, even if it matches no more."""
+        best = self._among_usual(start)
+        for _ in range(MOST_PASSES):
+            before = best
+            for done, group in enumerate(self._groups):
+                self._report(f"fitting {', '.join(group)}", done, len(self._groups))
+                best = self._fitted(best, group, 0 if nearest else LEAST_MATCHED_BY_FITTING)
+            if best == before:
+                break
+            best = self._among_usual(best)
+        return best
+
+    def _among_usual(self, best: Choice) -> Choice:
+        """Each group in turn, until none changes: a statement may add up the charges of several."""
+        for _ in range(MOST_PASSES):
+            before = best
+            for done, group in enumerate(self._groups):
+                self._report(f"trying {', '.join(group)}", done, len(self._groups))
+                best = min(self.combinations(best, group), key=self.preference)
+            if best == before:
+                break
+        return best
+
+    def preference(self, choice: Choice) -> tuple[float, float]:
+        """Lower is better. Among those that fit alike, it is the nearest to the user's own."""
+        changes = sum(value != self._current[name] for name, value in choice.items())
+        strays = (
+            abs(value - own) / (value + own)
+            for name, value in choice.items()
+            if READINGS[name].step and value != (own := self._current[name])
+        )
+        return round(self.fit(choice).misfit + TELLING * changes, 6), float(sum(strays))
+
+    def combinations(self, around: Choice, names: Sequence[str]) -> Iterator[Choice]:
+        for values in product(*(dict.fromkeys([around[n], *self.values[n]]) for n in names)):
+            if self.can_be_set(choice := {**around, **dict(zip(names, values, strict=True))}):
+                yield self.tried.setdefault(tuple(choice.values()), choice)
+
+    def can_be_set(self, choice: Choice) -> bool:
+        checks, ticks = (
+            [choice[name]] if name in choice else [x.value for x in self._rulebook.history[name]]
+            for name in ("performance_check_seconds", "tick_seconds")
+        )
+        return not any(int(check) % int(tick) for check, tick in product(checks, ticks))
+
+    def _fitted(self, best: Choice, group: Sequence[str], least_matched: int) -> Choice:
+        """The group's numbers are fitted under each combination of its other readings."""
+        numbers = [name for name in group if READINGS[name].step]
+        moved = [each for each in self._evidence if {*numbers} & {*each.readings}]
+        if added(each.fit(best) for each in moved).differing < LEAST_MATCHED_BY_FITTING:
+            return best
+        others = [name for name in group if name not in numbers]
+        starts = [
+            min(self.combinations(branch, numbers), key=self.preference)
+            for branch in self.combinations(best, others)
+        ]
+        fitted = [self._descend(start, numbers) for start in starts]
+        enough = self.fit(best).differing - least_matched
+        matching = [each for each in fitted if self.fit(each).differing <= enough]
+        return min([best, *matching], key=self.preference)
+
+    def _descend(self, start: Choice, numbers: Sequence[str]) -> Choice:
+        """Along the first number, with the rest fitted afresh at each step: they trade off."""
+        if not numbers:
+            return start
+        name, *rest = numbers
+        return _lowest_along(
+            name, self.values[name], start, lambda near: self._descend(near, rest), self._misfit
+        )
+
+    def _misfit(self, choice: Choice) -> float:
+        return round(self.fit(choice).misfit, 6)
+
+
+def _lowest_along(
+    name: str,
+    values: Sequence[Any],
+    start: Choice,
+    improve: Callable[[Choice], Choice],
+    misfit: Callable[[Choice], float],
+) -> Choice:
+    """Steps either way while that helps, and halves the step when it does not."""
+    step, lowest, highest = READINGS[name].step, min(values), max(values)
+    best, seen = improve(start), {start[name]}
+    steps = max(int((highest - lowest) / step) // 16, 1)
+    while steps:
+        for value in (best[name] - steps * step, best[name] + steps * step):
+            if lowest <= value <= highest and value not in seen:
+                seen.add(value)
+                if misfit(found := improve({**best, name: value})) < misfit(best):
+                    best = found
+                    break
+        else:
+            steps //= 2
+    return best

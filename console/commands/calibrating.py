@@ -1,0 +1,107 @@
+"""Which of the open readings the ISO's statement bears out."""
+
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from rich.console import Console
+from rich.text import Text
+from typer import Option
+
+from ...schemas.settings import Settings
+from ..options import READING, Paths, ReportFile, pairs_from, with_settings
+from ..progress import progress
+from ..reports import finish, print_sheet, sheets_to, tell
+from .run import Run, own_outputs, remarks_on
+
+if TYPE_CHECKING:
+    from ...analysis.calibrate.run import Calibration, Question
+
+MOST_SHOWN, RUNNERS_UP = 10, 5
+
+
+@with_settings(*READING, "parameters")
+def calibrate(
+    settings: Settings,
+    paths: Paths,
+    statement: Annotated[Path, Option(metavar="PATH", help="The ISO's statement.")],
+    further: Annotated[
+        list[str] | None,
+        Option("--try", metavar="NAME=VALUE,...", help="More values to try for a reading."),
+    ] = None,
+    hold: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A reading to leave as it is set.")
+    ] = None,
+    resource: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Compare this one alone. Repeatable.")
+    ] = None,
+    out: ReportFile = None,
+) -> None:
+    """Rank the open readings by how much of the ISO's statement they leave unexplained."""
+    from ...analysis.calibrate.run import Question
+    from ...analysis.calibrate.run import calibrate as search
+    from ...streams.files.collecting.spellings import Spellings
+    from ...streams.files.findings import Findings
+    from ...streams.files.formats.sources import find_files
+    from ...streams.files.layouts.iso_statement import read_statement
+    from ...streams.files.output.sheets import Sheet
+    from ...tariff.working import determinant_names
+    from .. import calibration_sheets as sheets
+
+    values = defaultdict[str, list[str]](list)
+    for name, texts in (pair for x in further or () for pair in pairs_from([x], "--try").items()):
+        values[name] += map(str.strip, texts.split(","))
+    run = Run(paths, settings, own_outputs(out, *(file for _, file in find_files([statement]))))
+    question = Question(settings.parameters, hold or (), values, resource or ())
+    layout, show = run.mapping.statement, sheets_to(out)
+    theirs = Findings(accepted=run.mapping.accept)
+    billed = read_statement(statement, layout, determinant_names(), theirs)
+    source = run.read()
+    spellings = Spellings(source.names().registered, (each.resource for each in billed))
+    for amount in billed:
+        amount.resource = spellings.name(amount.resource)
+    with progress() as report:
+        found, bill = search(source, billed, layout, question, report)
+    notes, problems, pending = remarks_on(source, bill)
+    notes, problems = found.notes + theirs.notes + notes, theirs.problems + problems
+    conclusions, shortcomings = list(sheets.conclusions(found)), list(sheets.shortcomings(found))
+
+    if out:
+        parts = [
+            sheets.ranking_sheet(found, question),
+            Sheet("Conclusions", ["conclusion"], [[text] for text in shortcomings + conclusions]),
+            *(sheets.findings_sheet(found), sheets.charges_sheet(found)),
+            sheets.left_over_sheet(found),
+            *(
+                [sheets.figures_sheet(found), sheets.figures_left_sheet(found)]
+                * bool(found.figures)
+            ),
+        ]
+        show(parts, problems, pending, notes)
+    if out == "-":
+        tell(conclusions)
+    else:
+        _print(found, question, conclusions)
+    finish(notes, problems, pending, shortcomings)
+
+
+def _print(found: "Calibration", question: "Question", conclusions: list[str]) -> None:
+    from .. import calibration_sheets as sheets
+
+    console, verdict = Console(highlight=False), found.verdict
+    ranking = sheets.ranking_sheet(found, question)
+    rows = list(zip(verdict.ranking, ranking.rows, strict=True))
+    # The runners-up, and what each change is worth. Those like the first are summed up in words.
+    wanted = [each.choice for each, _ in rows if not each.like_the_best][:RUNNERS_UP]
+    in_question = {*verdict.best.items(), *verdict.current.items()}
+    wanted += [each.choice for each, _ in rows if each.choice.items() <= in_question]
+    print_sheet(replace(ranking, rows=[row for x, row in rows if x.choice in wanted]), console)
+    print_sheet(sheets.charges_sheet(found), console)
+    if found.left_over:
+        left_over = sheets.left_over_sheet(found)
+        print_sheet(replace(left_over, rows=list(left_over.rows)[:MOST_SHOWN]), console)
+    if more := found.left_over[MOST_SHOWN:]:
+        console.print(f"... and {len(more):,} more. --out FILE.xlsx writes them all.\n")
+    for text in conclusions:
+        console.print(Text(text), soft_wrap=True)
