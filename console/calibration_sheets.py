@@ -1,6 +1,7 @@
 """What `calibrate` found, as sheets and in words."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from shlex import quote
 from typing import Any
 
 from ..analysis.calibrate.pairing import ROUNDING_CENTS
@@ -15,7 +16,7 @@ from .reports import dollars
 
 
 def _as_set(settings: Mapping[str, Any]) -> str:
-    return " ".join(f"{name}={setting_text(value)}" for name, value in sorted(settings.items()))
+    return " ".join(quote(f"{name}={setting_text(x)}") for name, x in sorted(settings.items()))
 
 
 def _changes(choice: Choice, other: Choice) -> str:
@@ -24,8 +25,7 @@ def _changes(choice: Choice, other: Choice) -> str:
 
 def ranking_sheet(found: Calibration, question: Question) -> Sheet:
     shipped, verdict = Rulebook().nearest(0), found.verdict
-    undated = {name: x for name, x in question.parameters.items() if name not in question.dated}
-    own = {name: x for name, x in question.rulebook.changed_at(0).items() if name in undated}
+    own = question.undated_changes()
     rows: list[Sequence[Cell]] = []
     places = sorted({each.amounts.cents for each in verdict.ranking})  # a tie shares its rank
     for each in verdict.ranking:
@@ -51,7 +51,7 @@ def ranking_sheet(found: Calibration, question: Question) -> Sheet:
     above = [
         "Readings, by the dollars that they leave unexplained",
         f"Amounts are compared by {found.level}, and agree if within "
-        f"{dollars(ROUNDING_CENTS[found.level])}. Settings are those that differ from the defaults.",
+        f"{dollars(ROUNDING_CENTS[found.level])}. Settings are changes to the defaults.",
     ]
     return Sheet("Readings", ("rank", "settings", "unexplained", *columns), rows, above)
 

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 from ...agents.engine.core import Engine
 from ...schemas.errors import CannotRun, quoted
 from ...schemas.numbers import Exact
+from ...schemas.times import NEVER_US, day_start_us
 from ...streams.files.collecting.collection import Collection
 from ...streams.files.layouts.iso_statement import Billed
 from ...streams.files.mapping import StatementMap
 from ...streams.files.reading import ReportProgress, quietly
-from ...tariff.parameters import Rulebook
+from ...tariff.parameters import FIRST_DAY, Rulebook
 from ..bill import Bill
 from ..input_index import InputIndex
 from ..monthly.items import Months
@@ -54,6 +55,12 @@ class Question:
             for name, own in self.current.items()
             if name != FALLBACK
         }
+
+    def undated_changes(self) -> dict[str, str]:
+        """The user's settings that differ from the defaults, and that `--set` can give."""
+        book = self.rulebook
+        changed = book.changed_at(day_start_us(FIRST_DAY)) | book.changed_at(NEVER_US)
+        return {name: text for name, text in changed.items() if len(book.history[name]) == 1}
 
     def _further(self, name: str) -> list[Any]:
         if len(texts := self.further.get(name, ())) > MOST_VALUES:

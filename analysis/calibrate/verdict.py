@@ -82,7 +82,7 @@ def judge(
         return fit.differing <= top.differing and fit.misfit < top.misfit + TELLING
 
     choices = [best, current]
-    for name, value in best.items():
+    for name, value in sorted(best.items()):
         others = list(search.combinations(best, [name])) if name in search.values else []
         alike = {each[name] for each in filter(is_alike, [*others, *_steps(search, best, name)])}
         matched, instead = 0, None
