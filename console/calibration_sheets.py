@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from shlex import quote
 from typing import Any
 
+from ..analysis.calibrate.evidence import Fit
 from ..analysis.calibrate.pairing import ROUNDING_CENTS
 from ..analysis.calibrate.readings import READINGS, Choice
 from ..analysis.calibrate.run import Calibration, FigureFit, Question
-from ..analysis.calibrate.verdict import Finding, Ranked, fits
-from ..schemas.numbers import short_text
+from ..analysis.calibrate.verdict import Finding, Ranked
+from ..schemas.numbers import Exact, short_text
 from ..schemas.times import eastern_text
 from ..streams.files.output.sheets import Cell, Sheet, money
 from ..tariff.parameters import Rulebook, setting_text
@@ -60,7 +61,11 @@ def charges_sheet(found: Calibration) -> Sheet:
     rows = [
         (
             *(" + ".join(names), best.compared, now.differing, money(now.cents)),
-            *(best.differing, money(best.cents), "no" if names in found.verdict.unfit else "yes"),
+            *(
+                best.differing,
+                money(best.cents),
+                _whether_it_fits(best, names in found.verdict.unfit),
+            ),
         )
         for names, (now, best) in found.charges.items()
     ]
@@ -68,17 +73,25 @@ def charges_sheet(found: Calibration) -> Sheet:
     return Sheet("Charges", ("charge", "amounts", *columns, "fits"), rows)
 
 
+def _whether_it_fits(fit: Fit, unfit: bool) -> str:
+    return "no" if unfit else "yes" if fit.agreeing else "too few to say"
+
+
 def figures_sheet(found: Calibration) -> Sheet:
     rows = [
         (
-            *(each.name, each.current.compared, short_text(each.rounding)),
-            *(each.current.agreeing, each.nearest.agreeing, "yes" if fits(each.nearest) else "no"),
-            _as_set(each.choice),
+            *(each.name, each.intervals, short_text(each.rounding)),
+            *(each.current.intervals, short_text(each.current.median_gap)),
+            *(each.nearest.intervals, short_text(each.nearest.median_gap)),
+            *("yes" if each.fits else "no", _as_set(each.fitted)),
         )
         for each in found.figures
     ]
-    columns = "intervals", "within", "agreeing_now", "agreeing_at_best", "fits", "fitted"
-    return Sheet("Figures", ("figure", *columns), rows, ["The ISO's own figures"])
+    columns = (
+        *("figure", "intervals", "within", "agreeing_now", "median_gap_now"),
+        *("agreeing_at_best", "median_gap_at_best", "fits", "fitted"),
+    )
+    return Sheet("Figures", columns, rows, ["The ISO's own figures"])
 
 
 def findings_sheet(found: Calibration) -> Sheet:
@@ -157,17 +170,16 @@ def conclusions(found: Calibration) -> Iterator[str]:
 
 
 def _figure_words(figure: FigureFit) -> str:
-    now, nearest = figure.current, figure.nearest
-    words = (
-        f"{figure.name} agrees with the ISO's in {now.agreeing:,} of {now.compared:,} intervals "
-        f"({100 * now.agreeing // now.compared}%)"
-    )
-    if nearest == now:
-        return f"{words}."
-    return (
-        f"{words}, and in {nearest.agreeing:,} ({100 * nearest.agreeing // now.compared}%) with "
-        f"{_as_set(figure.choice)}."
-    )
+    def agreeing(count: int, median_gap: Exact) -> str:
+        gap = f"; the median gap is {short_text(median_gap, 4)}" * (median_gap > figure.rounding)
+        return (
+            f"{count:,} of {figure.intervals:,} intervals ({100 * count // figure.intervals}%{gap})"
+        )
+
+    words = f"{figure.name} agrees with the ISO's in {agreeing(*figure.current)}"
+    if figure.nearest != figure.current:
+        words += f", and in {agreeing(*figure.nearest)} with {_as_set(figure.fitted)}"
+    return f"{words}."
 
 
 def _passed_over_words(passed_over: Sequence[Ranked], best: Choice) -> str:
@@ -186,10 +198,10 @@ def shortcomings(found: Calibration) -> Iterator[str]:
             f"no reading fits {' + '.join(names)}: at best {fit.differing:,} of {fit.compared:,} "
             f"amounts differ, by {dollars(fit.cents)}"
         )
-    for each in (each for each in found.figures if not fits(each.nearest)):
+    for each in (each for each in found.figures if not each.fits):
         yield (
-            f"no reading fits the ISO's {each.name}: at best {each.nearest.differing:,} of "
-            f"{each.nearest.compared:,} intervals differ"
+            f"no reading fits the ISO's {each.name}: at best {len(each.differing):,} of "
+            f"{each.intervals:,} intervals differ"
         )
     if count := sum(charges not in found.verdict.unfit for _, charges, _ in found.left_over):
         yield f"different: {count:,} amount(s) that no reading explains. See `gridsettle reconcile`"

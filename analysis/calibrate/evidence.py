@@ -47,6 +47,10 @@ class Evidence:
         raise NotImplementedError
 
 
+def fit_of(evidence: Iterable[Evidence], choice: Choice) -> Fit:
+    return added(each.fit(choice) for each in evidence)
+
+
 class Compared(NamedTuple):
     time_us: int
     our_cents: int | None  # None while it is pending

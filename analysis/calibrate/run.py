@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from statistics import median_high
 from typing import Any, NamedTuple
 
 from ...agents.engine.core import Engine
@@ -17,7 +18,7 @@ from ..bill import Bill
 from ..input_index import InputIndex
 from ..monthly.items import Months
 from ..settle import settle_outputs
-from .evidence import Amounts, Compared, Evidence, Figures, Fit, added
+from .evidence import Amounts, Compared, Evidence, Figures, Fit, fit_of
 from .pairing import PENDING, Pairing
 from .readings import FALLBACK, READINGS, Choice
 from .replay import Replay
@@ -69,12 +70,19 @@ class Question:
         return [getattr(book.nearest(0), name) for book in books]
 
 
+class Agreement(NamedTuple):
+    intervals: int
+    median_gap: Exact
+
+
 class FigureFit(NamedTuple):
     name: str
     rounding: Exact
-    current: Fit
-    nearest: Fit
-    choice: Choice  # the nearest, in the readings that move it
+    intervals: int
+    current: Agreement
+    nearest: Agreement
+    fits: bool
+    fitted: Choice  # the readings that give the nearest
     differing: list[tuple[str, int, Exact | None, Exact]]  # resource, start, ours and the ISO's
 
 
@@ -143,7 +151,7 @@ def _compare(
     # 1. The figures alone. Those that no reading reproduces say nothing of the amounts.
     figures = list(pairing.figures(replays, current))
     nearest = search_of(figures).best_from(current, nearest=True)
-    unfit = {names for names, fit in by_names(figures, nearest).items() if not fits(fit)}
+    unfit = {names for names, fit in by_names(figures, nearest).items() if not _reproduced(fit)}
     sound = [each for each in figures if each.names not in unfit]
     start = search_of(sound).best_from(current)
     # 2. Where a reading does reproduce the ISO's figure, that figure must not hide the others.
@@ -166,7 +174,11 @@ def _compare(
     before, after = (by_names(amounts, choice) for choice in (current, verdict.best))
     charges = {names: (before[names], fit) for names, fit in after.items() if fit.compared}
     fitted = [
-        _figure_fit(figures, names, current, nearest if names in unfit else verdict.best)
+        _figure_fit(
+            [each for each in figures if each.names == names],
+            current,
+            nearest if names in unfit else verdict.best,
+        )
         for names in dict.fromkeys(each.names for each in figures)
     ]
     left_over = [
@@ -190,21 +202,29 @@ def _fallback(amounts: Sequence[Amounts], start: Choice) -> Choice:
     return {FALLBACK: True} if 2 * sum(agreeing) > len(agreeing) else {}
 
 
-def _figure_fit(
-    among: Sequence[Figures], names: tuple[str, ...], current: Choice, nearest: Choice
-) -> FigureFit:
-    figures = [each for each in among if each.names == names]
-    moving = {name for each in figures for name in each.readings}
+def _figure_fit(figures: Sequence[Figures], current: Choice, nearest: Choice) -> FigureFit:
+    def agreement(choice: Choice) -> Agreement:
+        pairs = (pair for each in figures for pair in each.each(choice))
+        gap = median_high(abs(theirs - (ours or 0)) for _, ours, theirs in pairs)
+        return Agreement(fit_of(figures, choice).agreeing, gap)
+
+    moving = {name for each in figures for name in each.readings} & nearest.keys()
     return FigureFit(
-        names[0],
+        figures[0].names[0],
         figures[0].rounding,
-        added(each.fit(current) for each in figures),
-        added(each.fit(nearest) for each in figures),
-        {name: value for name, value in nearest.items() if name in moving},
+        fit_of(figures, current).compared,
+        agreement(current),
+        agreement(nearest),
+        _reproduced(fit_of(figures, nearest)),
+        {x: nearest[x] for x in moving if READINGS[x].step or nearest[x] != current[x]},
         [
-            (each.replay.resource, *found)
+            (each.replay.resource, start_us, ours, theirs)
             for each in figures
-            for found in each.each(nearest)
-            if not each.agree(*found[1:])
+            for start_us, ours, theirs in each.each(nearest)
+            if not each.agree(ours, theirs)
         ],
     )
+
+
+def _reproduced(fit: Fit) -> bool:
+    return fits(fit) and fit.agreeing > 0

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
 
+from ...schemas.times import day_start_us
 from ...streams.files.reading import ReportProgress
 from ...tariff.parameters import Rulebook
-from .evidence import Evidence, Fit, added
+from .evidence import Evidence, Fit, fit_of
 from .readings import GROUPS, READINGS, Choice
 
 # The misfit that a change of setting must remove: about that of one amount which is out by twice
@@ -36,7 +37,7 @@ class Search:
         self._groups = [group for group in groups if group]
 
     def fit(self, choice: Choice) -> Fit:
-        return added(each.fit(choice) for each in self._evidence)
+        return fit_of(self._evidence, choice)
 
     def best_from(self, start: Choice, *, nearest: bool = False) -> Choice:
         """`nearest` takes a fitted value that comes nearer, even if it matches no more."""
@@ -79,16 +80,20 @@ class Search:
 
     def can_be_set(self, choice: Choice) -> bool:
         checks, ticks = (
-            [choice[name]] if name in choice else [x.value for x in self._rulebook.history[name]]
+            [choice[name]] if name in choice else self._held_values(name)
             for name in ("performance_check_seconds", "tick_seconds")
         )
-        return not any(int(check) % int(tick) for check, tick in product(checks, ticks))
+        return not any(check % tick for check, tick in product(checks, ticks))
+
+    def _held_values(self, name: str) -> list[int]:
+        days_us = (day_start_us(entry.first_day) for entry in self._rulebook.history[name])
+        return [getattr(self._rulebook.nearest(day_us), name) for day_us in days_us]
 
     def _fitted(self, best: Choice, group: Sequence[str], least_matched: int) -> Choice:
         """The group's numbers are fitted under each combination of its other readings."""
         numbers = [name for name in group if READINGS[name].step]
         moved = [each for each in self._evidence if {*numbers} & {*each.readings}]
-        if added(each.fit(best) for each in moved).differing < LEAST_MATCHED_BY_FITTING:
+        if fit_of(moved, best).differing < LEAST_MATCHED_BY_FITTING:
             return best
         others = [name for name in group if name not in numbers]
         starts = [

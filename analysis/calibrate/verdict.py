@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from .evidence import Amounts, Evidence, Figures, Fit, added
+from .evidence import Amounts, Evidence, Figures, Fit, added, fit_of
 from .readings import READINGS, Choice
 from .search import TELLING, Search
 
@@ -65,17 +65,19 @@ def judge(
     current: Choice,
     best: Choice,
 ) -> Verdict:
-    evidence: list[Evidence] = [*amounts, *figures]
-
     def undone(choice: Choice, name: str) -> Choice:
         without = {**choice, name: current[name]}
         return without if search.can_be_set(without) else current
 
-    if not _unfit(amounts, best):
-        for name in current:  # a change that matches nothing has only shaved dollars off an error
-            best = best if _matched(evidence, best, undone(best, name)) else undone(best, name)
-    verdict, top = Verdict(current, best, unfit=_unfit(amounts, best)), search.fit(best)
-    sound = [each for each in evidence if each.names not in verdict.unfit]
+    unfit = _unfit(amounts, best)
+    sound = [each for each in (*amounts, *figures) if each.names not in unfit]
+    unsound = [each for each in amounts if each.names in unfit]
+    for name in current:  # a change that matches nothing has only shaved dollars off an error
+        without = undone(best, name)
+        if fit_of(unsound, best) == fit_of(unsound, without) and not _matched(sound, best, without):
+            best = without
+    best = _fewest_dollars(search, best, sound, unsound)
+    verdict, top = Verdict(current, best, unfit=unfit), search.fit(best)
 
     def is_alike(choice: Choice) -> bool:
         fit = search.fit(choice)
@@ -88,8 +90,8 @@ def judge(
         matched, instead = 0, None
         if value != current[name]:
             matched = _matched(sound, best, undone(best, name))
-            without = (each for each in search.tried.values() if each[name] == current[name])
-            instead = min(filter(is_alike, without), key=search.preference, default=None)
+            keeping = (each for each in search.tried.values() if each[name] == current[name])
+            instead = min(filter(is_alike, keeping), key=search.preference, default=None)
         verdict.findings.append(
             Finding(name, current[name], value, sorted(alike), matched, instead)
         )
@@ -98,8 +100,7 @@ def judge(
         choices += [alone] if search.can_be_set(alone) else []
 
     def ranked(choice: Choice) -> Ranked:
-        in_amounts, in_figures = (added(x.fit(choice) for x in its) for its in (amounts, figures))
-        return Ranked(choice, in_amounts, in_figures, is_alike(choice))
+        return Ranked(choice, fit_of(amounts, choice), fit_of(figures, choice), is_alike(choice))
 
     first, *rest = map(ranked, {tuple(each.values()): each for each in choices}.values())
     verdict.ranking.append(first)
@@ -116,9 +117,22 @@ def _unfit(amounts: Sequence[Amounts], choice: Choice) -> list[tuple[str, ...]]:
     return [names for names, fit in found.items() if not fits(fit) or (few_agree and fit.differing)]
 
 
+def _fewest_dollars(
+    search: Search, best: Choice, sound: Sequence[Evidence], unsound: Sequence[Evidence]
+) -> Choice:
+    """In the lines that no reading fits, there is nothing to go by but the dollars."""
+    while True:
+        others = (each for name in search.values for each in search.combinations(best, [name]))
+        harmless = (each for each in others if fit_of(sound, each) == fit_of(sound, best))
+        found = min([best, *harmless], key=lambda choice: fit_of(unsound, choice).cents)
+        if found is best:
+            return best
+        best = found
+
+
 def _matched(evidence: Sequence[Evidence], best: Choice, other: Choice) -> int:
     """How many more `best` matches: within rounding, or failing that to the cent."""
-    one, two = (added(each.fit(choice) for each in evidence) for choice in (best, other))
+    one, two = fit_of(evidence, best), fit_of(evidence, other)
     more_exact = (two.compared - two.exact) - (one.compared - one.exact)
     return max(two.differing - one.differing, 0) or max(more_exact, 0)
 

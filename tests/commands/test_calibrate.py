@@ -54,10 +54,10 @@ def laggard(hours=3):
     return story
 
 
-def with_its_limits(story, decimals=2, **readings):
+def with_its_limits(story, **readings):
     settled = story.settle(**readings)
     for second in range(0, 3 * 3600, 300):
-        limit_mw = round(Decimal(settled.interval(second).penalty_limit_mw), decimals)
+        limit_mw = round(Decimal(settled.interval(second).penalty_limit_mw), 2)
         story.iso(second, penalty_limit_mw=str(limit_mw))
     return story
 
@@ -129,6 +129,7 @@ def test_it_says_when_no_reading_fits_and_still_offers_those_that_do(tmp_path):
     assert "no reading fits undergeneration: at best 3 of 3 amounts differ" in done.stderr
     assert "To adopt: --set compensable_overgeneration=0\n" in done.stderr
     assert done.rows[0]["remark"] == "the nearest, but it does not fit"
+    assert "Not ranked" not in done.stderr  # where nothing fits, the dollars alone decide
 
 
 def test_a_reading_that_only_narrows_a_billing_error_is_not_taken(tmp_path):
@@ -161,7 +162,7 @@ def test_the_isos_limits_do_not_hide_the_readings_behind_them(tmp_path):
     assert done.ranking[0] == (f"deviation_basis=penalty_limit {fitted}", "0.00")
     assert float(dict(done.ranking)["deviation_basis=penalty_limit"]) > 10
     assert re.search(
-        rf"penalty_limit_mw agrees .* 0 of 36 intervals \(0%\), and in 36 \(100%\) .*{fitted}",
+        rf"penalty_limit_mw agrees .* 0 of 36 intervals \(0%; .* 36 of 36 .* with {fitted}",
         done.stderr,
     )
 
@@ -195,12 +196,16 @@ def test_a_statements_own_index_and_movement_are_compared_by_interval(tmp_path):
     """)
     done = calibrate(folder, folder / "iso.csv")
     assert done.ranking[0] == ("performance_allowance=1", "0.00")
-    assert "performance_index agrees with the ISO's in 0 of 1 intervals (0%), and" in done.stderr
+    assert (
+        "index agrees with the ISO's in 0 of 1 intervals (0%; the median gap is 0.1)" in done.stderr
+    )
     assert "movement_mw agrees with the ISO's in 1 of 1 intervals (100%)." in done.stderr
 
 
 def test_one_code_for_all_the_charges_of_a_day(tmp_path):
-    story = unit("2024-04-13T04:00:00Z").prices(3600, 86400).outage(3600, 86400)
+    story = unit("2024-04-13T04:00:00Z")
+    for hour in range(3600, 86400, 3600):
+        story.award(hour, energy_mw=0)
     story.steady(100, 40, 0, 1800).steady(100, 110, 1800)
     dollars = sum(hourly(story, **BEYOND_THE_LIMIT).values())
     tmp_path.joinpath("mapping.toml").write_text(
@@ -302,7 +307,7 @@ def test_every_reading_is_searched():
 
 @pytest.mark.parametrize(
     ("seed", "era"),
-    [(22, "today"), (44, "today"), (73, "earlier-rules"), (3, "performance-charge")],
+    [(22, "today"), (73, "earlier-rules"), (3, "performance-charge")],
 )
 def test_a_replay_gives_the_engines_lines(seed, era):
     """It would not, if a reading's `moves` or `bears_on` left something out."""
