@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...schemas.numbers import Exact
 from .readings import Choice
-from .replay import Key, Replay
+from .replay import Replay
 
 
 class Fit(NamedTuple):
@@ -35,13 +35,15 @@ class Evidence:
     def __init__(self, replay: Replay, names: tuple[str, ...]) -> None:
         self.replay, self.names = replay, names
         self.readings = replay.readings_of(*names)
-        self._fits: dict[Key, Fit] = {}
+        self._fits: dict[tuple[object, ...], Fit] = {}
 
     def fit(self, choice: Choice) -> Fit:
-        key = tuple((name, choice[name]) for name in self.readings if name in choice)
-        if key not in self._fits:
+        if (key := tuple(map(choice.get, self.readings))) not in self._fits:
             self._fits[key] = self._fit(choice)
         return self._fits[key]
+
+    def known_fit(self, choice: Choice) -> Fit | None:
+        return self._fits.get(tuple(map(choice.get, self.readings)))
 
     def _fit(self, choice: Choice) -> Fit:
         raise NotImplementedError

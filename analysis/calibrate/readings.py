@@ -12,12 +12,12 @@ Choice = Mapping[str, Any]  # by reading, a value of the type that `Parameters` 
 LIMIT, INDEX, MOVEMENT = FIGURES = "penalty_limit_mw", "performance_index", "movement_mw"
 FALLBACK = "day_ahead_curve_fallback"
 
-_GUARANTEES = ("margin_assurance", "voltage_lost_opportunity")
+GUARANTEES = ("margin_assurance", "voltage_lost_opportunity")
 _SHORTFALLS = ("undergeneration", "over_withdrawal")
-_ON_THE_LIMIT = (*_SHORTFALLS, *_GUARANTEES)
+_ON_THE_LIMIT = (*_SHORTFALLS, *GUARANTEES)
 _ON_THE_INDEX = (
     *("regulation_balancing", "regulation_movement", "regulation_performance"),
-    *_GUARANTEES,
+    *GUARANTEES,
 )
 RESTING_ON = {LIMIT: _ON_THE_LIMIT, INDEX: _ON_THE_INDEX, MOVEMENT: ("regulation_movement",)}
 
@@ -66,7 +66,7 @@ _TABLE = (
     _share("overgeneration_tolerance", ("overgeneration",), lambda x: x.dispatch.output_limited),
     _share(
         "compensable_overgeneration",
-        ("energy_balancing", "demand_reduction", *_GUARANTEES),
+        ("energy_balancing", "demand_reduction", *GUARANTEES),
         lambda _: True,
     ),
     Reading("performance_errors", ("sum", "mean"), _BY_INDEX, _regulates),
@@ -92,7 +92,7 @@ _TABLE = (
         measures=True,
     ),
     Reading("tick_seconds", (6, 30), None, measures=True),
-    Reading(FALLBACK, (), ("regulation_revenue_adjustment", *_GUARANTEES)),
+    Reading(FALLBACK, (), ("regulation_revenue_adjustment", *GUARANTEES)),
 )
 READINGS = {reading.name: reading for reading in _TABLE}
 

@@ -1,6 +1,6 @@
 """Looking for the choice of readings that fits some evidence best."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -8,7 +8,7 @@ from ...schemas.times import day_start_us
 from ...streams.files.reading import ReportProgress
 from ...tariff.parameters import Rulebook
 from .evidence import Evidence, Fit, fit_of
-from .readings import GROUPS, READINGS, Choice
+from .readings import GROUPS, GUARANTEES, READINGS, Choice
 
 # The misfit that a change of setting must remove: about that of one amount which is out by twice
 # its rounding. Choices that are nearer than this cannot be told apart.
@@ -16,6 +16,7 @@ TELLING = 1.0
 # A value between the usual ones can nearly always be found to match one amount, even a wrong one.
 LEAST_MATCHED_BY_FITTING = 2
 MOST_PASSES = 4
+_NOISE = 1e-6  # of adding up floats in another order
 
 
 class Search:
@@ -28,7 +29,9 @@ class Search:
         report: ReportProgress,
     ) -> None:
         """`values` are those to try, by reading. `current` has the user's own."""
-        self._evidence, self._current = evidence, current
+        # Those that are slowest to work out come last, where they can often be spared.
+        self._evidence = sorted(evidence, key=lambda x: not {*GUARANTEES}.isdisjoint(x.names))
+        self._current = current
         self._rulebook, self._report = rulebook, report
         borne = {name for each in evidence for name in each.readings}
         self.values = {name: its for name, its in values.items() if name in borne}
@@ -38,6 +41,16 @@ class Search:
 
     def fit(self, choice: Choice) -> Fit:
         return fit_of(self._evidence, choice)
+
+    def is_under(self, misfit: float, choice: Choice) -> bool:
+        """It stops once the answer is no, which for most choices is soon."""
+        known = [(each, each.known_fit(choice)) for each in self._evidence]
+        misfit -= sum(fit.misfit for _, fit in known if fit)
+        for each in (each for each, fit in known if not fit):
+            if misfit <= 0:
+                break
+            misfit -= each.fit(choice).misfit
+        return misfit > 0
 
     def best_from(self, start: Choice, *, nearest: bool = False) -> Choice:
         """`nearest` takes a fitted value that comes nearer, even if it matches no more."""
@@ -58,20 +71,31 @@ class Search:
             before = best
             for done, group in enumerate(self._groups):
                 self._report(f"trying {', '.join(group)}", done, len(self._groups))
-                best = min(self.combinations(best, group), key=self.preference)
+                best = self._preferred(self.combinations(best, group))
             if best == before:
                 break
         return best
 
     def preference(self, choice: Choice) -> tuple[float, float]:
         """Lower is better. Among those that fit alike, it is the nearest to the user's own."""
-        changes = sum(value != self._current[name] for name, value in choice.items())
         strays = (
             abs(value - own) / (value + own)
             for name, value in choice.items()
             if READINGS[name].step and value != (own := self._current[name])
         )
-        return round(self.fit(choice).misfit + TELLING * changes, 6), float(sum(strays))
+        return round(self.fit(choice).misfit + self._cost_of_changes(choice), 6), float(sum(strays))
+
+    def _cost_of_changes(self, choice: Choice) -> float:
+        return TELLING * sum(value != self._current[name] for name, value in choice.items())
+
+    def _preferred(self, choices: Iterable[Choice]) -> Choice:
+        best, *others = choices
+        lowest = self.preference(best)
+        for each in others:
+            within_reach = self.is_under(lowest[0] - self._cost_of_changes(each) + _NOISE, each)
+            if within_reach and (its := self.preference(each)) < lowest:
+                best, lowest = each, its
+        return best
 
     def combinations(self, around: Choice, names: Sequence[str]) -> Iterator[Choice]:
         for values in product(*(dict.fromkeys([around[n], *self.values[n]]) for n in names)):
@@ -97,45 +121,30 @@ class Search:
             return best
         others = [name for name in group if name not in numbers]
         starts = [
-            min(self.combinations(branch, numbers), key=self.preference)
+            self._preferred(self.combinations(branch, numbers))
             for branch in self.combinations(best, others)
         ]
         fitted = [self._descend(start, numbers) for start in starts]
         enough = self.fit(best).differing - least_matched
         matching = [each for each in fitted if self.fit(each).differing <= enough]
-        return min([best, *matching], key=self.preference)
+        return self._preferred([best, *matching])
 
     def _descend(self, start: Choice, numbers: Sequence[str]) -> Choice:
         """Along the first number, with the rest fitted afresh at each step: they trade off."""
         if not numbers:
             return start
         name, *rest = numbers
-        return _lowest_along(
-            name, self.values[name], start, lambda near: self._descend(near, rest), self._misfit
-        )
-
-    def _misfit(self, choice: Choice) -> float:
-        return round(self.fit(choice).misfit, 6)
-
-
-def _lowest_along(
-    name: str,
-    values: Sequence[Any],
-    start: Choice,
-    improve: Callable[[Choice], Choice],
-    misfit: Callable[[Choice], float],
-) -> Choice:
-    """Steps either way while that helps, and halves the step when it does not."""
-    step, lowest, highest = READINGS[name].step, min(values), max(values)
-    best, seen = improve(start), {start[name]}
-    steps = max(int((highest - lowest) / step) // 16, 1)
-    while steps:
-        for value in (best[name] - steps * step, best[name] + steps * step):
-            if lowest <= value <= highest and value not in seen:
-                seen.add(value)
-                if misfit(found := improve({**best, name: value})) < misfit(best):
-                    best = found
-                    break
-        else:
-            steps //= 2
-    return best
+        step, lowest, highest = READINGS[name].step, min(self.values[name]), max(self.values[name])
+        best, seen = self._descend(start, rest), {start[name]}
+        steps = max(int((highest - lowest) / step) // 16, 1)
+        while steps:  # either way while that helps, and half as far when it does not
+            for value in (best[name] - steps * step, best[name] + steps * step):
+                if lowest <= value <= highest and value not in seen:
+                    seen.add(value)
+                    found = self._descend({**best, name: value}, rest)
+                    if self.is_under(self.fit(best).misfit - _NOISE, found):
+                        best = found
+                        break
+            else:
+                steps //= 2
+        return best

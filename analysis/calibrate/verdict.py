@@ -80,8 +80,8 @@ def judge(
     verdict, top = Verdict(current, best, unfit=unfit), search.fit(best)
 
     def is_alike(choice: Choice) -> bool:
-        fit = search.fit(choice)
-        return fit.differing <= top.differing and fit.misfit < top.misfit + TELLING
+        near = search.is_under(top.misfit + TELLING, choice)
+        return near and search.fit(choice).differing <= top.differing
 
     choices = [best, current]
     for name, value in sorted(best.items()):
