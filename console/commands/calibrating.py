@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.text import Text
 from typer import Option
 
+from ...schemas.errors import CannotRun
 from ...schemas.settings import Settings
 from ..options import READING, Paths, ReportFile, pairs_from, with_settings
 from ..progress import progress
@@ -49,6 +50,8 @@ def calibrate(
     from ...tariff.working import determinant_names
     from .. import calibration_sheets as sheets
 
+    if out and Path(out).resolve() == statement.resolve():
+        raise CannotRun(f"--out {out} would write over the statement")
     values = defaultdict[str, list[str]](list)
     for name, texts in (pair for x in further or () for pair in pairs_from([x], "--try").items()):
         values[name] += map(str.strip, texts.split(","))

@@ -239,7 +239,7 @@ def test_what_only_one_side_covers_is_left_out_and_counted(tmp_path):
     billed["UNIT", story.at(3 * 3600), "energy_balancing"] = 7
     billed["UNIT", story.at(9 * 3600), "energy_balancing"] = 7
     billed["STRANGER", story.at(0), "energy_balancing"] = 7
-    billed["UNIT", story.at(0), "Schedule 1"] = 7
+    billed["UNIT", story.at(0), "voltage_support"] = 7
     done = against(tmp_path, story, billed)
     assert done.ranking[0] == ("", "0.00")
     for words in (
@@ -293,6 +293,12 @@ def test_what_cannot_be_answered_is_refused(tmp_path, arguments, why):
     billed = {("UNIT", "2024-05-01T17:00:00Z", "energy_balancing"): 1}
     done = against(tmp_path, unit().rtd(1).meter(1), billed, *arguments)
     assert (done.returncode, done.stdout, why in done.stderr) == (2, "", True), done.stderr
+
+
+def test_the_statement_is_not_written_over(tmp_path):
+    story, statement = unit().rtd(1).meter(1), tmp_path / "iso.csv"
+    done = against(tmp_path, story, hourly(story), "--out", statement)
+    assert (done.returncode, statement.read_text()[:9]) == (2, "resource,")
 
 
 def test_more_than_it_can_hold_is_refused(tmp_path, monkeypatch):
