@@ -1,7 +1,7 @@
 """What `calibrate` found, as sheets and in words."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from shlex import quote
+from shlex import quote, split
 from typing import Any
 
 from ..analysis.calibrate.evidence import Fit
@@ -14,6 +14,8 @@ from ..schemas.times import eastern_text
 from ..streams.files.output.sheets import Cell, Sheet, money
 from ..tariff.parameters import Rulebook, setting_text
 from .reports import dollars
+
+RUNNERS_UP = 3
 
 
 def _as_set(settings: Mapping[str, Any]) -> str:
@@ -57,24 +59,36 @@ def ranking_sheet(found: Calibration, question: Question) -> Sheet:
     return Sheet("Readings", ("rank", "settings", "unexplained", *columns), rows, above)
 
 
+def short_ranking_sheet(found: Calibration, question: Question) -> Sheet:
+    """For a terminal: the runners-up, and what each change is worth."""
+    verdict, whole = found.verdict, ranking_sheet(found, question)
+    runners_up = [each for each in verdict.ranking if not each.like_the_best][:RUNNERS_UP]
+    in_question = {*verdict.best.items(), *verdict.current.items()}
+    rows = [
+        (rank, "\n".join(split(str(settings))) or "the defaults", unexplained, remark)
+        for each, (rank, settings, unexplained, *_, remark) in zip(
+            verdict.ranking, whole.rows, strict=True
+        )
+        if each in runners_up or each.choice.items() <= in_question
+    ]
+    return Sheet(whole.name, ("rank", "settings", "unexplained", "remark"), rows, whole.above)
+
+
 def charges_sheet(found: Calibration) -> Sheet:
     rows = [
         (
-            *(" + ".join(names), best.compared, now.differing, money(now.cents)),
-            *(
-                best.differing,
-                money(best.cents),
-                _whether_it_fits(best, names in found.verdict.unfit),
-            ),
+            *(" + ".join(names), best.compared, best.differing, money(best.cents)),
+            *(money(now.cents), _whether_it_fits(best, names in found.verdict.unfit)),
         )
         for names, (now, best) in found.charges.items()
     ]
-    columns = "differing_now", "unexplained_now", "differing_at_best", "unexplained_at_best"
-    return Sheet("Charges", ("charge", "amounts", *columns, "fits"), rows)
+    above = ["Charges under the first reading", "Before is what your settings leave unexplained."]
+    columns = "charge", "amounts", "differ", "unexplained", "before", "fits"
+    return Sheet("Charges", columns, rows, above)
 
 
 def _whether_it_fits(fit: Fit, unfit: bool) -> str:
-    return "no" if unfit else "yes" if fit.agreeing else "too few to say"
+    return "no" if unfit else "yes" if fit.agreeing else "too few"
 
 
 def figures_sheet(found: Calibration) -> Sheet:
@@ -101,6 +115,7 @@ def findings_sheet(found: Calibration) -> Sheet:
             _alike(each) if each.alike[1:] else "" if each.alike or each.adopt else "any",
         )
         for each in found.verdict.findings
+        if each.adopt or READINGS[each.name].usual
     ]
     return Sheet("Settings", ("reading", "now", "best", "more_matched", "fit_alike"), rows)
 

@@ -19,7 +19,7 @@ from .run import Run, own_outputs, remarks_on
 if TYPE_CHECKING:
     from ...analysis.calibrate.run import Calibration, Question
 
-MOST_SHOWN, RUNNERS_UP = 10, 5
+MOST_SHOWN = 10
 
 
 @with_settings(*READING, "parameters")
@@ -92,14 +92,8 @@ def calibrate(
 def _print(found: "Calibration", question: "Question", conclusions: list[str]) -> None:
     from .. import calibration_sheets as sheets
 
-    console, verdict = Console(highlight=False), found.verdict
-    ranking = sheets.ranking_sheet(found, question)
-    rows = list(zip(verdict.ranking, ranking.rows, strict=True))
-    # The runners-up, and what each change is worth. Those like the first are summed up in words.
-    wanted = [each.choice for each, _ in rows if not each.like_the_best][:RUNNERS_UP]
-    in_question = {*verdict.best.items(), *verdict.current.items()}
-    wanted += [each.choice for each, _ in rows if each.choice.items() <= in_question]
-    print_sheet(replace(ranking, rows=[row for x, row in rows if x.choice in wanted]), console)
+    console = Console(highlight=False)
+    print_sheet(sheets.short_ranking_sheet(found, question), console)
     print_sheet(sheets.charges_sheet(found), console)
     if found.left_over:
         left_over = sheets.left_over_sheet(found)
