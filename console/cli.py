@@ -13,6 +13,7 @@ from typer import Option
 from ..schemas.errors import CannotRun, Unavailable
 from .commands import (
     books,
+    calibrating,
     disputing,
     downstream,
     explanations,
@@ -53,6 +54,7 @@ for command in (
     starting.init,
     *(files.check, files.settle, statements.statement, explanations.explain, reconciling.reconcile),
     *(files.what_if, files.losses, screening.screen, prices.prices),
+    calibrating.calibrate,
     *(books.close, books.closes, books.changes, books.journal),
     disputing.disputes,
     *(stream.topics, stream.worker, stream.feed, stream.rebuild),
