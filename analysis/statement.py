@@ -139,6 +139,14 @@ class Statement:
     def adjusted_cents(self) -> int:
         return sum(x.cents for (period, *_), x in self.entries.items() if period.endswith(ADJUSTED))
 
+    def pending_messages(self) -> list[str]:
+        return [
+            f"pending: {name}, {when}: {charge} in {entry.pending_hours} hour(s): "
+            + ", ".join(sorted(entry.missing))
+            for (when, _, name, charge), entry in self.rows()
+            if entry.pending_hours
+        ]
+
     @property
     def is_complete(self) -> bool:
         return not any(entry.pending_hours for entry in self.entries.values())

@@ -10,8 +10,8 @@ from ..analysis.calibrate.readings import READINGS, Choice
 from ..analysis.calibrate.run import Calibration, FigureFit, Question
 from ..analysis.calibrate.verdict import Finding, Ranked
 from ..schemas.numbers import Exact, short_text
-from ..schemas.times import eastern_text
-from ..streams.files.output.sheets import Cell, Sheet, money
+from ..schemas.times import to_datetime
+from ..streams.files.output.sheets import Cell, Sheet, money, number
 from ..tariff.parameters import Rulebook, setting_text
 from .reports import dollars
 
@@ -123,7 +123,7 @@ def findings_sheet(found: Calibration) -> Sheet:
 def left_over_sheet(found: Calibration) -> Sheet:
     rows = [
         (
-            *(resource, eastern_text(time_us), " + ".join(charges)),
+            *(resource, to_datetime(time_us), " + ".join(charges)),
             *(None if ours is None else money(ours), money(theirs), money((ours or 0) - theirs)),
         )
         for resource, charges, (time_us, ours, theirs) in found.left_over
@@ -136,10 +136,10 @@ def figures_left_sheet(found: Calibration) -> Sheet:
     rows = [
         (
             name,
-            eastern_text(start_us),
+            to_datetime(start_us),
             each.name,
-            None if ours is None else short_text(ours),
-            short_text(theirs),
+            None if ours is None else number(short_text(ours)),
+            number(short_text(theirs)),
         )
         for each in found.figures
         for name, start_us, ours, theirs in each.differing

@@ -16,7 +16,6 @@ from ..streams.files.output.sheets import Cell, Sheet, heading_of, plain, sheet_
 
 COULD_NOT_RUN, NEEDS_ATTENTION = 2, 3
 MOST_MESSAGES = 50
-PRELIMINARY = "Positive is paid to the participant. These are not NYISO's bills."
 
 
 def is_workbook(out: str | None) -> bool:

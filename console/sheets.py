@@ -1,49 +1,18 @@
-"""Each report as sheets, for the terminal, CSV and workbooks alike."""
+"""The sheets of `settle`, `check`, `what-if` and `losses`."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from datetime import UTC, datetime
 
 from ..analysis.bill import Bill
 from ..analysis.check import Check
 from ..analysis.losses import PARTIES
+from ..analysis.reports.statement import statement_sheet
+from ..analysis.reports.wording import PRELIMINARY, made
 from ..analysis.statement import Statement
-from ..schemas.release import RELEASE
-from ..schemas.times import eastern_text, from_datetime, to_datetime
+from ..schemas.times import to_datetime
 from ..streams.files.findings import Findings
-from ..streams.files.output.sheets import Cell, Sheet, money, plain
-from .reports import PRELIMINARY, sheets_to
-
-
-def _made() -> str:
-    now = eastern_text(from_datetime(datetime.now(UTC)))
-    return f"Made by gridsettle {RELEASE} on {now}. Times are Eastern."
-
-
-def statement_sheet(statement: Statement, doubted: bool) -> Sheet:
-    rows = [
-        (
-            *key,
-            money(e.cents) if e.lines or e.cents else None,
-            e.lines,
-            e.pending_hours,
-            ", ".join(sorted(e.missing)),
-        )
-        for key, e in statement.rows()
-    ]
-    columns = (statement.by, "participant", "resource", "charge", "amount", "lines")
-    complete = statement.is_complete and not doubted
-    above = ["Preliminary statement", PRELIMINARY, *[_made()] * (statement.by != "run")]
-    if close := statement.close:  # nothing of today, so that it never changes
-        closed = f"through {close.through_day}, on {plain(close.closed_time)}"
-        above[::2] = (
-            f"Statement at the close {close.name}",
-            f"Closed {closed}, by gridsettle {close.release}.",
-        )
-    if not complete:
-        above.append("INCOMPLETE: some lines are pending, or some input was not used.")
-    total = ("Total" if complete else "Total so far", None, None, None, money(statement.cents))
-    return Sheet("Statement", (*columns, "pending_hours", "missing"), rows, above, total)
+from ..streams.files.output.sheets import Cell, Sheet, money
+from .reports import sheets_to
 
 
 def print_statement(bill: Bill, *, doubted: bool = False) -> None:
@@ -95,7 +64,7 @@ def what_if_sheet(
     columns += ["left_out"] * bool(unlike)
     label = ("Total" if complete else "Total so far", None)[: 1 + by_resource]
     total = (*label, *amounts(keys)[:3])
-    return Sheet("What if", columns, rows, ["What if", PRELIMINARY, _made()], total)
+    return Sheet("What if", columns, rows, ["What if", PRELIMINARY, made()], total)
 
 
 def losses_sheet(hours: Mapping[int, Counter[str]], complete: bool) -> Sheet:
@@ -107,7 +76,7 @@ def losses_sheet(hours: Mapping[int, Counter[str]], complete: bool) -> Sheet:
         "Residual loss payment (17.2.1.2)",
         "Positive is paid to the participants. The residual is what the ISO keeps of these "
         "resources' payments for losses. It is the market's only if they are the whole market.",
-        _made(),
+        made(),
     ]
     rows = [[to_datetime(hour_us), *amounts(cents)] for hour_us, cents in hours.items()]
     label = "Total" if complete else "Total so far"

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
+from ...schemas.errors import CannotRun
 from ...streams.files.collecting.collection import Collection
 from ...streams.files.collecting.spellings import Spellings
 from ...streams.files.findings import Findings
@@ -21,6 +23,13 @@ NOTHING_COMPARED = (
     "not used: no code of the statement is mapped to a charge of ours. See [statement.codes] in "
     "the mapping"
 )
+
+
+def threshold_cents(dollars: str) -> int:
+    try:
+        return int(abs(Decimal(dollars.lstrip("$"))) * 100)
+    except (InvalidOperation, ValueError, OverflowError):
+        raise CannotRun(f"--threshold {dollars}: give dollars, such as 1.50") from None
 
 
 @dataclass
@@ -57,14 +66,14 @@ def against_files(
     source: Collection,
     bill: Bill,
     months: items.Months,
-    threshold_cents: int = 1,
+    least_cents: int = 1,
 ) -> Reconciliation:
     """`bill` and `months` were settled from `source`. The monthly lines are added to the bill."""
     remarks.report_unused(source, bill)
     pending = remarks.pending_messages(bill.pending) + items.pending_messages(months.items)
     bill.add(months.lines())
     statement.respell(source.names().registered)
-    found = reconcile(bill, statement.billed, statement.layout, threshold_cents, months)
+    found = reconcile(bill, statement.billed, statement.layout, least_cents, months)
     statement.add_remarks(found)
     found.notes += source.findings.notes + months.notes
     found.problems += source.findings.problems + months.problems

@@ -73,7 +73,7 @@ def _pending_messages(closed: "Closed") -> list[str]:
 def closes(settings: Settings, out: ReportFile = None) -> None:
     """List the closes: what each booked, and the release and parameters behind it."""
     from ...analysis.books.summaries import summaries
-    from ..book_sheets import closes_sheet
+    from ...analysis.reports.books import closes_sheet
 
     show = sheets_to(out)
     with opened(settings) as ledger, ledger.reading() as connection:
@@ -95,8 +95,8 @@ def changes(
 ) -> None:
     """What has moved on a close's days since it was made, by resource, charge and cause."""
     from ...analysis.books.changes import Comparison
+    from ...analysis.reports.books import adjustments_sheet, changes_sheet
     from ...streams.ledger.view import closed_view, view_of
-    from ..book_sheets import adjustments_sheet, changes_sheet
 
     if monthly and until:
         raise CannotRun("--monthly is for the changes up to now, so it cannot go with --until")
@@ -124,8 +124,8 @@ def journal(
     """A close as balanced journal entries."""
     from ...analysis.books.journal import journal as post
     from ...analysis.books.journal import load_accounts
+    from ...analysis.reports.books import journal_sheet
     from ...streams.ledger.view import closed_view
-    from ..book_sheets import journal_sheet
 
     show, chart = sheets_to(out), load_accounts(accounts)
     with opened(settings) as ledger, ledger.reading() as connection:

@@ -51,8 +51,8 @@ def disputes(
     out: ReportFile = None,
 ) -> None:
     """List the disputes, or set their status, note, deadline and amount recovered."""
+    from ...analysis.reports.reconciliation import disputes_sheet, history_sheet, statuses_sheet
     from ...streams.ledger import disputes as kept
-    from ..reconcile_sheets import disputes_sheet, history_sheet, statuses_sheet
 
     ids = list(dict.fromkeys(each.strip().upper() for each in ids or ()))
     show, now = sheets_to(out), datetime.now(UTC)

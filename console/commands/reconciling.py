@@ -1,7 +1,6 @@
 """Our lines against the ISO's statement."""
 
 from datetime import UTC, datetime
-from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -46,10 +45,10 @@ def reconcile(
     parameters: Overrides = None,
 ) -> None:
     """List where the ISO's statement differs from our lines, largest first, and why."""
-    from ...analysis.reconcile.run import IsoStatement, against_files
+    from ...analysis.reconcile.run import IsoStatement, against_files, threshold_cents
+    from ...analysis.reports import reconciliation as sheets
     from ...streams.files.formats.sources import find_files
     from ...streams.files.mapping import MAPPING_NAME
-    from .. import reconcile_sheets as sheets
 
     if (paths and ledger) or not (paths or settings.ledger):
         raise CannotRun("give either files or --ledger")
@@ -57,7 +56,7 @@ def reconcile(
         raise CannotRun("--set is for files. A ledger's lines are not settled again")
     if as_of and (paths or monthly):
         raise CannotRun("a close is read from the ledger alone, so give no files")
-    threshold_cents, show = _threshold_cents(threshold), sheets_to(out)
+    least_cents, show = threshold_cents(threshold), sheets_to(out)
     own = {path.resolve() for path in own_outputs(out)}
     if own & {path.resolve() for path in statement}:
         raise CannotRun(f"--out {out} would write over the statement")
@@ -69,7 +68,7 @@ def reconcile(
     billed = IsoStatement.read(theirs or statement, run.mapping)
     if paths:
         source = run.read()
-        found = against_files(billed, source, *run.settle_with_months(source), threshold_cents)
+        found = against_files(billed, source, *run.settle_with_months(source), least_cents)
         inputs = ", ".join(map(str, ours))
     else:
         from ...analysis.reconcile.ledger_run import against_ledger
@@ -77,7 +76,7 @@ def reconcile(
         with opened(settings) as database:
             tables = (run.read(), run.rulebook) if monthly else None
             found = against_ledger(
-                billed, database, threshold_cents, as_of=as_of, monthly=tables, alone=alone
+                billed, database, least_cents, as_of=as_of, monthly=tables, alone=alone
             )
         inputs = f"the ledger {database.name}" + f", at the close {as_of}" * bool(as_of)
 
@@ -89,7 +88,7 @@ def reconcile(
             "INCOMPLETE: some of our lines are pending, or some input was not used. See Notes."
         )
     today = datetime.now(UTC).astimezone(EASTERN).date()
-    summary = sheets.summary_sheet(found, threshold_cents, about)
+    summary = sheets.summary_sheet(found, least_cents, about)
     listed = sheets.differences_sheet(found)
     if out:
         whole = [summary, listed, sheets.working_sheet(found)]
@@ -105,13 +104,6 @@ def reconcile(
     finish(found.notes + _news(found), found.problems, found.pending, overdue, different)
 
 
-def _threshold_cents(threshold: str) -> int:
-    try:
-        return int(abs(Decimal(threshold.lstrip("$"))) * 100)
-    except (InvalidOperation, ValueError, OverflowError):
-        raise CannotRun(f"--threshold {threshold}: give dollars, such as 1.50") from None
-
-
 def _news(found: "Reconciliation") -> list[str]:
     news = [f"{found.raised:,} dispute(s) were raised"] * bool(found.raised)
     if found.moves:
@@ -121,7 +113,7 @@ def _news(found: "Reconciliation") -> list[str]:
 
 
 def _print(found: "Reconciliation", summary: "Sheet") -> None:
-    from ..reconcile_sheets import moves_sheet, narrowed, unsettled_sheet
+    from ...analysis.reports.reconciliation import moves_sheet, narrowed, unsettled_sheet
 
     console = Console(highlight=False)
 

@@ -36,11 +36,11 @@ def statement(
     from ...analysis.bill_days import BillDays
     from ...analysis.monthly.items import pending_messages
     from ...analysis.overview import Overview
+    from ...analysis.reports.statement import statement_sheet
     from ...analysis.statement import Statement
     from ...streams.ledger.monthly import in_order
     from ...streams.ledger.view import close_before, view_of
     from ..monthly_sheets import monthly_sheets
-    from ..sheets import statement_sheet
     from ..statement_book.book import statement_book
 
     if (
@@ -90,10 +90,5 @@ def statement(
         notes.append(f"sanctions may come to {dollars(-exposure)} at most. They are not billed")
     listed = in_order(found.items) if overview else found.items  # as a ledger has them
     show([*sheets, *monthly_sheets(listed)], problems, notes)
-    pending = [
-        f"pending: {name}, {when}: {charge} in {e.pending_hours} hour(s): "
-        + ", ".join(sorted(e.missing))
-        for (when, _, name, charge), e in found.rows()
-        if e.pending_hours
-    ]
+    pending = found.pending_messages()
     finish(notes, problems, pending, pending_messages(x for x in found.items if not x.is_billed))

@@ -5,11 +5,11 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 from ...analysis.overview import Overview, Span
+from ...analysis.reports.statement import statement_sheet
 from ...analysis.statement import ADJUSTED
 from ...streams.files.output.sheets import Cell, Chart, Sheet, Subtotal, money, month, number
 from ...tariff.monthly.charges import MONTHLY
 from ..reports import dollars
-from ..sheets import statement_sheet
 from . import amounts
 from .amounts import Amounts, charge_name, has_owners
 from .operations import (

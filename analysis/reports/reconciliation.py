@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 
-from ..analysis.reconcile import Reconciliation
-from ..schemas.disputes import LIVE_STATUSES, STATUSES, Dispute, DisputeEvent
-from ..schemas.numbers import dollars
-from ..schemas.times import parse_time, to_datetime
-from ..streams.files.output.sheets import Cell, Sheet, money
-from ..tariff.working import working
-from .sheets import _made
+from ...schemas.disputes import LIVE_STATUSES, STATUSES, Dispute, DisputeEvent
+from ...schemas.numbers import dollars
+from ...schemas.times import parse_time, to_datetime
+from ...streams.files.output.sheets import Cell, Sheet, money, number
+from ...tariff.working import working
+from ..reconcile import Reconciliation
+from .wording import made
 
 SIGN = "A positive difference means that the ISO paid less, or charged more, than we calculate."
 
@@ -26,7 +26,7 @@ def _time_column(found: Reconciliation) -> str:
 def differences_sheet(found: Reconciliation) -> Sheet:
     rows = [
         (
-            *(number, d.resource, to_datetime(d.time_us), " + ".join(d.charges)),
+            *(item, d.resource, to_datetime(d.time_us), " + ".join(d.charges)),
             *(money(d.our_cents) if d.ours else None, money(d.their_cents) if d.theirs else None),
             *(money(d.cents), d.side, " ".join(cause.determinant for cause in d.causes)),
             money(d.cents - d.unexplained_cents) if d.causes else None,
@@ -34,7 +34,7 @@ def differences_sheet(found: Reconciliation) -> Sheet:
             "; ".join(each.place for each in d.theirs[:3]) + ("; ..." if d.theirs[3:] else ""),
             *(d.id, d.version.written if d.version and d.theirs else None, d.status),
         )
-        for number, d in enumerate(found.differences, 1)
+        for item, d in enumerate(found.differences, 1)
     ]
     columns = ("item", "resource", _time_column(found), "charge", "ours", "iso", "difference")
     reasons = ("side", "determinant", "explained", "why", "section", "statement_rows")
@@ -68,7 +68,7 @@ def summary_sheet(found: Reconciliation, threshold_cents: int, about: Sequence[s
         )
     total = ("Total", money(ours), money(theirs), money(ours - theirs), len(found.differences))
     columns = ("charge", "ours", "iso", "difference", "listed")
-    return Sheet("Summary", columns, rows, [*above, *about, _made()], total)
+    return Sheet("Summary", columns, rows, [*above, *about, made()], total)
 
 
 def moves_sheet(found: Reconciliation) -> Sheet:
@@ -99,10 +99,10 @@ def unsettled_sheet(found: Reconciliation) -> Sheet:
 def working_sheet(found: Reconciliation) -> Sheet:
     rows = (
         (
-            *(number, line.resource, to_datetime(parse_time(line.start)), line.charge),
-            *(line.section, *step, " ".join(line.flags)),
+            *(item, line.resource, to_datetime(parse_time(line.start)), line.charge),
+            *(line.section, *step[:-1], number(step[-1]), " ".join(line.flags)),
         )
-        for number, difference in enumerate(found.differences, 1)
+        for item, difference in enumerate(found.differences, 1)
         for line in difference.ours
         for step in working(line.charge, line.determinants, line.amount)
     )
@@ -143,7 +143,7 @@ def disputes_sheet(disputes: Sequence[Dispute], today: date) -> Sheet:
         "Disputes",
         f"{len(live):,} of {len(disputes):,} are open, filed or accepted, and {overdue:,} overdue.",
         SIGN,
-        _made(),
+        made(),
     ]
     total = ("Total", *[None] * 5, *_sums(disputes))
     return Sheet("Disputes", (*columns, *_SUMS, *words, *latest), rows, above, total)

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from ..analysis.books.changes import Change
-from ..analysis.books.journal import Posting
-from ..analysis.books.summaries import Summary
-from ..schemas.books import Close
-from ..streams.files.output.sheets import Cell, Sheet, money, month
-from .reports import PRELIMINARY
+from ...schemas.books import Close
+from ...streams.files.output.sheets import Cell, Sheet, money, month
+from ..books.changes import Change
+from ..books.journal import Posting
+from ..books.summaries import Summary
+from .wording import PRELIMINARY
 
 
 def closes_sheet(summaries: Sequence[Summary]) -> Sheet:
