@@ -121,11 +121,15 @@ def _measured_remarks(interval: Row, close: Close | None) -> Iterator[str]:
     if interval["exemption"]:
         yield f"exempt from undergeneration under {interval['exemption']}"
     if interval["revision"]:
-        which = f"revision {interval['revision']}" + ", which may be newer than the close" * bool(close)
+        which = f"revision {interval['revision']}" + ", which may be newer than the close" * bool(
+            close
+        )
         yield f"these are {which}: {interval['cause'] or 'no cause was given'}"
 
 
 def _line_accounts(view: View, resource: str, time_us: int, closes: Closes) -> list[Account]:
+    if view.close:
+        view.lines(market_day(time_us), resource)  # or it may show another revision as the close's
     lines = moments.started_by(view.connection, tables.lines, resource, time_us)
     ids = [line["id"] for line in lines]
     histories, standing = moments.line_histories(view.connection, ids), view.revisions_of(ids)

@@ -9,7 +9,8 @@ import msgspec
 import sqlalchemy as sa
 
 from ...schemas.books import Close, DayEnergy, DayLoss, MonthlyItem, PendingHour, SettledWith
-from ...schemas.numbers import money_text
+from ...schemas.errors import CannotRun
+from ...schemas.numbers import money_text, parse_cents
 from ...schemas.outputs import ChargeLine
 from ...schemas.times import from_datetime, time_text
 from . import energy, losses, monthly, queries
@@ -160,7 +161,20 @@ class ClosedView(View):
     def lines(
         self, day: date, resource: str | None = None, charges: Sequence[str] = ()
     ) -> Iterator[ChargeLine]:
-        return super().lines(day, resource, charges) if day <= self.close.through_day else iter(())
+        """Raises CannotRun where they are not those that were closed."""
+        found = [*super().lines(day, resource, charges)] if day <= self.close.through_day else []
+        left = Counter[tuple[str, str]]()
+        for each in self.totals(day):
+            if resource in (None, each.resource) and (not charges or each.charge in charges):
+                left[each.resource, each.charge] += each.cents
+        for line in found:
+            left[line.resource, line.charge] -= parse_cents(line.amount)
+        if any(left.values()):
+            raise CannotRun(
+                f"this ledger has the totals of {self.close.name}, but not its lines for {day}. "
+                "The close was copied here, or an earlier release has booked since it"
+            )
+        return iter(found)
 
     def _revision(self) -> sa.ColumnElement[Any]:
         """That which its first adjustment since replaced: −1 if there was no such line yet."""
