@@ -99,6 +99,9 @@ def simulate(
     statement: Annotated[
         str | None, Option(metavar="FILE", help="Also invent an ISO statement, with errors in it.")
     ] = None,
+    rebill: Annotated[
+        str | None, Option(metavar="FILE", help="And its version 2, with one error left.")
+    ] = None,
     hourly: Annotated[
         bool, Option("--hourly", help="Make that statement hourly, with no determinants.")
     ] = False,
@@ -115,11 +118,11 @@ def simulate(
     from ..simulator.run import Simulation
     from ..simulator.statement import invent_statement
 
-    if (hourly or overrides) and not statement:
-        raise CannotRun("--hourly and --set are for the invented statement. Give --statement FILE")
+    if (hourly or overrides or rebill) and not statement:
+        raise CannotRun("--hourly, --set and --rebill go with an invented --statement FILE")
     parameters = ({"families": "all"} if families else {}) | pairs_from(overrides)
     Rulebook(parameters)  # a bad one is refused before anything is written
-    write = statement and sheet_writer(statement)
+    write, write_rebill = (out and sheet_writer(out) for out in (statement, rebill))
     given = read_inputs(prices) if prices else Inputs()
     simulation = Simulation(
         resources,
@@ -147,6 +150,8 @@ def simulate(
             print(
                 f"  {line.resource}  {eastern_text(parse_time(line.start))}  {line.charge}: {what}"
             )
+        if write_rebill:
+            write_rebill([invent_statement(bill, seed, hourly=hourly, rebilled=True)[0]])
     invented = [f"invented the {name}: none were given" for name in day.invented if prices]
     finish(given.findings.notes + invented, given.findings.problems)
 

@@ -28,8 +28,10 @@ class Planted(NamedTuple):
     what: str
 
 
-def invent_statement(bill: Bill, seed: int, *, hourly: bool = False) -> tuple[Sheet, list[Planted]]:
-    """An `hourly` one has each hour's sums, and no determinants."""
+def invent_statement(
+    bill: Bill, seed: int, *, hourly: bool = False, rebilled: bool = False
+) -> tuple[Sheet, list[Planted]]:
+    """An `hourly` one has each hour's sums, and no determinants. A rebill keeps the last error."""
     rng, lines = random.Random(seed), bill.lines
     errors: dict[str, tuple[str, str]] = {}
     for what, charge, value in ERRORS:
@@ -41,6 +43,7 @@ def invent_statement(bill: Bill, seed: int, *, hourly: bool = False) -> tuple[Sh
         ]
         if fitting:
             errors[rng.choice(fitting).id] = what, value
+    errors = dict(list(errors.items())[-1:]) if rebilled else errors
     rows: list[list[Cell]] = []
     hours: dict[tuple[Cell, ...], Decimal] = defaultdict(Decimal)
     planted = []
@@ -68,5 +71,6 @@ def invent_statement(bill: Bill, seed: int, *, hourly: bool = False) -> tuple[Sh
             hours[line.resource, hour, line.charge] += Decimal(amount)
     columns = "resource", "start", "charge", "amount"
     if hourly:
-        return Sheet("Statement", columns, [(*key, x) for key, x in hours.items()]), planted
-    return Sheet("Statement", (*columns, *DETERMINANTS), rows), planted
+        rows = [[*key, amount] for key, amount in hours.items()]
+    names = [*columns, *(() if hourly else DETERMINANTS), *["version"] * rebilled]
+    return Sheet("Statement", names, [row + [2] * rebilled for row in rows]), planted
