@@ -132,6 +132,7 @@ class Dispute(BaseModel):
     ours: Money
     iso: Money
     difference: Money = Field(description="As of the latest `reconcile`.")
+    outstanding: Money = Field(description="What is still expected of it.")
     version: str = Field(description="Of the ISO's amount.")
     mended: Money = Field(description="By the ISO's later versions.")
     recovered: Money = Field(description="The same, unless someone has entered it.")
@@ -168,5 +169,6 @@ class StatusTotal(BaseModel):
 class Disputes(Paged[Dispute]):
     count: int = Field(description="Of all that the filters select.")
     totals: list[StatusTotal] = Field(description="Whatever `status` and `overdue` are.")
+    outstanding: Money = Field(description="Likewise.")
     overdue: int = Field(description="Likewise.")
     choices: dict[str, list[str]]

@@ -47,6 +47,7 @@ def _row(dispute: Dispute, now: datetime) -> Row:
         "ours": dispute.our_cents,
         "iso": dispute.iso_cents,
         "difference": dispute.difference_cents,
+        "outstanding": dispute.outstanding_cents,
         "mended": dispute.mended_cents,
         "recovered": dispute.recovered_cents,
     }
@@ -65,14 +66,22 @@ def dispute_list(
     narrowed = wanted | {"status": statuses, "overdue_on": _today(now) if overdue else None}
     found = disputes.dispute_page(connection, after, limit + 1, **narrowed)
     late = disputes.dispute_totals(connection, **wanted, overdue_on=_today(now))
+    totals = disputes.dispute_totals(connection, **wanted)
+    # But for these few, all of a live dispute's difference is outstanding.
+    paid = disputes.dispute_page(
+        connection, **wanted, status=LIVE_STATUSES, has_entered_recovery=True
+    )
+    outstanding_cents = sum(x.difference_cents for x in totals if x.status in LIVE_STATUSES)
+    outstanding_cents += sum(x.outstanding_cents - x.difference_cents for x in paid or ())
     return paged(None if found is None else [_row(each, now) for each in found], limit) | {
         "count": sum(each.disputes for each in disputes.dispute_totals(connection, **narrowed)),
         "totals": [
             {"status": each.status, "live": each.status in LIVE_STATUSES, "disputes": each.disputes}
             | {"claimed": each.claimed_cents, "difference": each.difference_cents}
             | {"recovered": each.recovered_cents}
-            for each in disputes.dispute_totals(connection, **wanted)
+            for each in totals
         ],
+        "outstanding": outstanding_cents,
         "overdue": sum(each.disputes for each in late),
         "choices": queries.dispute_choices(connection),
     }

@@ -47,6 +47,7 @@ def _conditions(
     first_day: date = date.min,
     end_day: date = date.max,
     overdue_on: date | None = None,
+    has_entered_recovery: bool = False,
 ) -> list[sa.ColumnElement[bool]]:
     table, conditions = disputes.c, equal(disputes, participant=participant, resource=resource)
     conditions += [table.market_day >= first_day, table.market_day < end_day]
@@ -54,6 +55,8 @@ def _conditions(
         conditions.append(table.status.in_([status] if isinstance(status, str) else status))
     if overdue_on:
         conditions += [table.status.in_(LIVE_STATUSES), table.deadline < overdue_on]
+    if has_entered_recovery:
+        conditions.append(table.recovered_by.is_not(None))
     return conditions
 
 
@@ -63,7 +66,7 @@ def dispute_page(
     """By time and resource. None if `after` is no dispute's id.
 
     `wanted` may have `status` (one, or several), `participant`, `resource`, `first_day`, `end_day`
-    (not included) and `overdue_on` (a day).
+    (not included), `overdue_on` (a day) and `has_entered_recovery`.
     """
     order = disputes.c.time, disputes.c.resource, disputes.c.id
     query = disputes.select().where(*_conditions(**wanted)).order_by(*order).limit(limit)

@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 from gridsettle.analysis.booking import settle_into
 from gridsettle.schemas.books import MonthlyItem
 from gridsettle.schemas.disputes import RECONCILE, Dispute, DisputeEvent
+from gridsettle.schemas.numbers import money_text
 from gridsettle.schemas.settings import AlertSettings
 from gridsettle.schemas.times import day_start_us
 from gridsettle.streams.ledger import disputes
@@ -78,6 +79,15 @@ def raise_disputes(ledger):
         dispute(2, 700, resource=ODD, participant="BOLT", deadline=date(2024, 6, 1)),
         dispute(3, 50, status="mended", iso_cents=36000, mended_cents=50, recovered_cents=50),
     ]
-    events = [DisputeEvent(dispute_id=x.id, time=now, who=RECONCILE, what="raised") for x in raised]
+    events = [
+        DisputeEvent(
+            dispute_id=x.id,
+            time=now,
+            who=RECONCILE,
+            what="raised",
+            after=money_text(x.claimed_cents),
+        )
+        for x in raised
+    ]
     with ledger.annotating() as connection:
         disputes.save(connection, raised, events)

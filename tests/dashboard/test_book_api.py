@@ -171,6 +171,7 @@ def test_disputes_are_listed_narrowed_and_changed(desk):
         ("Ann", "deadline"),
     ]
     assert desk.ask("status")["last_dispute_event_id"] == version + 5
+    assert (changed["outstanding"], desk.ask("disputes")["outstanding"]) == ("24.50", "31.50")
 
     for fields, headers, code in (
         ({"note": "x"}, {"Sec-Fetch-Site": "cross-site"}, 403),

@@ -9,7 +9,7 @@ import { filters, PAGE, resourceLink, unitFilter } from "./parts.js";
 
 const LIVE = ["open", "filed", "accepted"];
 const STATUSES = [...LIVE, "denied", "recovered", "withdrawn", "mended", "lapsed"];
-const GROUPS = { live: "In dispute", overdue: "Overdue" };
+const GROUPS = { live: "Still in dispute", overdue: "Overdue" };
 const SIGN = "Positive: the ISO paid less, or charged more, than we calculate";
 const capital = (word) => word[0].toUpperCase() + word.slice(1);
 
@@ -32,17 +32,17 @@ const columns = [
   ["Period", period, "phrase.dim"],
   ["Note", (row) => h("span", { title: row.note }, row.note), "dim.extra.clipped"],
   ["Deadline", deadline, "labelled"],
-  ["Claimed", (row) => money(row.claimed), "number.amount"],
-  ["Difference now", (row) => money(row.difference), "number.extra"],
+  ["Claimed", (row) => money(row.claimed), "number.labelled"],
   ["Recovered", (row) => money(row.recovered), "number.labelled"],
+  ["Outstanding", (row) => money(row.outstanding), "number.amount"],
   ["", updater, "number"],
 ];
 
-function tiles({ totals, overdue }) {
+function tiles({ totals, outstanding, overdue }) {
   const live = totals.filter((each) => each.live), number = (some) => some.reduce((all, each) => all + each.disputes, 0);
   const total = (some, name) => dollars(sum(some.map((each) => each[name])));
   return [
-    tile("In dispute", total(live, "difference"), `The difference now, of ${number(live)} open, filed or accepted`),
+    tile("Outstanding", dollars(outstanding), `Of ${count(number(live), "dispute")} open, filed or accepted`),
     tile("Overdue", String(overdue), "Past the deadline that was set", overdue ? "bad" : ""),
     tile("Claimed", total(totals, "claimed"), `When raised, in all ${count(number(totals), "dispute")}`),
     tile("Recovered", total(totals, "recovered"), "As entered, or else as later statements mended"),
@@ -111,7 +111,8 @@ export function disputeView() {
         tile("Ours", dollars(dispute.ours), "At the latest reconcile"),
         tile("The ISO's", dollars(dispute.iso), dispute.version ? `Version ${dispute.version}` : "Its latest statement"),
         tile("Difference now", dollars(dispute.difference), `${dollars(dispute.claimed)} when raised, on ${date(dispute.raised_time)}`),
-        tile("Recovered", dollars(dispute.recovered), dispute.recovered_by ? `Entered by ${dispute.recovered_by}` : "By the ISO's later statements"));
+        tile("Recovered", dollars(dispute.recovered), dispute.recovered_by ? `Entered by ${dispute.recovered_by}` : "By the ISO's later statements"),
+        tile("Outstanding", dollars(dispute.outstanding), LIVE.includes(dispute.status) ? "Still expected" : `It is ${dispute.status}`));
       fill(facts, Object.entries({
         Status: statusTag(dispute),
         Deadline: deadline(dispute) ?? "None has been set",
