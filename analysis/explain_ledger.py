@@ -121,7 +121,9 @@ def _measured_remarks(interval: Row, close: Close | None) -> Iterator[str]:
     if interval["exemption"]:
         yield f"exempt from undergeneration under {interval['exemption']}"
     if interval["revision"]:
-        which = f"revision {interval['revision']}" + ", which may be newer than the close" * bool(close)
+        which = f"revision {interval['revision']}" + ", which may be newer than the close" * bool(
+            close
+        )
         yield f"these are {which}: {interval['cause'] or 'no cause was given'}"
 
 

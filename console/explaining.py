@@ -16,8 +16,10 @@ from .reports import dollars
 
 
 def print_explanation(found: Explanation, console: Console) -> None:
+    page = Text()
+
     def say(text: str = "", style: str = "") -> None:
-        console.print(Text(text, style), soft_wrap=True)
+        page.append(f"{text}\n", style)
 
     def show(steps: Sequence[Step]) -> None:
         for step in steps:
@@ -81,6 +83,7 @@ def print_explanation(found: Explanation, console: Console) -> None:
     if found.period and found.period.missing:
         state = "was" if close else "is"
         say(f"\nThe hour {state} pending: {', '.join(found.period.missing)}", "bold")
+    console.print(page, soft_wrap=True, end="")
 
 
 def _moment(time: datetime) -> str:
