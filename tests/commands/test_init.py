@@ -31,7 +31,6 @@ def test_a_desks_exports_need_only_their_questions_checked(shared, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 def test_a_real_historians_export_and_real_bids_are_read_through_its_draft(shared, tmp_path):
     for name in ("historian", "nyiso-bids"):
         shutil.copytree(shared / "data" / name, tmp_path, dirs_exist_ok=True)

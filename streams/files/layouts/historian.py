@@ -59,21 +59,22 @@ def _is_long(table: Table, layout: FileMap) -> bool:
 def _wide(table: Table, layout: FileMap, export: Export) -> Points:
     tags = {f"tag {at}": tag for at, tag in enumerate(layout.tags.values())}
     places = table.mapped(dict(zip(tags, layout.tags, strict=True)))
-    if QUALITY not in layout.columns and len(table.find_all(QUALITY)) > 1:
-        tags = {name: replace(tag, quality=tag.quality or QUALITY) for name, tag in tags.items()}
-        spare = {f"{QUALITY} {at}": at for at in table.find_all(QUALITY)}
-    else:
-        spare = {}
+    qualities = _own_qualities(table)
     for name, tag in tags.items():
         if tag.quality:
             places[f"{QUALITY} {name}"] = _beside(table, tag.quality, places[name], side=1)
+        elif places[name] + 1 in qualities.values():
+            places[f"{QUALITY} {name}"] = places[name] + 1
+        elif qualities:
+            what = f"the tag {quoted(table.header[places[name]])} has no quality column after it"
+            raise table.lacks(what, ". Give each a heading of its own, and name it as `quality`")
     times = {name: _time_place(table, tag, places[name]) for name, tag in tags.items()}
     places |= {f"{TIME} {at}": at for at in times.values()}
     # The dates of a table beside these are not theirs.
     alike = {f"{TIME} {at}": at for x in times.values() for at in table.find_all(table.header[x])}
     columns = {name: heading for name, heading in layout.columns.items() if name != TIME}
     table.layout = replace(table.layout, columns=columns)
-    places |= match_columns(table, [DATE, ZONE, QUALITY], places | alike | spare)
+    places |= match_columns(table, [DATE, ZONE, QUALITY], places | alike | qualities)
     report_unused(table, places, [])
     frames: Iterable[pl.DataFrame] = table.rows(places)
     if len(time_places := dict.fromkeys(times.values())) > 1:
@@ -88,10 +89,16 @@ def _wide(table: Table, layout: FileMap, export: Export) -> Points:
             frame = _with_times(table, frame, export)
             table.observe_numbers(frame, own)
             for name, tag in own.items():
-                quality = f"{QUALITY} {name}" if tag.quality else QUALITY
+                quality = f"{QUALITY} {name}" if tag.quality or qualities else QUALITY
                 flags = {QUALITY: quality} if quality in frame.columns else {}
                 period = [PERIOD_END] * (PERIOD_END in frame.columns)
                 yield tag, name, frame.select(LINE, _TIME_US, name, *period, **flags)
+
+
+def _own_qualities(table: Table) -> dict[str, int]:
+    """Where several columns are headed Quality, each is that of the column before it."""
+    places = [] if QUALITY in table.layout.columns else table.find_all(QUALITY)
+    return {f"{QUALITY} {at}": at for at in places if len(places) > 1}
 
 
 def _time_place(table: Table, tag: Tag, tag_at: int) -> int:

@@ -160,7 +160,8 @@ def _in_periods(
     """Each row's time becomes its period's start."""
     time = in_us(times[0])
     if times == ["hour", "end"]:
-        return iter([_to_their_ends(table, pl.concat(frames), kind)])
+        rows = pl.concat(frames).with_columns(pl.col(time) - HOUR_US * bool(timing.ends))
+        return iter([_to_their_ends(table, rows, kind)])
     if kind is REVENUE_METER and UNTIL not in times:
         rows = pl.concat(frames)
         if (rows[time] % HOUR_US).max() or (table.layout.period_seconds or 3600) < 3600:

@@ -153,10 +153,10 @@ def with_curves(table: Table, frame: pl.DataFrame, steps: Iterable[str]) -> pl.D
         pairs = (cell(f"{curve} {n} mw") + ":" + cell(f"{curve} {n} price") for n in sorted(its))
         given = (pl.when(pair != ":").then(pair) for pair in pairs)
         text = pl.concat_str(given, separator=" ", ignore_nulls=True)
-        # Some systems fill the unused steps with zeros. Only a curve from below 0 can end there.
+        # Some systems fill the unused steps with zeros. After a step below 0 MW, one is a step.
         trimmed = text.str.replace(r"( [0.,]+:\$?[0.,]+)+$", "")
-        may_end_at_zero = trimmed.str.contains(r"(^| )[-(−]\S*$")
-        text = pl.when(may_end_at_zero).then(text).otherwise(trimmed)
+        ends_at_zero = (trimmed != text) & trimmed.str.contains(r"(^| )[-(−]\S*$")
+        text = pl.when(ends_at_zero).then(trimmed + " 0:0").otherwise(trimmed)
         frame = frame.with_columns(text.alias(curve))
         table.set_heading(curve, f"the {curve}'s steps")
     return frame

@@ -3,7 +3,6 @@
 That clock shows one autumn hour twice. A zone column says which is meant, or else row order must.
 """
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import cast
@@ -15,13 +14,13 @@ from ....schemas.errors import CannotRun, quoted
 from ....schemas.times import DAWN_US, DAY_US, EASTERN, HOUR_US, MINUTE_US, NEVER_US, SECOND_US
 from ..cells.stamps import Stamp, is_day_first, offsets_us, read_offset, read_stamp, readings_us
 from ..formats.grid import LINE
+from .headings import offset_in_heading
 from .repeated_hour import in_second_hour
 from .table import Table, looked_up
 
 ZONE = "time_zone"
 SHUFFLED_ONE_IN = 5
 NEAR_ITS_MARK_US = 25_000  # databases and spreadsheets store a time this far off
-_ZONE_IN_HEADING = re.compile(r"(?i)(?<![a-z])(utc|gmt|est)(?![a-z]| ?[-+/])")
 _LATER = "#later"
 _SAY_WHICH = "Add a time_zone column of EDT and EST, or give offsets"
 
@@ -42,24 +41,24 @@ class Clock:
         self._table = table
         self.zone = ZoneInfo(table.layout.time_zone) if table.layout.time_zone else EASTERN
         self._stamps: dict[str, Stamp] = {}
-        named = {x.upper() for x in _ZONE_IN_HEADING.findall(heading) if not table.layout.time_zone}
-        if named & {"UTC", "GMT"}:
+        self._heading = heading
+        self._heading_offset_us = None if table.layout.time_zone else offset_in_heading(heading)
+        if self._heading_offset_us == 0:
             self.zone = ZoneInfo("UTC")
-        # Meters keep standard time all year, but people also write EST for New York's clock.
-        self._unsure_heading = heading if named == {"EST"} and "EDT" not in heading.upper() else ""
 
     def doubt_heading(self, stamp: Stamp) -> None:
-        """Of a stamp that is read on the table's own clock."""
-        if (
-            self._unsure_heading
-            and offsets_us(EASTERN, stamp.wall_us // MINUTE_US)[0] != -5 * HOUR_US
-        ):
+        """Of a stamp that is read on the table's own clock.
+
+        Meters keep standard time all year, but people also write EST or UTC-5 for New York's clock.
+        """
+        offset_us = self._heading_offset_us
+        if offset_us and offset_us != offsets_us(EASTERN, stamp.wall_us // MINUTE_US)[0]:
             self._table.findings.problems.append(
-                f"ambiguous: {self._table.label}: its times under {quoted(self._unsure_heading)} "
-                'were taken for daylight time in summer. Give time_zone = "EST" or '
-                '"America/New_York" in a mapping file'
+                f"ambiguous: {self._table.label}: its times under {quoted(self._heading)} were "
+                'taken for New York\'s, with daylight saving. Give time_zone = "America/New_York", '
+                'or another such as "EST", in a mapping file'
             )
-            self._unsure_heading = ""
+            self._heading_offset_us = None
 
     def stamp(self, text: str) -> Stamp:
         if text not in self._stamps:
@@ -149,8 +148,8 @@ class Clock:
             reason = f"{rows.height} row(s) in the repeated hour are not in time order"
             self._table.report(line, column, f"{reason}, and were not used. {_SAY_WHICH}")
             return
-        # One stamp shows no run into the next hour: a day's hours may well start by ending at 1:00.
-        if not any(second) and sides == (False, True) and rows[name].n_unique() > 1:
+        # 1:00 alone shows no run into the next hour: a day's hours may well start by ending then.
+        if not any(second) and sides == (False, True) and (rows[name] % HOUR_US).max():
             second = [True] * rows.height
         elif not any(second) and sides != (True, False):
             reason = "the repeated hour comes only once, and was taken for the first"

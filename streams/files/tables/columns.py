@@ -25,6 +25,7 @@ _ALSO = {
         *("day", "deliveryday", "deliverydate"),
     ),
 }
+_ANY_TIME = re.compile("start(date)?time.*|(date)?time(stamp)?(e[psd]?t|local|utc|gmt)")
 _UNIT = re.compile(r"[(\[]\s*(\$|\$?/?mw(hr?)?|mw/min)\s*[)\]]$", re.IGNORECASE)
 
 
@@ -53,7 +54,7 @@ def plainly(heading: str, names: Collection[str]) -> str | None:
     time = next((name for name in ("hour", "start", "time") if name in names), None)
     if said := time_heading(heading):
         return "end" if said.ends and "end" in names else time
-    if re.match("start(date)?time", squashed(heading)):
+    if _ANY_TIME.fullmatch(squashed(heading)):
         return time
     return next((x for x, its in _ALSO.items() if x in names and squashed(heading) in its), None)
 

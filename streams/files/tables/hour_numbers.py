@@ -4,7 +4,7 @@ On the two days when the clocks change, some systems count the hours that have e
 name them by the clock. The numbers that the day has usually show which.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import polars as pl
 
@@ -18,6 +18,7 @@ from .table import Table, looked_up
 DATE = "date"
 EXTRA_HOUR = 25  # by the clock, NYISO's name for the one that is repeated
 ZERO_CELL = "#zero"  # of a table with hours across, where it may only fill an hour that a day lacks
+_DAYLIGHT_US, _STANDARD_US = -4 * HOUR_US, -5 * HOUR_US
 _NUMBER, _DAY, _ON_ITS_ZONE = "#number", "#day", "#on its zone"
 
 
@@ -40,11 +41,17 @@ def numbers_end(table: Table, column: str, numbers: Iterable[int | None]) -> boo
     return 0 not in present
 
 
-def _has_offset(zone: str) -> bool:
-    try:
-        return read_offset(zone) is not None
-    except ValueError:
-        return True  # and so the clock reads it, and reports it
+def _has_zone(rows: pl.DataFrame, but_us: Collection[int | None]) -> pl.Expr:
+    """Whether a row's own zone has an offset other than those."""
+
+    def is_other(zone: str) -> bool:
+        try:
+            return read_offset(zone) not in but_us
+        except ValueError:
+            return True  # and so the clock reads it, and reports it
+
+    zones = list(filter(is_other, rows[ZONE].unique())) if ZONE in rows.columns else []
+    return pl.col(ZONE).is_in(zones) if zones else pl.lit(False)
 
 
 class HourNumbers:
@@ -58,30 +65,27 @@ class HourNumbers:
         """Rows of a day when the clocks change come last, once all of them have been seen."""
         held = []
         for frame in frames:
-            frame = frame.with_columns(
-                hour_number(self._column, with_minutes=self._ends).alias(_NUMBER),
-                (pl.col(ZERO_CELL) if ZERO_CELL in frame.columns else pl.lit(False)).alias(
-                    ZERO_CELL
-                ),
-            )
+            number = hour_number(self._column, with_minutes=self._ends).alias(_NUMBER)
+            is_zero = pl.col(ZERO_CELL) if ZERO_CELL in frame.columns else pl.lit(False)
+            frame = frame.with_columns(number, is_zero.alias(ZERO_CELL))
             yield frame.filter(pl.col(_NUMBER).is_null()).drop(_NUMBER)
             frame, days = self._table.converted(frame.drop_nulls(_NUMBER), DATE, self._day_us)
             frame = frame.with_columns(looked_up(DATE, days).alias(_DAY))
             odd = pl.col(_DAY).is_in([x for x in days.values() if self._hours_in(x) != 24])
+            odd &= ~_has_zone(frame, (None, _DAYLIGHT_US, _STANDARD_US))
             held.append(frame.filter(odd))
             yield self._by_row_zones(frame.filter(~odd))
         for _, day in pl.concat(held).group_by(_DAY, maintain_order=True) if held else ():
-            zones = {x.upper() for x in day.get_column(ZONE, default=pl.Series([""])).unique()}
-            # One zone all day is a clock that does not change.
-            may_prevail = zones <= {"EST", "EDT"} and self._table.layout.hour_numbers
-            is_steady = len(zones) == 1 and _has_offset(*zones) and not may_prevail
-            yield self._by_row_zones(day) if is_steady else self._on_a_changing_day(day)
+            # One offset all day is a clock that does not change, unless the mapping says it does.
+            offsets_us = set(map(read_offset, day[ZONE])) if ZONE in day.columns else {None}
+            is_steady = len(offsets_us) == 1 and None not in offsets_us
+            if is_steady and not self._table.layout.hour_numbers:
+                yield self._by_row_zones(day)
+            else:
+                yield self._on_a_changing_day(day)
 
     def _by_row_zones(self, rows: pl.DataFrame) -> pl.DataFrame:
-        zones = rows[ZONE].unique() if ZONE in rows.columns else ()
-        fixed = list(filter(_has_offset, zones))
-        on_its_zone = pl.col(ZONE).is_in(fixed) if fixed else pl.lit(False)
-        return self._with_times(rows, pl.col(_NUMBER) - int(self._ends), on_its_zone)
+        return self._with_times(rows, pl.col(_NUMBER) - int(self._ends), _has_zone(rows, [None]))
 
     def _day_us(self, text: str) -> int:
         """Its midnight, as the clock shows it."""
@@ -113,9 +117,8 @@ class HourNumbers:
                 self._clock.doubt_heading(Stamp(day_us + hours * HOUR_US, None))
                 texts[key] = time_text(self._start_us(day_us) + since_us)
         known = pl.col("_key").is_in(list(texts)).fill_null(False)
-        for line, number in (
-            rows.filter(~known, ~pl.col(ZERO_CELL)).select(LINE, _NUMBER).iter_rows()
-        ):
+        unplaced = rows.filter(~known, ~pl.col(ZERO_CELL))
+        for line, number in unplaced.select(LINE, _NUMBER).iter_rows():
             what = "ending" if self._ends else "beginning"
             self._table.report(line, self._column, f"that day has no hour {what} {number}")
         times = pl.col("_key").replace_strict(texts, default="", return_dtype=pl.String)
@@ -150,8 +153,9 @@ class HourNumbers:
                 rows, pl.when(hour == 2).then(skipped).otherwise(hour - (hour > 2))
             )
         again &= ~(number == EXTRA_HOUR).any()  # then a number that comes again is an overlap
-        if ZONE in rows.columns:
-            again |= pl.col(ZONE).str.to_uppercase() == "EST"
+        if ZONE in rows.columns and rows[ZONE].n_unique() > 1:  # or it only names the clock
+            is_standard = _has_zone(rows, (None, _DAYLIGHT_US))
+            again = pl.when(_has_zone(rows, [None])).then(is_standard).otherwise(again)
         repeated = (number == EXTRA_HOUR) | ((hour == 1) & again)
         return self._with_times(rows, pl.when(repeated).then(2).otherwise(hour + (hour > 1)))
 

@@ -82,13 +82,16 @@ class Timing:
 
     def _with_day_ends(self, rows: pl.DataFrame) -> pl.DataFrame:
         """A midnight that ends a date's last period is that date's 24:00."""
-        start = self._times[0]
-        if "end" in self._times[1:]:
-            name, is_last = "end", pl.col(start).str.contains(r"^\d\d?:\d\d")
-        else:
-            before = pl.col(start).shift(1).over(DATE, *self._series)
-            name, is_last = start, before.str.contains(_LAST_HOUR)
-        is_last &= pl.col(name).str.contains(f"^{_MIDNIGHT}$")
+        start, name = self._times[0], "end" if "end" in self._times else self._times[0]
+        is_last = is_midnight = pl.col(name).str.contains(f"^{_MIDNIGHT}$")
+        if name != start:
+            is_last &= pl.col(start).str.contains(r"^\d\d?:\d\d")
+        else:  # only the order of a date's rows can tell
+            late = pl.col(name).str.contains(_LAST_HOUR)
+            oldest_first = (is_midnight & late.shift(1)).any()
+            newest_first = late.filter(~is_midnight).first() & ~late.last()
+            closes = pl.when(is_midnight.first()).then(newest_first).otherwise(oldest_first)
+            is_last &= closes.over(DATE, *self._series)
         return rows.with_columns(pl.when(is_last).then(pl.lit("24:00")).otherwise(name).alias(name))
 
     def _whole(self, frame: pl.DataFrame) -> pl.DataFrame:
