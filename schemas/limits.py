@@ -28,6 +28,7 @@ FREED_NAMES = 100_000  # that are remembered after their hours were let go
 ROW_BYTES = 256 * 1024
 COLUMNS = 16_384  # as in a sheet
 JSON_FIELDS = 1000
+SAMPLES_PER_HOUR = 360_000  # of one kind, for each resource that has any: 100 a second
 SPARSE_SHEET_CELLS, SHEET_CELLS_PER_FILLED = 1_000_000, 10  # from A1 to the farthest
 # What a small file may unpack to, and a larger one for each of its bytes.
 SMALL_FILE_BYTES, BYTES_PER_BYTE = 32_000_000, 50

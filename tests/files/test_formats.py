@@ -117,6 +117,11 @@ def test_a_formula_gives_what_was_saved_with_it():
     }
 
 
+def test_files_that_were_joined_with_windows_copy():
+    data = ("unit,mw\r\n" + "A,1\r\n" * 20).encode("utf-8-sig") * 2 + b"\x1a"
+    assert list(rows_of("a.csv", data).values()) == [["unit", "mw"], *[["A", "1"]] * 20] * 2
+
+
 def test_a_file_that_changes_its_encoding_is_refused(monkeypatch):
     monkeypatch.setattr(text, "BLOCK_BYTES", 128)
     data = ("unit,mw\nCafé,1\n" + "A,1\n" * 100).encode() + "Café,2\n".encode("cp1252")

@@ -81,6 +81,13 @@ def test_a_file_that_would_cost_much_is_refused(tmp_path, name):
         read_inputs([tmp_path])
 
 
+def test_samples_whose_clock_has_stuck_are_refused(tmp_path):
+    rows = parquet(resource=pl.lit("A"), time=1713027600, mw=pl.int_range(360_001) % 2)
+    (tmp_path / "meter.parquet").write_bytes(rows)
+    with pytest.raises(CannotRun, match=r"meter .* 2024-04-13 13:00 EDT .* limit of 360,000"):
+        read_inputs([tmp_path])
+
+
 def test_formatted_empty_cells_cost_nothing(tmp_path):
     rows = "".join(
         text_row("A", 1713027600 + 6 * row, 1).replace("</row>", f'<c r="XFD{row}" s="0"/></row>')

@@ -3,16 +3,17 @@
 import io
 import os
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import msgspec
 import numpy as np
 import polars as pl
 
-from ....schemas import stored
+from ....schemas import limits, stored
+from ....schemas.errors import CannotRun
 from ....schemas.records import Kind, Record
 from ....schemas.samples import Samples, join_samples
-from ....schemas.times import HOUR_US, hour_of
+from ....schemas.times import HOUR_US, eastern_text, hour_of
 
 RECORDS_IN_MEMORY, SAMPLES_IN_MEMORY = 20_000, 500_000
 STANDING = -1  # the origin of a record from a range of hours
@@ -31,6 +32,7 @@ class Spool:
         self._records: dict[int, list[Origined]] = defaultdict(list)  # not yet written
         self._samples: dict[Kind, list[pl.DataFrame]] = defaultdict(list)  # likewise
         self._record_count = self._sample_count = 0
+        self._written: Counter[tuple[int, Kind]] = Counter()  # samples, by hour
 
     def __del__(self) -> None:
         self._file.close()
@@ -78,7 +80,14 @@ class Spool:
     def _write_samples(self) -> None:
         for kind, frames in self._samples.items():
             for (hour,), part in pl.concat(frames).group_by(hour=pl.col("time_us") // HOUR_US):
-                self._write(hour * HOUR_US, kind, part)
+                self._write(hour_us := hour * HOUR_US, kind, part)
+                self._written[hour_us, kind] += part.height
+                # An hour is read back whole.
+                if self._written[hour_us, kind] > limits.SAMPLES_PER_HOUR * len(self._index_of):
+                    raise CannotRun(
+                        f"the {kind.name} samples of the hour from {eastern_text(hour_us)} are "
+                        f"over the limit of {limits.SAMPLES_PER_HOUR:,} for each resource"
+                    )
         self._samples.clear()
         self._sample_count = 0
 

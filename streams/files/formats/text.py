@@ -27,15 +27,19 @@ def text_blocks(source: Source, findings: Findings) -> Iterator[bytes]:
                     rest = text.readline(BLOCK_BYTES)
                     if len(rest) == BLOCK_BYTES:
                         raise CannotRun(f"{source.label}: {LONG_ROW}")
-                    # Files that were joined end to end have several byte order marks.
-                    lines, feed, last = (block + rest).replace("\ufeff", "").rpartition("\n")
+                    # Files that were joined have several byte order marks, and may end in Ctrl-Z.
+                    block = (block + rest).replace("\ufeff", "").removesuffix("\x1a")
+                    lines, feed, last = block.rpartition("\n")
                     yield from filter(None, [(lines + feed).encode(), last.encode()])
     except UnicodeError:
         raise CannotRun(f"{source.label}: {NOT_TEXT}") from None
 
 
 def _sample(stream: IO[bytes]) -> bytes:
-    """The first accent may be a long way down, and plain ASCII tells nothing."""
+    """The first block that is not plain ASCII, which may be a long way down.
+
+    chardet takes no stream, and given a whole file it needs over twice the file's size in memory.
+    """
     first = block = stream.read(BLOCK_BYTES)
     while block and block.isascii():
         block = stream.read(BLOCK_BYTES)

@@ -145,7 +145,7 @@ def _require_columns(table: Table, kind: Kind, given: set[str], across: bool) ->
     if "start" in given and (table.layout.stamp or table.layout.period_seconds or DATE in given):
         needed = [name for name in needed if name != "end"]  # each row says so, if it is needed
     if absent := [name for name in needed if name not in given]:
-        what = f"a {kind.name} file needs the column {', '.join(absent)}"
+        what = f"a file of {kind.name} needs the column {', '.join(absent)}"
         raise table.lacks(what, ". A mapping file can rename its columns")
 
 

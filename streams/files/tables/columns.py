@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from difflib import get_close_matches
+from functools import lru_cache
 
 from ....schemas.errors import CannotRun, quoted
 from ....schemas.records import KINDS, Kind
@@ -42,10 +43,15 @@ def column_names(kind: Kind) -> list[str]:
     return names + [UNTIL] * (kind.time_field == "hour")
 
 
-def field_of(heading: str, names: list[str]) -> str | None:
+@lru_cache(maxsize=128)
+def _spellings(*names: str) -> dict[str, str]:
     spellings = {squashed(name.removesuffix("_mw")): name for name in names}
     spellings |= {alias: name for alias, name in _ALIASES.items() if name in names}
-    spellings |= {squashed(name): name for name in names}
+    return spellings | {squashed(name): name for name in names}
+
+
+def field_of(heading: str, names: list[str]) -> str | None:
+    spellings = _spellings(*names)
     return spellings.get(squashed(heading)) or spellings.get(squashed(_UNIT.sub("", heading)))
 
 

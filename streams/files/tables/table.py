@@ -49,7 +49,7 @@ class Table:
         self._pieces: Iterator[pl.DataFrame] = iter(())
         if (first := next(grid.pieces, None)) is not None and first.height:
             top = first.head(HEADER_WITHIN_ROWS).drop(LINE).rows()
-            at = max(range(len(top)), key=lambda row: sum(map(known, top[row])))
+            at = max(range(len(top)), key=lambda row: sum(map(known, filter(None, top[row]))))
             self.header = list(top[at])
             while not self.header[-1]:
                 self.header.pop()
