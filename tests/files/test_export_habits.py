@@ -202,6 +202,21 @@ def test_a_curve_that_is_padded_with_zeros(tmp_path, steps, curve):
     assert (read.records("bids", "curve"), read.problems) == ([(curve,)], [])
 
 
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        ("12,5;50:2.5 100:3.125;100:4,5", ("12.5", "50:2.5 100:3.125", "100:4.5")),
+        ("12,5;1.000:3;100:4", ("12.5", "1000:3", "100:4")),
+        ("12;50:2.125, 100:3.5;100:4", ("12", "50:2.125 100:3.5", "100:4")),
+    ],
+)
+def test_a_curve_keeps_its_points_in_a_file_with_decimal_commas(tmp_path, cells, expected):
+    header = "resource;hour;market;mode;minimum_mw;curve;reference_curve"
+    read = Read(tmp_path, bids=f"{header}|A;{ONE_PM};RT;iso_flexible;{cells}")
+    found = read.records("bids", "minimum_mw", "curve", "reference_curve")
+    assert (found, read.problems) == ([expected], [])
+
+
 def test_each_of_several_qualities_is_that_of_the_tag_before_it(tmp_path):
     mapping = "[[file]]|tags = { A = { resource = 'A' }, B = { resource = 'B' } }"
     read = Read(tmp_path, mapping, pi=f"Time,A,Quality,B,Quality|{ONE_PM},1,Good,2,Bad")

@@ -91,6 +91,8 @@ def _curve(numerals: Numerals, scale: Decimal, text: str) -> Curve:
             f"{quoted(text)} is not a curve such as 140:34.2 175:36. If a spreadsheet made a "
             "time of it, format the column as text"
         )
+    if re.search(r"\.\d\d?(?![\d.,])|\.\d\d?, ", text):  # as typed, even beside decimal commas
+        numerals = Numerals(".", None)
     return parse_curve([[scaled(numerals.read(mw), scale), numerals.read(p)] for mw, p in steps])
 
 

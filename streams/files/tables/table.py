@@ -168,15 +168,14 @@ class Table:
     def observe_numbers(self, frame: pl.DataFrame, columns: Iterable[str]) -> None:
         if self.numerals.mark is not None:
             return
-        texts: dict[str, str] = {}
+        cells: list[tuple[str, str]] = []
         for name in (name for name in columns if name in frame.columns):
-            marked = (
-                frame[name].filter(frame[name].str.contains("[.,]")).unique(maintain_order=True)
-            )
-            for text in marked.head(NUMBERS_TO_OBSERVE):
-                texts |= dict.fromkeys(
-                    text.replace(":", " : ").split() if ":" in text else [text], name
-                )
+            marked = frame[name].filter(frame[name].str.contains("[.,]"))
+            cells += ((x, name) for x in marked.unique(maintain_order=True)[:NUMBERS_TO_OBSERVE])
+        texts: dict[str, str] = {}
+        # A curve with points comes last: a spreadsheet keeps it as typed, whatever its own mark.
+        for text, name in sorted(cells, key=lambda cell: {*cell[0]} >= {*":."}):
+            texts |= dict.fromkeys(re.split(r", |[\s:;|]", text) if ":" in text else [text], name)
         self.numerals.observe(texts)
         if doubtful := self.numerals.in_doubt:
             name = next(name for text, name in texts.items() if doubtful in text)
