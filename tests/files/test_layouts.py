@@ -47,6 +47,14 @@ def test_a_desks_exports_give_the_reference_amounts(shared):
     assert done.returncode == 0
 
 
+def test_a_real_export_of_two_tables_gives_the_reference_amounts(shared):
+    case = shared / "cases/files/pi-two-date-columns"
+    done = gridsettle("settle", case, "--out", "-")
+    expected = lines(case.with_suffix(".expected.csv").read_text())
+    assert lines(done.stdout) == [x for x in expected if x[-1] != "0.00"]  # we write no such line
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.parametrize(
     ("heading", "cell", "mapping"),
     [
