@@ -1,6 +1,7 @@
 """Whether a quality flag vouches for its value: in a file, on a topic or from a plant alike."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 from decimal import Decimal
 from functools import lru_cache
@@ -36,7 +37,7 @@ def is_good(quality: object, others: Collection[str] = ()) -> bool:
 @lru_cache(maxsize=1024)
 def _is_good(text: str) -> bool:
     if not (parts := _CODE.fullmatch(text)):
-        word = "".join(filter(str.isalnum, text))
+        word = "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text)))
         return not text or word in _GOOD_WORDS or word.startswith("good")
     code = int(parts[1]) if parts[1] else int(parts[2], 16)
     # A bare 0 is OPC UA's Good, but also OPC DA's Bad. Only UA writes it with eight digits.

@@ -217,6 +217,12 @@ def test_a_curve_keeps_its_points_in_a_file_with_decimal_commas(tmp_path, cells,
     assert (found, read.problems) == ([expected], [])
 
 
+def test_a_quality_in_wide_letters_is_the_same_word(tmp_path):
+    wide = "".join(chr(ord(letter) + 0xFEE0) for letter in "Good")
+    read = Read(tmp_path, meter=f"resource,time,mw,quality|A,{ONE_PM},5,{wide}")
+    assert read.samples() == [("A", "17:00:00", 5)]
+
+
 def test_each_of_several_qualities_is_that_of_the_tag_before_it(tmp_path):
     mapping = "[[file]]|tags = { A = { resource = 'A' }, B = { resource = 'B' } }"
     read = Read(tmp_path, mapping, pi=f"Time,A,Quality,B,Quality|{ONE_PM},1,Good,2,Bad")
