@@ -145,7 +145,7 @@ def _require_columns(table: Table, kind: Kind, given: set[str], across: bool) ->
     if "start" in given and (table.layout.stamp or table.layout.period_seconds or DATE in given):
         needed = [name for name in needed if name != "end"]  # each row says so, if it is needed
     if absent := [name for name in needed if name not in given]:
-        what = f"a {kind.name} file needs the column {', '.join(absent)}"
+        what = f"a file of {kind.name} needs the column {', '.join(absent)}"
         raise table.lacks(what, ". A mapping file can rename its columns")
 
 
@@ -160,7 +160,8 @@ def _in_periods(
     """Each row's time becomes its period's start."""
     time = in_us(times[0])
     if times == ["hour", "end"]:
-        return iter([_to_their_ends(table, pl.concat(frames), kind)])
+        rows = pl.concat(frames).with_columns(pl.col(time) - HOUR_US * bool(timing.ends))
+        return iter([_to_their_ends(table, rows, kind)])
     if kind is REVENUE_METER and UNTIL not in times:
         rows = pl.concat(frames)
         if (rows[time] % HOUR_US).max() or (table.layout.period_seconds or 3600) < 3600:

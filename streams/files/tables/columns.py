@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from difflib import get_close_matches
+from functools import lru_cache
 
 from ....schemas.errors import CannotRun, quoted
 from ....schemas.records import KINDS, Kind
@@ -25,6 +26,7 @@ _ALSO = {
         *("day", "deliveryday", "deliverydate"),
     ),
 }
+_ANY_TIME = re.compile("start(date)?time.*|(date)?time(stamp)?(e[psd]?t|local|utc|gmt)")
 _UNIT = re.compile(r"[(\[]\s*(\$|\$?/?mw(hr?)?|mw/min)\s*[)\]]$", re.IGNORECASE)
 
 
@@ -41,10 +43,15 @@ def column_names(kind: Kind) -> list[str]:
     return names + [UNTIL] * (kind.time_field == "hour")
 
 
-def field_of(heading: str, names: list[str]) -> str | None:
+@lru_cache(maxsize=128)
+def _spellings(*names: str) -> dict[str, str]:
     spellings = {squashed(name.removesuffix("_mw")): name for name in names}
     spellings |= {alias: name for alias, name in _ALIASES.items() if name in names}
-    spellings |= {squashed(name): name for name in names}
+    return spellings | {squashed(name): name for name in names}
+
+
+def field_of(heading: str, names: list[str]) -> str | None:
+    spellings = _spellings(*names)
     return spellings.get(squashed(heading)) or spellings.get(squashed(_UNIT.sub("", heading)))
 
 
@@ -53,7 +60,7 @@ def plainly(heading: str, names: Collection[str]) -> str | None:
     time = next((name for name in ("hour", "start", "time") if name in names), None)
     if said := time_heading(heading):
         return "end" if said.ends and "end" in names else time
-    if re.match("start(date)?time", squashed(heading)):
+    if _ANY_TIME.fullmatch(squashed(heading)):
         return time
     return next((x for x, its in _ALSO.items() if x in names and squashed(heading) in its), None)
 
