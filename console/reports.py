@@ -67,7 +67,7 @@ def print_sheet(sheet: Sheet, console: Console, grouped: int = 0) -> None:
         console.print(Text(text, "dim"), soft_wrap=True)
     if not console.is_terminal:  # a pipe has no edge to wrap at
         console.width = 1000
-    console.print(table)
+    console.print(table if rows else "There are none.")
 
 
 def _cell(value: Cell) -> Text:

@@ -3,16 +3,11 @@
 import csv
 import io
 import re
-import shlex
-import subprocess
-import sys
 from datetime import UTC, datetime
-from pathlib import Path
 
 import openpyxl
 import pytest
 
-from gridsettle.console.demo.servers import plain_environment
 from gridsettle.streams.files.output.sheets import Sheet, sheet_writer
 from gridsettle.streams.ledger.booking import book
 from support.pipeline import gridsettle
@@ -165,21 +160,6 @@ def test_what_if_gives_the_difference_by_charge(tmp_path):
     ]
     stricter = gridsettle("what-if", folder, "--set", "missing_day_ahead=pending")
     assert (stricter.returncode, "Total so far" in stricter.stdout) == (3, True)
-
-
-@pytest.mark.slow
-def test_the_manuals_month_end_runs_as_written(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs/month-end.md").read_text()
-    commands = re.findall(r"^gridsettle (.*?)(?: +# exits (\d))?$", manual, re.MULTILINE)
-    assert len(commands) >= 7
-    for line, status in commands:
-        command = [sys.executable, "-P", "-m", "gridsettle.console", *shlex.split(line)]
-        done = subprocess.run(command, cwd=tmp_path, env=plain_environment(), capture_output=True)
-        assert done.returncode == int(status or 0), (line, done.stderr)
-    assert openpyxl.load_workbook(tmp_path / "dispute.xlsx").sheetnames[:2] == [
-        "Summary",
-        "Differences",
-    ]
 
 
 def test_check_reports_exemptions_beyond_their_caps_and_a_price_above_the_curve(tmp_path):

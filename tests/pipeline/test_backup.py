@@ -1,7 +1,15 @@
 """docs/backup.md runs as it is written. Kafka's part is in tests/faults."""
 
-from support.backups import Operator, add_note, contents
-from support.pipeline import until
+from contextlib import closing
+
+import pytest
+
+from gridsettle.schemas.errors import CannotRun
+from gridsettle.schemas.settings import Settings
+from gridsettle.streams.ledger.database import Ledger
+from gridsettle.streams.ledger.view import closed_view
+from support.backups import Operator, add_note, books, close_and_dispute, contents
+from support.pipeline import csv_rows, until
 from support.story import Story
 
 
@@ -20,6 +28,8 @@ def test_redis_and_both_ledgers_are_backed_up_in_use_lost_and_restored(pipeline,
     ledgers, worker = new_ledgers("ledger.db"), pipeline.start_worker()
     unit = Story(send=pipeline.send).register().prices().rtd(10).meter(10, every=60)
     book_and_note("before")
+    for url in ledgers.values():
+        close_and_dispute(url)
     redis.client().hset(f"{pipeline.prefix}:dealt-with", "only Redis has this", 1)
     operator.follow("Back up the settings")
     for kind, url in ledgers.items():
@@ -37,6 +47,13 @@ def test_redis_and_both_ledgers_are_backed_up_in_use_lost_and_restored(pipeline,
         )
         add_note(url, "since")
         assert contents(url) == (4000, 2, ["before", "after", "since"])
+        assert books(url) == books(ledgers[kind])
+        [moved] = csv_rows("changes", "--ledger", url, "--since", "April")
+        assert (moved["delta"], moved["cause"]) == ("10.00", "not recorded")
+        with closing(Ledger(Settings(ledger=url))) as ledger, ledger.reading() as connection:
+            view = closed_view(connection, "April")
+            with pytest.raises(CannotRun, match="has the totals of April, but not its lines"):
+                view.lines(view.close.through_day)
 
     redis.kill()
     operator.follow("Restore Redis")

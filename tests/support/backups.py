@@ -6,6 +6,8 @@ from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 
+from dashboard.books import raise_disputes
+
 from gridsettle.console.demo.servers import plain_environment
 from gridsettle.schemas.settings import Settings
 from gridsettle.streams.ledger.actions import record_action
@@ -55,6 +57,20 @@ def add_note(url, note):
     with closing(Ledger(Settings(ledger=url))) as ledger, ledger.annotating() as connection:
         alert = {"id": "UNIT|unit_trip", "resource": "UNIT", "kind": "unit_trip"}
         record_action(connection, alert, "note", "Ann", datetime.now(UTC), note=note)
+
+
+def close_and_dispute(url):
+    gridsettle("close", "--ledger", url, "--through=2024-04-13", "--name=April", "--with-pending")
+    with closing(Ledger(Settings(ledger=url))) as ledger:
+        raise_disputes(ledger)
+
+
+def books(url):
+    tables = "closes", "closed_totals", "closed_days", "disputes", "dispute_events"
+    with closing(Ledger(Settings(ledger=url))) as ledger:
+        found = [sorted(map(str, select(ledger, f"* FROM {table}"))) for table in tables]
+    assert all(found)
+    return found
 
 
 def contents(url):
