@@ -36,7 +36,7 @@ def test_from_files_to_a_close_a_dispute_a_rebill_and_its_recovery(tmp_path, mon
             subprocess.run(["sh", "-c", line], check=True)
 
     closed, moved = total("as-closed.csv", "amount"), total("changes.csv", "delta")
-    assert moved and closed + moved == total("lines.csv", "amount")
+    assert closed != closed + moved == total("lines.csv", "amount")
     assert total("journal.csv", "debit") == total("journal.csv", "credit") >= closed
     assert {row["resource"] for row in rows("changes.csv")} == {"COMBINED_1"}
     assert openpyxl.load_workbook("dispute.xlsx").sheetnames[:2] == ["Summary", "Differences"]
