@@ -90,6 +90,7 @@ class PlantTags:
             ),
             *("", "[[file]]", f'match = "{EXPORT_NAME}"', *rules, "", "[file.tags]"),
             *(f'"{tag}" = {{ {rest} }}' for tag, rest in self.mapped.items()),
+            *("", "[accept]", f'ignored_column = ["{HEARTBEAT_TAG}"]'),
         ]
         with written_whole(folder / MAPPING_NAME) as stream:
             print(*lines, sep="\n", file=stream)

@@ -78,7 +78,7 @@ def test_it_recovers_the_readings_behind_a_simulated_hourly_statement_with_error
     ranking, left_over = list(book["Readings"].values)[4:], list(book["Left over"].values)[3:]
     assert ranking[0][1] == truth
     assert [row[2] for row in ranking] == sorted(row[2] for row in ranking)
-    assert {(row[0], row[1][:13], row[2]) for row in left_over} == set(planted)
+    assert {(row[0], f"{row[1]:%Y-%m-%d %H}", row[2]) for row in left_over} == set(planted)
     # Under the settings that it prints, reconcile is left with the same dollars.
     again = gridsettle("reconcile", ours, "--statement", theirs, "--out", "-", *flags)
     differences = [Decimal(row["difference"]) for row in csv.DictReader(io.StringIO(again.stdout))]

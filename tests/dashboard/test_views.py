@@ -78,7 +78,7 @@ def test_a_trip_from_the_now_view_to_the_handover(page, desk):
     rows.first.get_by_role("link").click()
     expect(page.get_by_label("Now", exact=True)).to_contain_text("against its day-ahead award")
     press(page, "Acknowledge")
-    page.get_by_label("Your name").fill(MARKUP)
+    page.get_by_role("textbox", name="Your name").fill(MARKUP)
     desk.send(tripped("B", "6000.00"))  # an update leaves the form alone
     expect(card).to_contain_text("$6,000.00/h")
     press(page, "Acknowledge")
@@ -86,9 +86,9 @@ def test_a_trip_from_the_now_view_to_the_handover(page, desk):
     press(page, "Shelve")
     page.get_by_label("Until").fill("2020-01-01T00:00")
     press(page, "Shelve")
-    expect(page.locator("dialog")).to_contain_text("Not saved. until")
+    expect(page.get_by_role("dialog")).to_contain_text("Not saved. until")
     press(page, "4 hours")
-    page.get_by_label("Note", exact=True).fill("crew called")
+    page.get_by_role("textbox", name="Note", exact=True).fill("crew called")
     press(page, "Shelve")
     expect(card.get_by_role("button")).to_have_text(["Unshelve", "Add note"])
 

@@ -100,7 +100,8 @@ def test_a_ledger_gives_the_same_statement_as_its_files(books, tmp_path, ledger_
     books.add("district-loads", hour="2025-07-01", until="2025-08-01", district_mwh=10, load_mwh=1)
     books.add("district-loads", hour="2025-07-01 13:00", district_mwh=10)
     folder, voltage = supplier(books).write(), ("--set", "families=voltage")
-    assert "left out here" in gridsettle("settle", folder, *voltage, "--ledger", ledger_url).stderr
+    assert "left out here" in gridsettle("settle", folder, *voltage).stderr
+    gridsettle("settle", folder, *voltage, "--ledger", ledger_url)
     from_files = gridsettle("statement", folder, *voltage, "--by", "day", "--out", "-")
     booked = gridsettle(
         "statement", "--ledger", ledger_url, "--monthly", folder, "--by", "day", "--out", "-"

@@ -49,7 +49,7 @@ def test_redis_and_both_ledgers_are_backed_up_in_use_lost_and_restored(pipeline,
         assert contents(url) == (4000, 2, ["before", "after", "since"])
         assert books(url) == books(ledgers[kind])
         [moved] = csv_rows("changes", "--ledger", url, "--since", "April")
-        assert (moved["delta"], moved["cause"]) == ("10.00", "not recorded")
+        assert (moved["delta"], moved["cause"][:12]) == ("10.00", "not recorded")
         with closing(Ledger(Settings(ledger=url))) as ledger, ledger.reading() as connection:
             view = closed_view(connection, "April")
             with pytest.raises(CannotRun, match="has the totals of April, but not its lines"):

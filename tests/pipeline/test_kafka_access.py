@@ -132,7 +132,7 @@ def test_each_command_does_its_work_with_just_its_documented_acls(pipeline, tmp_
     logs.send_batch(pipeline, "rejected", [refused])
     assert "sent 1 record" in run("inputs", "--resend", "future")
     assert "ACLs" in run("rebuild", expect=2, as_user="inputs")
-    assert "published 1 line" in run("rebuild", story.lbmp(99).write(tmp_path / "later"))
+    assert "published 1 line" in run("rebuild", story.lbmp(99, version=1).write(tmp_path / "later"))
     run("ledger", "--once", "--ledger", tmp_path / "ledger.db")
     with closing(Ledger(Settings(ledger=str(tmp_path / "ledger.db")))) as ledger:
         assert select(ledger, "max(revision) > 0 FROM lines") == [(1,)]
