@@ -3,12 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import date
+from itertools import islice
 
 from ...schemas.books import PendingHour
 from ...schemas.errors import CannotRun, quoted
 from ...schemas.numbers import dollars, parse_cents
 from ...schemas.outputs import ChargeLine
-from ...schemas.times import hour_of, month_start_us, parse_time
+from ...schemas.times import day_end_us, hour_of, month_start_us, parse_time
 from ...streams.files.layouts.iso_statement import Billed
 from ...streams.files.mapping import StatementMap
 from ..bill import Bill
@@ -21,6 +22,7 @@ from .results import Difference, Key, Reconciliation, Unsettled, Version
 from .versions import Versions
 
 NO_RECORDS = "we have no records of it for that time"
+PART_OF_DAY = "our records begin or end within that day"
 NO_MONTHLY_ITEMS = "we have no monthly items for that month"
 MOST_CODES_NAMED = MANY_UNKNOWN = 10
 
@@ -128,7 +130,11 @@ class Comparison:
             if "no rtd" in hour.missing or not hour.charges or {*hour.charges} & {*pair.charges}
             for name in hour.missing
         }
-        is_settled = place in self._ours.owners and time_us < self._ours.settled_until_us
+        settled_us = range(int(self._ours.settled_from_us), int(self._ours.settled_until_us))
+        if pair.period.level == "day" and place in self._ours.owners:
+            is_whole = int(time_us) in settled_us and day_end_us(time_us) <= settled_us.stop
+            return missing or (set() if is_whole else {PART_OF_DAY})
+        is_settled = place in self._ours.owners and int(time_us) in settled_us
         return missing if missing or pair.ours or is_settled else {NO_RECORDS}
 
     def participants_billed(self) -> set[str | None]:
@@ -153,8 +159,10 @@ class Comparison:
         patterns = Patterns(self._pairs, self._lines, self.theirs.versions.outlived, reworker)
         for pair in result.differences:
             reworker.find_causes(pair, self._lines.get(pair.key[:2], ()))
-            if not (pair.missing or pair.causes):
+            if not pair.causes and pair.missing in ([], [PART_OF_DAY]):
                 pair.hints = patterns.hints(pair)
+            elif pair.missing == [NO_RECORDS]:  # a shifted statement runs past our records
+                pair.hints = list(islice(patterns.shifted(pair), 1))
         moves = (x._replace(pair=self._pairs.get(key)) for key, x in self.theirs.versions.moves)
         result.moves = sorted(moves, key=lambda move: (-abs(move.cents), move[:5]))
         result.unsettled = self.theirs.unsettled()

@@ -1,7 +1,6 @@
 """What a reconciliation does to a dispute.
 
-It follows from the amounts when it was raised and the amounts now, and from nothing in between, so
-running it again changes nothing.
+It follows from the amounts when it was raised and the amounts now. A second run changes nothing.
 """
 
 from datetime import datetime
@@ -9,7 +8,7 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from ...schemas.disputes import Dispute, Status
+from ...schemas.disputes import LIVE_STATUSES, Dispute, Status
 from ...schemas.numbers import dollars
 from ...schemas.times import to_datetime
 from .results import Difference, Version
@@ -60,7 +59,7 @@ def followed(
     )
     if is_same and not dispute.outcome.startswith(_SET_ASIDE):
         return now
-    words, mended_cents = [], 0
+    words, mended_cents, our_moved = [], 0, pair.our_cents - dispute.first_our_cents
     first_cents = _first_iso_cents(dispute, pair, versions)
     claimed_cents = dispute.first_our_cents - first_cents
     if claimed_cents != dispute.claimed_cents:
@@ -69,9 +68,11 @@ def followed(
         if first_cents == pair.their_cents:
             now = replace(now, first_arrival=version.arrival, first_version=str(version.number))
     if iso_moved := pair.their_cents - first_cents:
-        mended_cents = _mended_cents(claimed_cents, iso_moved, pair.cents)
+        # A later move of ours takes nothing back, unless it shows that both follow one correction.
+        kept_cents = dispute.mended_cents * (our_moved != iso_moved)
+        mended_cents = _mended_cents(claimed_cents, iso_moved, pair.cents, kept_cents)
         words.append(_rebill_in_words(version, claimed_cents, iso_moved, mended_cents))
-    if our_moved := pair.our_cents - dispute.first_our_cents:
+    if our_moved:
         words.append(f"our side moved by {dollars(our_moved)}")
     if pair.cents:
         words.append(f"{dollars(pair.cents)} is left" if words else "it is as it was raised")
@@ -80,6 +81,11 @@ def followed(
         status = "mended" if mended_cents else "lapsed"
     elif status in GONE:
         status = earlier_status
+    is_wider = pair.their_cents != dispute.iso_cents and abs(pair.cents) > abs(
+        dispute.difference_cents
+    )
+    if is_wider and not is_gone and status not in LIVE_STATUSES:  # nobody has judged this gap
+        status = "open"
     return _with_outcome(now, status, "; ".join(words), mended_cents)
 
 
@@ -101,6 +107,12 @@ def set_aside(dispute: Dispute, why: str) -> Dispute:
     return _with_outcome(dispute, status, _SET_ASIDE + why, dispute.mended_cents)
 
 
+def unsupported(dispute: Dispute) -> Dispute:
+    """No statement has its day now, so none bears out a recovery."""
+    status = dispute.status if dispute.status in _LEFT_ALONE else "lapsed"
+    return _with_outcome(dispute, status, _SET_ASIDE + "no statement has its day now", 0)
+
+
 def _with_outcome(dispute: Dispute, status: Status, outcome: str, mended_cents: int) -> Dispute:
     recovered_cents = dispute.recovered_cents if dispute.recovered_by else mended_cents
     amounts = {"mended_cents": mended_cents, "recovered_cents": recovered_cents}
@@ -111,11 +123,12 @@ def _is_gone(cents: int, dispute: Dispute) -> bool:
     return not cents or abs(cents) <= ROUNDING_CENTS < abs(dispute.claimed_cents)
 
 
-def _mended_cents(claimed: int, iso_moved: int, left: int) -> int:
+def _mended_cents(claimed: int, iso_moved: int, left: int, kept: int) -> int:
     """What the ISO moved our way, as far as it closed the gap: both may follow one correction."""
     sign = 1 if claimed > 0 else -1
     still_claimed = left + iso_moved  # after any move of ours
-    bounds = iso_moved, claimed - left, claimed, still_claimed
+    closed = sign * max(sign * (claimed - left), sign * kept)
+    bounds = iso_moved, closed, claimed, still_claimed
     return sign * max(min(sign * each for each in bounds), 0)
 
 

@@ -26,16 +26,21 @@ from .results import Charges, Key, Level, Period
 _FINEST_FIRST: tuple[Level, ...] = ("interval", "hour", "day")
 
 
+def charges_named(codes: Collection[str]) -> dict[str, str]:
+    """Of the codes that are our own names, in any case or spacing."""
+    by_name = {squashed(name): name for name in FORMULAS}
+    return {code: by_name[squashed(code)] for code in codes if squashed(code) in by_name}
+
+
 def groups(
     layout: StatementMap, codes: Collection[str]
 ) -> tuple[dict[str, Charges], dict[str, Charges]]:
     """What each code and each charge is compared under. Codes that share a charge are one group."""
-    by_name = {squashed(name): [name] for name in FORMULAS}
     mapped = {code: entry.charges for code, entry in (layout.codes | layout.amounts).items()}
     for name in {name for names in mapped.values() for name in names} - FORMULAS.keys():
         raise CannotRun(f"the mapping's charge {quoted(name)} is not one of {', '.join(FORMULAS)}")
     of_charge: dict[str, Charges] = {} if mapped else {name: (name,) for name in FORMULAS}
-    mapped = {code: by_name[squashed(code)] for code in codes if squashed(code) in by_name} | mapped
+    mapped = {code: [name] for code, name in charges_named(codes).items()} | mapped
     for names in mapped.values():
         joined = tuple(sorted({other for name in names for other in of_charge.get(name, (name,))}))
         of_charge |= dict.fromkeys(joined, joined)

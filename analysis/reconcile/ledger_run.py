@@ -1,7 +1,7 @@
 """A whole reconciliation from the ledger, which also follows the disputes."""
 
 from collections import Counter
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from ...schemas.errors import Unavailable
 from ...schemas.times import eastern_text, market_day, month_start_us, parse_time
@@ -52,6 +52,8 @@ def against_ledger(
             comparison = Comparison(theirs, from_view(live, theirs.reach, items, inputs))
             latest = comparison.result(threshold_cents)
         found.disputes = disputes_within(connection, theirs.reach)
+        if (reach := theirs.reach).first_day <= reach.last_day:
+            found.problems += map(str, view.doubts(reach.first_day, reach.last_day + timedelta(1)))
     statement.add_remarks(found)
     found.pending = _pending_messages(ours, theirs)
     if monthly:
@@ -60,10 +62,8 @@ def against_ledger(
     if names := sorted({each.file.name for each in earlier}):
         found.notes.append(f"joined by what was reconciled before: {', '.join(names)}")
     if recalled and recalled.conflict:
-        found.problems.append(
-            f"not recorded: {recalled.conflict}, and these days' disputes follow the one that came "
-            "first. To change over, use `gridsettle disputes --forget-statement`"
-        )
+        found.problems.append(f"not recorded: {recalled.conflict}")
+    found.problems += _outranked_messages(found, statement)
     if recalled and is_recorded:
         worth_raising = _worth_raising(latest, comparison, statement, found.notes)
         _record(ledger, recalled, statement, comparison, worth_raising, found)
@@ -73,6 +73,22 @@ def against_ledger(
     for each in found.differences:
         each.dispute = by_id.get(each.id)
     return found
+
+
+def _outranked_messages(found: Reconciliation, statement: IsoStatement) -> list[str]:
+    """A file with no version that came after a numbered one is more likely new than old."""
+    given = {each.file.name for each in statement.billed}
+    lost = Counter(
+        (move.before.file_name, move.after.name)
+        for move in found.moves
+        if not move.before.written and move.before.arrival > move.after.arrival
+        if move.before.file_name in given and statement.layout.rebills != "differences"
+    )
+    return [
+        f"not used: {name} has no version, so {count:,} of its amounts give way to {newer}, which "
+        "was reconciled before it. Put a version in its name"
+        for (name, newer), count in lost.items()
+    ]
 
 
 def _worth_raising(
@@ -119,7 +135,7 @@ def _record(
     with ledger.holding() as connection:
         if iso_statements.kept_statements(connection) != recalled.known:
             raise Unavailable("another statement was recorded meanwhile. Run this again")
-        iso_statements.keep(connection, kept, amounts)
+        iso_statements.keep(connection, kept, amounts, recalled.repeated)
         tracked = track(connection, comparison, worth_raising, recalled.latest_arrival, now)
         lost = {day for day in recalled.days_before if not theirs.reach.has_day(day)}
         found.changed = tracked.changed + set_aside_uncovered(connection, lost, now)

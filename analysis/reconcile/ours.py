@@ -24,8 +24,13 @@ class Ours:
     inputs: InputIndex | None  # for the registrations
     pending: list[tuple[date, PendingHour]] = field(default_factory=list)
     owners: dict[tuple[str, date], str | None] = field(default_factory=dict)  # of the days settled
+    settled_from_us: int = NEVER_US
     settled_until_us: int = 0
     other_days_lines: int = 0  # how many are not in `lines`
+
+    def widen(self, start_us: int, end_us: int) -> None:
+        self.settled_from_us = min(self.settled_from_us, start_us)
+        self.settled_until_us = max(self.settled_until_us, end_us)
 
 
 def from_bill(bill: Bill, months: Months) -> Ours:
@@ -34,7 +39,7 @@ def from_bill(bill: Bill, months: Months) -> Ours:
     for each in bill.each_period():
         day = market_day(parse_time(each.start))
         ours.owners[each.resource, day] = each.participant or ours.owners.get((each.resource, day))
-        ours.settled_until_us = max(ours.settled_until_us, parse_time(each.end))
+        ours.widen(parse_time(each.start), parse_time(each.end))
         if each.state == "pending":
             lacks = tuple(each.pending), tuple(each.missing)
             hour = PendingHour(each.resource, each.participant, each.start, *lacks)
@@ -62,9 +67,11 @@ def from_view(
             ours.other_days_lines += sum(total.lines for total in view.totals(day))
             continue
         ours.pending += [(day, hour) for hour in view.pending(day)]
-        for resource, participant, end in settled_days(view.connection, day):
+        for resource, participant, start, end in settled_days(view.connection, day):
             ours.owners[resource, day] = participant
-            ours.settled_until_us = max(ours.settled_until_us, from_datetime(end))
+            ours.widen(from_datetime(start), from_datetime(end))
+    if every_day and every_day[0] < reach.first_day:
+        ours.settled_from_us = 0
     if every_day and every_day[-1] > reach.last_day:
         ours.settled_until_us = NEVER_US
     return ours

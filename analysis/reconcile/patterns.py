@@ -53,7 +53,7 @@ class Patterns:
 
     def hints(self, pair: Difference) -> list[str]:
         """Ask of the largest first."""
-        found = list(islice(chain(_sign_or_multiple(pair), self._shifted(pair)), 1))
+        found = list(islice(chain(_sign_or_multiple(pair), self.shifted(pair)), 1))
         if not found and abs(pair.cents) >= LEAST_MATCH_CENTS:  # several may fit, so say them all
             finders = self._offset, self._other_charge, self._tried, _some_lines
             matches = islice((hint for find in finders for hint in find(pair)), MOST_MATCHES)
@@ -71,7 +71,7 @@ class Patterns:
             return ["the statement has no row for it"]
         return [NO_CAUSE, *_sizes(pair), *_flags(pair)]
 
-    def _shifted(self, pair: Difference) -> Iterator[str]:
+    def shifted(self, pair: Difference) -> Iterator[str]:
         shifts = _SHIFTS | ({"an interval": MARK_US} if pair.period.level == "interval" else {})
         shifts = {"day": {"a day": 24 * HOUR_US}, "month": {}}.get(pair.period.level, shifts)
         for words, length_us in shifts.items():

@@ -16,7 +16,7 @@ from .. import remarks
 from ..bill import Bill
 from ..monthly import items
 from .comparing import reconcile
-from .grain import groups
+from .grain import charges_named, groups
 from .results import Reconciliation
 
 NOTHING_COMPARED = (
@@ -42,7 +42,12 @@ class IsoStatement:
     def read(cls, paths: Sequence[Path], mapping: Mapping) -> "IsoStatement":
         """Files and folders, which may hold several versions."""
         findings, layout = Findings(accepted=mapping.accept), mapping.statement
-        return cls(read_statement(paths, layout, determinant_names(), findings), layout, findings)
+        billed = read_statement(paths, layout, determinant_names(), findings)
+        # A rebill may spell a charge's name in another way, and it is still the same amount.
+        names = charges_named({each.code for each in billed} - {*layout.codes, *layout.amounts})
+        for each in billed:
+            each.code = names.get(each.code, each.code)
+        return cls(billed, layout, findings)
 
     @property
     def has_our_charges(self) -> bool:

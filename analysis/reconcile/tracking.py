@@ -13,11 +13,9 @@ from ...schemas.numbers import money_text
 from ...schemas.times import from_datetime
 from ...streams.ledger import disputes, iso_statements
 from .comparing import Comparison
-from .following import GONE, followed, raised, set_aside
+from .following import GONE, followed, raised, set_aside, unsupported
 from .grain import Reach
 from .results import Difference, Key, Period
-
-_NO_STATEMENT = "no statement has its day now"
 
 
 @dataclass
@@ -87,7 +85,7 @@ def set_aside_uncovered(
         x for x in _between(connection, lost) if x.market_day in lost or not _is_amid(x, covered)
     ]
     before = disputes.locked(connection, [each.id for each in gaps])
-    after = [set_aside(each, _NO_STATEMENT) for each in before.values()]
+    after = [unsupported(each) for each in before.values()]
     return _save_changes(connection, before, after, now)
 
 

@@ -53,11 +53,14 @@ class Versions:
             amounts[each.resource, grain.own_time_us(each), each.code].append(each)
         # The versions that speak of each resource's day or month, each with a row of it.
         self._of_day: dict[tuple[str, Period], dict[Version, Billed]] = defaultdict(dict)
+        self._codes: dict[tuple[str, Period, Version], set[str]] = defaultdict(set)
         histories = []
         for rows in amounts.values():
             period, history = grain.period(key := grain.their_key(rows[0])), self._history(rows)
             histories.append((key, period, history))
             self._of_day[key.resource, period].update((v, its[0]) for v, its in history)
+            for version, _ in history:
+                self._codes[key.resource, period, version].add(rows[0].code)
         self._was_rebilled = any(len(history) > 1 for *_, history in histories)
         self.standing: list[tuple[Key, Version, list[Billed]]] = []  # no rows: it was taken back
         self.moves: list[tuple[Key, Move]] = []
@@ -65,7 +68,7 @@ class Versions:
         self._outlived_cents: list[int] = []
         self._histories: dict[Key, list[History]] = defaultdict(list)
         for key, period, history in histories:
-            self._add(key, history, self._of_day[key.resource, period])
+            self._add(key, history, self._speaking_of(key.resource, period, history))
         self._replaced = len(billed) - sum(len(rows) for *_, rows in self.standing) - self._repeats
 
     def newest(self, resource: str, period: Period) -> Version | None:
@@ -107,6 +110,23 @@ class Versions:
                     'If they are to be added up, set rebills = "differences" under [statement]'
                 )
         return _added_up(history) if self._rebills == "differences" else history
+
+    def _speaking_of(
+        self, resource: str, period: Period, history: History
+    ) -> dict[Version, Billed]:
+        """Its day's versions, less the other files of its own, whenever the ledger saw those.
+
+        Of files with no version, another is a part of the same one if they share no code.
+        """
+        own = {version.number: version for version, _ in history}
+
+        def is_other_part(version: Version) -> bool:
+            if (same := own.get(version.number)) is None or any(version == v for v, _ in history):
+                return False
+            codes, own_codes = (self._codes[resource, period, x] for x in (version, same))
+            return bool(version.written and same.written) or codes.isdisjoint(own_codes)
+
+        return {v: row for v, row in self._of_day[resource, period].items() if not is_other_part(v)}
 
     def _add(self, key: Key, history: History, of_day: dict[Version, Billed]) -> None:
         code, (last, rows) = history[0][1][0].code, history[-1]
@@ -151,9 +171,8 @@ class Versions:
 
 
 def _added_up(history: History) -> History:
-    """Each version with those before it. A numbered one that came twice counts as it last came."""
-    once = {version.number if version.written else version: (version, x) for version, x in history}
+    """Each version with those before it."""
     added: History = []
-    for version, rows in once.values():
+    for version, rows in history:
         added.append((version, (added[-1][1] if added else []) + rows))
     return added

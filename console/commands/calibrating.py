@@ -2,19 +2,18 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from rich.console import Console
 from rich.text import Text
 from typer import Option
 
-from ...schemas.errors import CannotRun
 from ...schemas.settings import Settings
 from ..options import READING, Paths, ReportFile, pairs_from, with_settings
 from ..progress import progress
 from ..reports import finish, print_sheet, sheets_to, tell
-from .run import Run, own_outputs, remarks_on
+from .iso_run import StatementPaths, both_sides
+from .run import remarks_on
 
 if TYPE_CHECKING:
     from ...analysis.calibrate.run import Calibration, Question
@@ -26,7 +25,7 @@ MOST_SHOWN = 10
 def calibrate(
     settings: Settings,
     paths: Paths,
-    statement: Annotated[Path, Option(metavar="PATH", help="The ISO's statement.")],
+    statement: StatementPaths,
     further: Annotated[
         list[str] | None,
         Option("--try", metavar="NAME=VALUE,...", help="More values to try for a reading."),
@@ -42,30 +41,18 @@ def calibrate(
     """Rank the open readings by how much of the ISO's statement they leave unexplained."""
     from ...analysis.calibrate.run import Question
     from ...analysis.calibrate.run import calibrate as search
-    from ...streams.files.collecting.spellings import Spellings
-    from ...streams.files.findings import Findings
-    from ...streams.files.formats.sources import find_files
-    from ...streams.files.layouts.iso_statement import read_statement
     from ...streams.files.output.sheets import Sheet
-    from ...tariff.working import determinant_names
     from .. import calibration_sheets as sheets
 
-    if out and Path(out).resolve() == statement.resolve():
-        raise CannotRun(f"--out {out} would write over the statement")
     values = defaultdict[str, list[str]](list)
     for name, texts in (pair for x in further or () for pair in pairs_from([x], "--try").items()):
         values[name] += map(str.strip, texts.split(","))
-    run = Run(paths, settings, own_outputs(out, *(file for _, file in find_files([statement]))))
     question = Question(settings.parameters, hold or (), values, resource or ())
-    layout, show = run.mapping.statement, sheets_to(out)
-    theirs = Findings(accepted=run.mapping.accept)
-    billed = read_statement(statement, layout, determinant_names(), theirs)
-    source = run.read()
-    spellings = Spellings(source.names().registered, (each.resource for each in billed))
-    for amount in billed:
-        amount.resource = spellings.name(amount.resource)
+    show, (run, iso) = sheets_to(out), both_sides(paths, statement, settings, out)
+    source, theirs = run.read(), iso.findings
+    iso.respell(source.names().registered)
     with progress() as report:
-        found, bill = search(source, billed, layout, question, report)
+        found, bill = search(source, iso.billed, iso.layout, question, report)
     notes, problems, pending = remarks_on(source, bill)
     notes, problems = found.notes + theirs.notes + notes, theirs.problems + problems
     conclusions, shortcomings = list(sheets.conclusions(found)), list(sheets.shortcomings(found))

@@ -16,7 +16,7 @@ from ..options import (
 )
 from ..progress import progress
 from ..reports import dollars, finish, sheets_to, tell
-from .run import Run, own_outputs, remarks_on
+from .run import Run, remarks_on
 
 
 @with_settings("ledger", *READING, "parameters", "alerts")
@@ -33,7 +33,7 @@ def settle(
     from ...streams.files.output.lines import line_writer
     from ..sheets import print_statement
 
-    run = Run(paths, settings, own_outputs(out))
+    run = Run(paths, settings, out)
     write = line_writer(out) if out else None
     if ledger:  # only by the flag: the setting may name the ledger that the topics fill
         from ...analysis.booking import settle_into
@@ -105,7 +105,7 @@ def what_if(
     changed = (load_settings({}, other, {}).parameters if other else {}) | pairs_from(changes)
     if not changed:
         raise CannotRun("say what to change, as in --set deviation_basis=penalty_limit")
-    runs = Run(paths, settings, own_outputs(out)), Run(paths, settings.with_parameters(changed))
+    runs = Run(paths, settings, out), Run(paths, settings.with_parameters(changed))
     show, source = sheets_to(out), runs[0].read()
     (before, months), (after, other_months) = (run.settle_with_months(source) for run in runs)
     notes, problems, pending = remarks_on(source, before, months)
@@ -131,7 +131,7 @@ def losses(settings: Settings, paths: Paths, out: ReportFile = None) -> None:
     from ...analysis.losses import residual_losses
     from ..sheets import losses_sheet
 
-    run, show = Run(paths, settings, own_outputs(out)), sheets_to(out)
+    run, show = Run(paths, settings, out), sheets_to(out)
     bill = run.settle(source := run.read())
     notes, problems, pending = remarks_on(source, bill)
     show([losses_sheet(residual_losses(bill), not (problems or pending))], problems, pending, notes)

@@ -10,11 +10,11 @@ from typer import Argument, Option
 from ...schemas.errors import CannotRun
 from ...schemas.settings import Settings
 from ...schemas.times import EASTERN, eastern_text
-from ..options import READING, Overrides, ReportFile, mapping_from, with_settings
+from ..options import READING, Overrides, ReportFile, with_settings
 from ..reports import dollars, finish, print_lines, print_sheet, sheets_to
 from .disputing import overdue_messages
+from .iso_run import StatementPaths, both_sides
 from .ledger_run import MonthlyPaths, opened
-from .run import Run, own_outputs
 
 if TYPE_CHECKING:
     from ...analysis.reconcile import Reconciliation
@@ -26,9 +26,7 @@ MOST_SHOWN = 25
 @with_settings("ledger", *READING, "parameters")
 def reconcile(
     settings: Settings,
-    statement: Annotated[
-        list[Path], Option(metavar="PATH", help="The ISO's statement, or a folder. Repeatable.")
-    ],
+    statement: StatementPaths,
     paths: Annotated[list[Path] | None, Argument(metavar="[PATH...]", help="Or --ledger.")] = None,
     threshold: Annotated[
         str, Option(metavar="DOLLARS", help="List what differs by more.")
@@ -45,10 +43,8 @@ def reconcile(
     parameters: Overrides = None,
 ) -> None:
     """List where the ISO's statement differs from our lines, largest first, and why."""
-    from ...analysis.reconcile.run import IsoStatement, against_files, threshold_cents
+    from ...analysis.reconcile.run import against_files, threshold_cents
     from ...analysis.reports import reconciliation as sheets
-    from ...streams.files.formats.sources import find_files
-    from ...streams.files.mapping import MAPPING_NAME
 
     if (paths and ledger) or not (paths or settings.ledger):
         raise CannotRun("give either files or --ledger")
@@ -57,15 +53,8 @@ def reconcile(
     if as_of and (paths or monthly):
         raise CannotRun("a close is read from the ledger alone, so give no files")
     least_cents, show = threshold_cents(threshold), sheets_to(out)
-    own = {path.resolve() for path in own_outputs(out)}
-    if own & {path.resolve() for path in statement}:
-        raise CannotRun(f"--out {out} would write over the statement")
-    theirs = [file for _, file in find_files(statement) if file.resolve() not in own]
     ours = [*(paths or ()), *(monthly or ())]
-    run = Run(ours, settings, own_outputs(out, *theirs))
-    if not any(file.name.lower() == MAPPING_NAME for _, file in find_files(ours)):
-        run.mapping = mapping_from(statement, settings)
-    billed = IsoStatement.read(theirs or statement, run.mapping)
+    run, billed = both_sides(ours, statement, settings, out)
     if paths:
         source = run.read()
         found = against_files(billed, source, *run.settle_with_months(source), least_cents)

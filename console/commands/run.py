@@ -1,11 +1,13 @@
 """What the commands that settle files have in common."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...agents.garbage_collection import collect_seldom
+from ...schemas.errors import CannotRun
 from ...schemas.settings import Settings
 from ..options import mapping_from
 from ..progress import progress
@@ -22,7 +24,8 @@ class Run:
 
     paths: Sequence[Path]
     settings: Settings
-    leaving: Sequence[Path] = ()
+    out: str | None = None  # it may lie among them, from an earlier run
+    leaving: Sequence[Path] = ()  # and so may these
 
     def __post_init__(self) -> None:
         from ...tariff.parameters import Rulebook
@@ -34,8 +37,20 @@ class Run:
     def read(self) -> "Collection":
         from ...streams.files.reading import read_files
 
+        own = [Path(self.out)] if self.out else []
+        if own and self._is_input(own[0]):
+            raise CannotRun(f"--out {self.out} would write over one of the inputs")
         with progress() as report:
-            return read_files(self.paths, self.mapping, report, leaving=self.leaving)
+            return read_files(self.paths, self.mapping, report, leaving=[*own, *self.leaving])
+
+    def _is_input(self, path: Path) -> bool:
+        from ...streams.files.formats.sources import find_files
+        from ...streams.files.reading import read_files
+
+        if path.is_file() and path.resolve() in {x.resolve() for _, x in find_files(self.paths)}:
+            with suppress(CannotRun):  # no report of ours holds a record
+                return bool(read_files([path], self.mapping).count)
+        return False
 
     def settle(self, source: "Collection", intervals_of: frozenset[str] = frozenset()) -> "Bill":
         from ...analysis.parallel import processes_for, settle_in_parallel
@@ -62,12 +77,13 @@ class Run:
 def remarks_on(
     source: "Collection", bill: "Bill", months: "Months | None" = None, *, booked: bool = False
 ) -> tuple[list[str], list[str], list[str]]:
-    """Notes, problems, and what is pending. If the run was `booked`, so were its tables."""
+    """Notes, problems, and what is pending. A `booked` run has made its findings, tables too."""
     from ...analysis.monthly import items
     from ...analysis.remarks import pending_messages, report_unused
     from ...streams.files.collecting.inputs import note_tables_left_out
 
-    report_unused(source, bill)
+    if not booked:
+        report_unused(source, bill)
     findings, pending = source.findings, pending_messages(bill.pending)
     if months is None:
         if not booked:
@@ -75,8 +91,3 @@ def remarks_on(
         return findings.notes, findings.problems, pending
     pending += items.pending_messages(months.items)
     return findings.notes + months.notes, findings.problems + months.problems, pending
-
-
-def own_outputs(*outs: str | Path | None) -> list[Path]:
-    """A command's own output may lie among its inputs, from an earlier run."""
-    return [Path(out) for out in outs if out]

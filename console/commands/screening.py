@@ -1,5 +1,6 @@
 """The conduct screens."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -16,7 +17,7 @@ from ..options import (
     with_settings,
 )
 from ..reports import finish, sheets_to
-from .run import Run, own_outputs
+from .run import Run
 
 
 @with_settings(*READING, "parameters")
@@ -41,7 +42,10 @@ def screen(
     from ...streams.files.output.writing import checked_path, written_whole
     from ..monthly_sheets import findings_sheet, levels_sheet
 
-    run, span = Run(paths, settings, own_outputs(out, references)), days_from(first, last)
+    run, span = (
+        Run(paths, settings, out, [Path(references)] if references else []),
+        days_from(first, last),
+    )
     show, bids_path = sheets_to(out, grouped=2), references and checked_path(references, [".jsonl"])
     source = run.read()
     inputs = InputIndex(source, run.rulebook)

@@ -26,6 +26,14 @@ class Kept(NamedTuple):
     read_time: datetime
 
 
+class Part(NamedTuple):
+    """Of a file: what one row of `iso_amounts` holds."""
+
+    market_day: date
+    digest: str
+    resource: str
+
+
 def kept_statements(connection: sa.Connection) -> dict[str, Kept]:
     """By digest, the latest read last."""
     query = iso_statements.select().order_by(iso_statements.c.read_time, iso_statements.c.name)
@@ -66,9 +74,18 @@ def packed(amounts: Iterable[tuple[date, Billed]]) -> list[Row]:
     ]
 
 
-def keep(connection: sa.Connection, statements: Sequence[Kept], amounts: Sequence[Row]) -> None:
+def keep(
+    connection: sa.Connection,
+    statements: Sequence[Kept],
+    amounts: Sequence[Row],
+    replaced: Sequence[Part],
+) -> None:
     """A file that is read again replaces all that it gave before."""
-    forget(connection, [each.digest for each in statements])
+    if replaced:
+        same = (column == sa.bindparam(column.name) for column in iso_amounts.primary_key)
+        connection.execute(iso_amounts.delete().where(*same), [x._asdict() for x in replaced])
+    emptied = [x for x in {part.digest for part in replaced} if not days_of(connection, [x])]
+    forget(connection, emptied + [each.digest for each in statements])
     upsert(connection, iso_statements, [each._asdict() for each in statements])
     upsert(connection, iso_amounts, amounts)
 

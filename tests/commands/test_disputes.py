@@ -45,6 +45,12 @@ def desk(settled, tmp_path):
     return Desk(tmp_path, tmp_path / "ledger.db")
 
 
+def fill_the_day(desk):
+    """Its first and last hours, with nothing due."""
+    for start in (-13 * 3600, 10 * 3600):
+        desk.settle(Story().prices(start, start + 3600).steady(0, 0, start, start + 3600))
+
+
 def repriced(lbmp, version=1):
     return Story().lbmp(lbmp, version=version)
 
@@ -149,6 +155,7 @@ def test_a_mended_mapping_is_not_a_recovery_and_counts_nothing_twice(desk):
         desk.reconcile("iso.csv", flags=["--mapping", desk.folder / "m.toml"])
         return sorted(desk.states())
 
+    fill_the_day(desk)
     desk.reconcile("iso.csv", -300, -360, -360)
     lapsed = [("lapsed", "720.00", "0.00", "0.00")] * 2
     assert mapped("sign = -1") == [*lapsed, ("open", "60.00", "0.00", "60.00")]
@@ -185,6 +192,7 @@ def test_a_charge_that_a_whole_rebill_drops_is_mended(desk):
 
 
 def test_a_statement_by_other_periods_is_not_recorded_until_the_first_is_forgotten(desk):
+    fill_the_day(desk)
     desk.reconcile("hours.csv", 300, 360, 360)
     done = desk.reconcile("day.csv", more="UNIT,@,energy_balancing,1020\n")
     assert (columns(done, "difference"), "not recorded" in done.stderr) == ([("60.00",)], True)
@@ -275,3 +283,98 @@ def test_monthly_items_from_the_ledger_are_as_from_files(books, tmp_path):
 def test_a_bad_request_says_why(settled, arguments, message):
     done = gridsettle("disputes", "--ledger", settled / "ledger.db", *arguments)
     assert (done.returncode, message in done.stderr) == (2, True), done.stderr
+
+
+def mapped(desk, rebills):
+    (path := desk.folder / "m.toml").write_text(f'[statement]\nrebills = "{rebills}"')
+    return "--mapping", path
+
+
+def test_an_amount_for_more_time_than_our_records_span_is_not_raised(desk):
+    done = desk.reconcile("day.csv", more="UNIT,@,energy_balancing,8640\n")
+    assert (columns(done, "status"), desk.states()) == ([("pending",)], [])
+    desk.disputes("--forget-statement", desk.folder / "day.csv")
+    done = desk.reconcile("hours.csv", 360, 360, 360, more="UNIT,@12:00,energy_balancing,360\n")
+    assert (columns(done, "status"), desk.states()) == ([("pending",)], [])
+
+
+@pytest.mark.parametrize("version", ["", "-v1"])
+def test_two_files_of_one_version_are_its_parts_whenever_they_come(desk, version):
+    flags = mapped(desk, "days")
+    desk.reconcile(f"energy{version}.csv", 300, 360, 360, flags=flags)
+    done = desk.reconcile(f"fees{version}.csv", more="UNIT,@13:00,Schedule 1,-4\n", flags=flags)
+    assert (columns(done, "difference"), "move" in done.stderr) == ([("60.00",)], False)
+
+
+def test_differences_add_up_across_runs_and_a_renamed_file_counts_once(desk):
+    flags = mapped(desk, "differences")
+    desk.reconcile("iso.csv", 260, 360, 360, flags=flags)
+    desk.reconcile("iso-v1.csv", 260, 360, 360, flags=flags)
+    desk.reconcile("a-v2.csv", 60, flags=flags)
+    assert desk.reconcile("b-v2.csv", 40, flags=flags).rows == []
+    assert desk.states() == [("mended", "100.00", "100.00", "0.00")]
+
+
+def test_a_file_may_grow_but_one_that_has_changed_is_no_recovery(desk):
+    desk.reconcile("iso.csv", 36, 360)
+    desk.reconcile("iso.csv", 36, 360, 360)
+    assert desk.states() == [
+        ("open", "324.00", "0.00", "324.00"),
+        ("lapsed", "360.00", "0.00", "0.00"),
+    ]
+    done = desk.reconcile("iso.csv", 360, 360, 360)
+    assert (done.returncode, "not recorded" in done.stderr, done.rows) == (3, True, [])
+    desk.disputes("--forget-statement", desk.folder / "iso.csv")
+    desk.reconcile("iso.csv")
+    assert [row[::2] for row in desk.states()] == [("lapsed", "0.00")] * 2
+
+
+def test_a_rebill_may_spell_a_charge_in_another_way(desk):
+    desk.reconcile("iso/v1.csv", 260, 360, 360)
+    desk.reconcile("iso/v2.csv", more="UNIT,@13:00,Energy Balancing,360\n")
+    assert desk.states() == [("mended", "100.00", "100.00", "0.00")]
+    assert with_rows("reconcile", desk.folder / "in", "--statement", desk.folder / "iso").rows == []
+
+
+def test_a_recovery_outlives_a_later_move_of_ours_but_not_its_statements(desk):
+    desk.reconcile("v1.csv", 260, 360, 360)
+    desk.reconcile("v2.csv", 360)
+    desk.settle(repriced(48))
+    for _ in range(2):
+        desk.reconcile("v2.csv")
+        assert desk.states() == [("open", "100.00", "100.00", "120.00")]
+    for name in ("v1.csv", "v2.csv"):
+        desk.disputes("--forget-statement", desk.folder / name)
+    assert desk.states() == [("lapsed", "100.00", "0.00", "0.00")]
+
+
+@pytest.mark.parametrize("status", ["withdrawn", "denied"])
+def test_a_dispute_that_was_over_opens_again_if_the_iso_widens_the_gap(desk, status):
+    ((id_,),) = columns(desk.reconcile("v1.csv", 359, 360, 360), "id")
+    desk.disputes(id_, "--status", status)
+    assert columns(desk.reconcile("v2.csv", 359.5), "status") == [(status,)]
+    desk.reconcile("v3.csv", 60)
+    assert desk.states() == [("open", "1.00", "0.00", "300.00")]
+
+
+def test_a_later_file_with_no_version_is_not_outranked_in_silence(desk):
+    desk.reconcile("v1.csv", 360, 360, 360)
+    done = desk.reconcile("final.csv", 300, 360, 360)
+    assert (done.returncode, "final.csv has no version, so 1 of" in done.stderr) == (3, True)
+
+
+@pytest.mark.parametrize("command", ["reconcile", "calibrate"])
+def test_a_report_may_lie_among_the_files_but_never_replaces_one(desk, command):
+    ours, theirs = desk.folder / "in", desk.folder / "iso"
+    statement(theirs / "v1.csv", -300, -360, -360)
+    statement(theirs / "v2.csv", -360)
+    (theirs / "mapping.toml").write_text("[statement]\nsign = -1")
+
+    def status(out):
+        return gridsettle(command, ours, "--statement", theirs, "--out", out).returncode
+
+    files = [theirs / "v2.csv", next(ours.glob("meter*"))]
+    before = [file.read_bytes() for file in files]
+    assert [status(file) for file in files] == [2, 2]
+    assert [file.read_bytes() for file in files] == before
+    assert [status(out) for out in [theirs / "report.csv"] * 2] == [0, 0]

@@ -89,6 +89,7 @@ def test_by_hour_or_day_with_a_column_for_each_code(tmp_path, time, heading, thr
         "no cause found; it is the size of 0.083 MWh at our mean price of $12.00, or of $0.01/MWh "
         "on our 130 MWh"
     )
+    why = "ours is pending: our records begin or end within that day; " * (time == "@") + why
     assert (done.returncode, done.found) == (3 * count, [("undergeneration", "1.00", why)] * count)
     assert heading in done.stdout
 
