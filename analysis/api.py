@@ -121,6 +121,7 @@ def statement(
         with _opened(ledger) as database, database.reading() as connection:
             view = view_of(connection, as_of)
             found.add_ledger(view, less=close_before(view) if period else None)
+            problems += map(str, view.doubts())
     else:
         rulebook, source = Rulebook(parameters), _read(paths, frames, mapping, time_zone)
         bill, months = _settle_with_months(source, rulebook)
@@ -177,7 +178,7 @@ def changes(*, ledger: _Path, since: str, until: str | None = None) -> Report:
     with _opened(ledger) as database, database.reading() as connection:
         before, after = closed_view(connection, since), view_of(connection, until)
         compared = Comparison(before, after)
-        found, pending = compared.changes(), compared.newly_pending()
+        found, pending = compared.changes(), compared.shortcomings()
     _warn(pending)
     rows = to_frames.frame_of(books.changes_sheet(found, before.close, after.close))
     return Report(rows, {"lines": to_frames.frame_of(books.adjustments_sheet(found))}, pending, [])

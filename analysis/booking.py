@@ -3,15 +3,18 @@
 from datetime import UTC, datetime
 
 from ..schemas.settings import AlertSettings
+from ..schemas.times import market_day, parse_time
 from ..streams.files.collecting.collection import Collection
 from ..streams.files.collecting.inputs import Hourly
 from ..streams.files.reading import ReportProgress, quietly
+from ..streams.ledger import doubts
 from ..streams.ledger.database import FILES, Ledger
 from ..streams.ledger.restating import Restated, Restating
 from ..tariff.parameters import Rulebook
 from .bill import Bill
 from .books.monthly import restate_months
 from .monthly.items import pending_messages
+from .remarks import report_unused
 from .settle import settle_outputs
 
 
@@ -22,7 +25,10 @@ def settle_into(
     alerts: AlertSettings,
     report: ReportProgress = quietly,
 ) -> tuple[Bill, Restated]:
-    """In one transaction: the ledger gets all of the run or none of it."""
+    """In one transaction: the ledger gets all of the run or none of it.
+
+    What there is to tell goes to the source's findings.
+    """
     bill = Bill()
     with ledger.writing(FILES) as connection:
         restating = Restating(connection, now := datetime.now(UTC))
@@ -30,6 +36,9 @@ def settle_into(
             bill.add([output])
             restating.add(output)
         restating.finish(source.names().withdrawals)
+        report_unused(source, bill)
+        days = {(market_day(parse_time(x.start)), x.resource) for x in bill.each_period()}
+        doubts.record(connection, doubts.RECORDS, days, source.findings.problems)
         if isinstance(source, Collection) and source.names().tables:
             items = restate_months(connection, source, rulebook, now)
             source.findings.problems += pending_messages(x for x in items if x.is_billed)

@@ -79,12 +79,11 @@ class InputIndex:
         """Those for which the files hold any interval's or hour's records."""
         return set(map(month_start_us, self._source.hours_us()))
 
-    def withdrawn_months_us(self) -> set[tuple[str, int]]:
-        """The resources and months of the rows that were withdrawn from a table."""
+    def table_months_us(self) -> set[tuple[str, str, int]]:
+        """The table, resource and month of each row, even one that only withdraws another."""
         return {
-            (getattr(record, "resource", ""), month_start_us(getattr(record, kind.time_field)))
-            for kind, record in self._source.tables()
-            if record.void
+            (kind.name, getattr(x, "resource", ""), month_start_us(getattr(x, kind.time_field)))
+            for kind, x in self._source.tables()
         }
 
     def is_out(self, resource: str, hour_us: int) -> bool:

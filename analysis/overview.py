@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
-from ..schemas.books import DayEnergy, DayLoss, MonthlyItem, PendingHour
+from ..schemas.books import DayEnergy, DayLoss, MonthlyItem, PendingHour, SettledWith
 from ..schemas.numbers import MICRO, Exact, rounded
 from ..schemas.records import METERED
 from ..schemas.times import day_start_us, market_day, month_end_us
@@ -194,6 +194,8 @@ class Overview:
             if item.is_billed and (item.cents or item.missing):
                 for span in (span for span in spans if item.day in span):
                     self._add_item(item, span)
+        for item in statement.items:
+            self._setting(item, item.day, item.last_day)
 
     def _last_month(self, source: "View | BillDays") -> date | None:
         """With results, so that capacity sold for a later month does not choose it."""
@@ -230,9 +232,14 @@ class Overview:
         if any(day in unit.days for unit in self.own.units.values()):
             self.days[day] = Day(cents, pending_hours)
             for each in source.settings(day):
-                key = each.release, tuple(sorted(each.parameters.items()))
-                setting = self.settings.setdefault(key, Setting(day, day))
-                setting.last_day, setting.hours = day, setting.hours + each.hours
+                self._setting(each, day, day).hours += each.hours
+
+    def _setting(self, used: SettledWith | MonthlyItem, first_day: date, last_day: date) -> Setting:
+        key = used.release, tuple(sorted(used.parameters.items()))
+        found = self.settings.setdefault(key, Setting(first_day, last_day))
+        found.first_day = min(found.first_day, first_day)
+        found.last_day = max(found.last_day, last_day)
+        return found
 
     def _add_item(self, item: MonthlyItem, span: Span) -> None:
         if self.statement.is_of(item.participant, item.resource):

@@ -1,5 +1,6 @@
 """What a statement is made from, as the ledger keeps it. Old rows must always open."""
 
+from collections.abc import Iterable
 from datetime import date, datetime
 
 import msgspec
@@ -31,6 +32,32 @@ class PendingHour(msgspec.Struct, frozen=True):
     start: str | None  # None where it is not known which of the day's hours
     charges: tuple[str, ...]
     missing: tuple[str, ...]
+
+    def lacks_more_than(self, before: "PendingHour") -> bool:
+        return not ({*self.charges} <= {*before.charges} and {*self.missing} <= {*before.missing})
+
+
+def newly_pending_hours(
+    hours: Iterable[PendingHour], let_pass: Iterable[PendingHour]
+) -> list[PendingHour]:
+    known = {(each.resource, each.start): each for each in let_pass}
+    return [
+        hour
+        for hour in hours
+        if not (before := known.get((hour.resource, hour.start))) or hour.lacks_more_than(before)
+    ]
+
+
+class Doubt(msgspec.Struct, frozen=True):
+    """Why some days' amounts may be short or out of date, though nothing is pending."""
+
+    first_day: date
+    last_day: date
+    message: str
+
+    def __str__(self) -> str:
+        days = f"{self.first_day}" + f" to {self.last_day}" * (self.last_day != self.first_day)
+        return f"in doubt: the amounts of {days}: {self.message}"
 
 
 class DayLoss(msgspec.Struct):
@@ -92,6 +119,9 @@ class MonthlyItem(msgspec.Struct, kw_only=True):
     determinants: dict[str, str] = {}
     fractions: dict[str, str] = {}
     flags: list[str] = []
+    release: str | None = None
+    parameters: dict[str, str] = {}  # those that were not as shipped
+    read_revisions: int | None = None  # of the ledger's intervals, where it rests on them
 
     @property
     def is_billed(self) -> bool:
@@ -135,3 +165,10 @@ class MonthlyItem(msgspec.Struct, kw_only=True):
             fractions=self.fractions,
             flags=self.flags,
         )
+
+
+def newly_pending_items(
+    items: Iterable[MonthlyItem], let_pass: Iterable[MonthlyItem]
+) -> list[MonthlyItem]:
+    known = {item.id for item in let_pass if item.missing}
+    return [item for item in items if item.is_billed and item.missing and item.id not in known]

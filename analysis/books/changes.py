@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import NamedTuple
 
-from ...schemas.books import MonthlyItem
+from ...schemas.books import MonthlyItem, PendingHour, newly_pending_hours, newly_pending_items
 from ...schemas.errors import CannotRun
 from ...schemas.records import KINDS
 from ...streams.ledger import adjustments
@@ -14,6 +14,7 @@ from ...streams.ledger.restating import CAUSE as FROM_FILES
 from ...streams.ledger.rows import Row
 from ...streams.ledger.view import ClosedView, View, added
 from ...tariff.working import moved_figures
+from ..monthly.items import pending_messages
 
 FROM_TABLES = "settled again from the monthly tables"
 LATE = "first settled after the close"
@@ -105,16 +106,33 @@ class Comparison:
         """A line that has gone back to pending reads as a loss, and may yet come back."""
         found = []
         for day in self.until.days(self.first_day, min(self.end_day, self.since.end_day)):
-            known = {(hour.resource, hour.start) for hour in self.since.pending(day)}
             hours = Counter(
                 (hour.resource, ", ".join(hour.missing))
-                for hour in self.until.pending(day)
-                if (hour.resource, hour.start) not in known
-                and self.resource in (None, hour.resource)
-                and self.participant in (None, hour.participant or self.participant)
+                for hour in newly_pending_hours(self.until.pending(day), self.since.pending(day))
+                if self._may_want(hour)
             )
             found += [f"pending: {x}, {day}, {n} hour(s): {why}" for (x, why), n in hours.items()]
-        return found
+        items = newly_pending_items(self._later_items(), self.since.monthly_items())
+        return found + pending_messages(
+            item
+            for item in items
+            if self.first_day <= item.day < self.end_day and item.last_day < self.since.end_day
+            if self._may_want(item)
+        )
+
+    def shortcomings(self) -> list[str]:
+        """What is newly pending, or newly in doubt."""
+        days = self.first_day, min(self.end_day, self.since.end_day)
+        doubts, known = self.until.doubts(*days), self.since.doubts(*days)
+        return self.newly_pending() + [str(each) for each in doubts if each not in known]
+
+    def _later_items(self) -> Sequence[MonthlyItem]:
+        return self.until.monthly_items() if self.items is None else self.items
+
+    def _may_want(self, pending: PendingHour | MonthlyItem) -> bool:
+        """What is pending for no known owner may turn out to be anyone's."""
+        is_theirs = self.participant in (None, pending.participant or self.participant)
+        return is_theirs and self.resource in (None, pending.resource)
 
     def _wants(self, account: Account) -> bool:
         is_theirs = self.participant in (None, account.participant)
@@ -142,10 +160,9 @@ class Comparison:
         )
 
     def _of_months(self) -> Iterator[Adjustment]:
-        standing = self.until.monthly_items() if self.items is None else self.items
         before, after = (
             {x.id: x for x in items if x.is_billed and x.last_day < self.since.end_day}
-            for items in (self.since.monthly_items(), standing)
+            for items in (self.since.monthly_items(), self._later_items())
         )
         for id_, item in (before | after).items():
             old, new = before.get(id_), after.get(id_)
@@ -153,7 +170,7 @@ class Comparison:
             if new is None or new.missing:
                 cause = f"{FROM_TABLES}: {f'pending, {item.missing}' if new else 'withdrawn'}"
             else:
-                cause = f"{FROM_TABLES}: {', '.join(figures)}" if old and old.cents else LATE
+                cause = f"{FROM_TABLES}: {', '.join(figures)}" if old and not old.missing else LATE
             cents = (new.cents if new else 0) - (old.cents if old else 0)
             if self.first_day <= item.day < self.end_day:
                 yield Adjustment(_account_of(item), item.day, cents, cause, id_, figures)

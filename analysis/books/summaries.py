@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from ...schemas.books import Close
+from ...schemas.books import Close, MonthlyItem, SettledWith
+from ...streams.ledger import monthly
 from ...streams.ledger.closes import all_closes
-from ...streams.ledger.view import ClosedView, View, close_before
+from ...streams.ledger.view import ClosedView, close_before
 from ..statement import Statement
 
 
@@ -39,11 +40,17 @@ def summary(view: ClosedView) -> Summary:
     )
 
 
-def settled_with(view: View, days: Iterable[date]) -> list[str]:
+def settled_with(view: ClosedView, days: Iterable[date]) -> list[str]:
     """Each release and set of parameters, with its hours if there are several."""
-    hours = Counter[str]()
+    hours, before = Counter[str](), close_before(view)
     for each in (each for day in days for each in view.settings(day)):
-        changed = " ".join(map("=".join, each.parameters.items())) or "parameters as shipped"
-        words = f"{each.release}, {changed}" if each.release else "not recorded"
-        hours[words] += each.hours
-    return [words + f" ({count:,} hours)" * (len(hours) > 1) for words, count in hours.items()]
+        hours[_in_words(each)] += each.hours
+    found = [words + f" ({count:,} hours)" * (len(hours) > 1) for words, count in hours.items()]
+    items = monthly.new_in(view.connection, view.close, before.close if before else None)
+    of_items = sorted(set(map(_in_words, items)) - hours.keys())
+    return found + [f"{words} (monthly items)" for words in of_items]
+
+
+def _in_words(each: SettledWith | MonthlyItem) -> str:
+    changed = " ".join(map("=".join, each.parameters.items())) or "parameters as shipped"
+    return f"{each.release}, {changed}" if each.release else "not recorded"

@@ -10,11 +10,11 @@ from ...schemas.books import MonthlyItem
 from ...schemas.numbers import rounded, short_text
 from ...schemas.outputs import ChargeLine
 from ...schemas.records import Registration
+from ...schemas.release import RELEASE
 from ...schemas.times import (
     HOUR_US,
     market_day,
     month_end_us,
-    month_start_us,
     time_text,
 )
 from ...tariff.formulas import Formula, Worked
@@ -154,14 +154,10 @@ class Months:
         """Each with an id of its own."""
         items, seen = [item.shown() for item in self.items], Counter[str]()
         for item in items:
+            item.release, item.parameters = RELEASE, self.inputs.rulebook.changed_at(item.start_us)
             seen[item.id] += 1
             item.id += f"|{seen[item.id]}" * (seen[item.id] > 1)
         return items
-
-    def covered(self) -> set[tuple[str, int]]:
-        """The resources and months that this run speaks of, if only to withdraw a row."""
-        own = {(item.resource, month_start_us(item.span.start)) for item in self.items}
-        return own | self.inputs.withdrawn_months_us()
 
 
 def pending_messages(items: Iterable[Item | MonthlyItem]) -> list[str]:

@@ -9,10 +9,9 @@ from typer import Option
 from ...schemas.errors import CannotRun
 from ...schemas.settings import Settings
 from ...schemas.times import EASTERN, eastern_text, parse_time
-from ..options import READING, EndDay, FirstDay, ReportFile, day_from, with_settings
+from ..options import READING, EndDay, FirstDay, Overrides, ReportFile, day_from, with_settings
 from ..reports import dollars, finish, sheets_to, tell
 from .ledger_run import MonthlyPaths, MonthlyTables, opened
-from .run import own_outputs
 
 if TYPE_CHECKING:
     from ...streams.ledger.closing import Closed
@@ -27,12 +26,14 @@ def close(
         bool, Option("--with-pending", help="Close without what is pending, and list it.")
     ] = False,
     monthly: MonthlyPaths = None,
+    parameters: Overrides = None,
 ) -> None:
     """Fix the bill as it stands, through a day. What comes later is an adjustment."""
     from ...analysis.statement import Statement
     from ...streams.ledger.closing import cautions, close_books, read_ahead
     from ...streams.ledger.view import close_before, closed_view
 
+    _refuse_idle_parameters(parameters, monthly)
     through_day, now = day_from(through, "--through"), datetime.now(UTC)
     if through_day >= now.astimezone(EASTERN).date():
         raise CannotRun(f"--through: {through_day} has not ended, so it cannot be closed")
@@ -43,7 +44,8 @@ def close(
         with ledger.holding() as connection:
             tables.items(connection, book_at=now)
             closed = close_books(connection, name, through_day, now, ahead)
-            lacking = [*tables.findings.problems, *_pending_messages(closed)]
+            lacking = [*tables.findings.problems, *map(str, closed.doubts)]
+            lacking += _pending_messages(closed)
             if lacking and not with_pending:
                 tell(lacking)
                 raise CannotRun("nothing was closed. Mend these, or give --with-pending")
@@ -57,6 +59,11 @@ def close(
         + f", and {dollars(adjusted_cents)} of prior-period adjustments" * bool(adjusted_cents)
     )
     finish(notes, lacking, most=None)
+
+
+def _refuse_idle_parameters(parameters: Overrides, monthly: MonthlyPaths) -> None:
+    if parameters and not monthly:
+        raise CannotRun("--set is for --monthly. A ledger's lines are not settled again")
 
 
 def _pending_messages(closed: "Closed") -> list[str]:
@@ -92,20 +99,22 @@ def changes(
     participant: str | None = None,
     resource: str | None = None,
     out: ReportFile = None,
+    parameters: Overrides = None,
 ) -> None:
     """What has moved on a close's days since it was made, by resource, charge and cause."""
     from ...analysis.books.changes import Comparison
     from ...analysis.reports.books import adjustments_sheet, changes_sheet
     from ...streams.ledger.view import closed_view, view_of
 
+    _refuse_idle_parameters(parameters, monthly)
     if monthly and until:
         raise CannotRun("--monthly is for the changes up to now, so it cannot go with --until")
     days = day_from(first, "--from", date.min), day_from(last, "--to", date.max)
-    show, tables = sheets_to(out), MonthlyTables(monthly, settings, own_outputs(out))
+    show, tables = sheets_to(out), MonthlyTables(monthly, settings, out)
     with opened(settings) as ledger, ledger.reading() as connection:
         views = closed_view(connection, since), view_of(connection, until)
         compared = Comparison(*views, tables.items(connection), *days, participant, resource)
-        found, pending = compared.changes(), compared.newly_pending()
+        found, pending = compared.changes(), compared.shortcomings()
     sheets = [changes_sheet(found, views[0].close, views[1].close), adjustments_sheet(found)]
     findings = tables.findings
     show(sheets[lines:] if out else [sheets[lines]], findings.problems, pending, findings.notes)

@@ -37,9 +37,9 @@ class MonthlyTables:
     """Those of --monthly, if any. They are read now, so that no transaction waits for them."""
 
     def __init__(
-        self, paths: Sequence[Path] | None, settings: Settings, leaving: Sequence[Path] = ()
+        self, paths: Sequence[Path] | None, settings: Settings, out: str | None = None
     ) -> None:
-        self._run = Run(paths, settings, leaving) if paths else None
+        self._run = Run(paths, settings, out) if paths else None
         self._source = self._run.read() if self._run else None
         self.findings = self._source.findings if self._source else Findings()
 

@@ -11,7 +11,7 @@ from ...schemas.settings import Settings
 from ..options import READING, EndDay, FirstDay, Overrides, ReportFile, day_from, with_settings
 from ..reports import dollars, finish, is_workbook, sheets_to
 from .ledger_run import MonthlyPaths, MonthlyTables, opened
-from .run import Run, own_outputs, remarks_on
+from .run import Run, remarks_on
 
 
 @with_settings("ledger", *READING, "parameters")
@@ -55,7 +55,7 @@ def statement(
     found, show = Statement(by, *days, participant, resource), sheets_to(out, grouped=3)
     overview = None
     if paths:
-        run = Run(paths + (monthly or []), settings, own_outputs(out))
+        run = Run(paths + (monthly or []), settings, out)
         source = run.read()
         metered = frozenset(source.names().named if is_workbook(out) else ())
         bill, months = run.settle_with_months(source, metered)
@@ -65,12 +65,13 @@ def statement(
             overview = Overview(found, BillDays(bill), shown)
         notes, problems, _ = remarks_on(source, bill, months)
     else:
-        tables = MonthlyTables(monthly, settings, own_outputs(out))
+        tables = MonthlyTables(monthly, settings, out)
         notes, problems = tables.findings.notes, tables.findings.problems
         with opened(settings) as database, database.reading() as connection:
             view = view_of(connection, as_of)
             items, before = tables.items(connection), close_before(view)
             found.add_ledger(view, items, before if period else None)
+            problems += map(str, view.doubts(*days))
             if is_workbook(out):
                 overview = Overview(found, view, view.monthly_items() if items is None else items)
             if before and not (as_of or period):

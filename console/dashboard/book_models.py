@@ -84,6 +84,7 @@ class Month(Amounts, Paged[MonthUnit]):
     pending: list[Pending] = Field(description="100 at most, oldest first.")
     pending_count: int
     pending_resources: int
+    doubts: list[str] = Field(description="Why anyone's amounts may be short. 100 at most.")
     resources: int = Field(description="One that changed owner counts once for each.")
     choices: dict[str, list[str]]
 

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import sqlalchemy as sa
 
 from ...analysis.statement import WHOLE_HOUR
-from ...schemas.books import Close, MonthlyItem, PendingHour
+from ...schemas.books import Close, Doubt, MonthlyItem, PendingHour
 from ...schemas.numbers import money_text
 from ...schemas.times import HOUR_US
 from ...streams.ledger import monthly, queries, sums
@@ -44,6 +44,7 @@ class WholeMonth:
     days: Days
     close: Close | None
     with_results: list[date]
+    doubts: list[Doubt]
     cells: dict[Account, Cell] = field(default_factory=lambda: defaultdict(Cell))
     items: list[MonthlyItem] = field(default_factory=list)
     pending: list[tuple[date, PendingHour]] = field(default_factory=list)
@@ -62,7 +63,7 @@ class Months:
 
     def _read(self, connection: sa.Connection, days: Days, close: Close | None) -> WholeMonth:
         progress = sums.progress_by_day(connection, days)
-        month = WholeMonth(days, close, sorted(progress))
+        month = WholeMonth(days, close, sorted(progress), View(connection).doubts(*days))
         end = min(close.through_day + timedelta(days=1), days.end) if close else days.first
         for part in (Days(days.first, end), Days(end, days.end)):
             for account, (cents, lines) in sums.by_account(connection, None, part).items():
@@ -166,6 +167,7 @@ def month_page(
         "charges": _charge_rows(charges),
         "exposure": sum(item.cents for item in every_item if not item.is_billed),
         "pending": pending[:MOST_PENDING],
+        "doubts": [str(each) for each in month.doubts[:MOST_PENDING]],
         "pending_count": len(pending),
         "pending_resources": len({row["resource"] for row in pending}),
         "resources": len(units),

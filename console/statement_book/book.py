@@ -163,8 +163,8 @@ def _settings_sheet(overview: Overview) -> Sheet:
             rows.append([*([None] * len(place) if at else place), name, number(value)])
     columns = ("From", "Through", "Unit-hours", "gridsettle release", "Tariff parameter", "Value")
     below = [
-        "Each hour records the release that settled it, and the parameters that were not as that "
-        "release ships them. The hours are those of every unit on these days.",
+        "Each hour and monthly item records the release that settled it, and the parameters that "
+        "were not as that release ships them. The hours are those of every unit on these days.",
         "The tariff leaves some methods to NYISO's procedures, and our readings of those are "
         "unconfirmed. The manual lists them.",
     ]

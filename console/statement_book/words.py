@@ -29,7 +29,11 @@ def days_name(first: date, last: date) -> str:
 def lacks(span: Span) -> list[str]:
     """Why its figures are not those of a whole month, each to follow the month's name."""
     found, length, first_day = [], days_in_month(span.first_day), span.first_day.replace(day=1)
-    if len(span.days) < length:
+    held = (span.end_day - span.first_day).days
+    if held < length:
+        days = days_name(span.first_day, span.end_day - timedelta(days=1))
+        found.append(f"is here only for {days}, with results on {counted(len(span.days), 'day')}")
+    elif len(span.days) < length:
         found.append(f"has results for {len(span.days)} of its {length} days")
     elif dispatched_us := span.dispatched_us:
         if dispatched_us[0] > day_start_us(first_day):

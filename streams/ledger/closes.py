@@ -9,8 +9,8 @@ from .tables import closes
 
 def all_closes(connection: sa.Connection) -> list[Close]:
     """Oldest first."""
-    rows = connection.execute(closes.select().order_by(closes.c.number))
-    return [Close(**row) for row in rows.mappings()]
+    query = sa.select(*(closes.c[name] for name in Close.__struct_fields__))
+    return [Close(*row) for row in connection.execute(query.order_by(closes.c.number))]
 
 
 def latest_close(connection: sa.Connection) -> Close | None:

@@ -1,13 +1,20 @@
 """Closing the books: fixing the bill as it stands, through a market day."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 
 import msgspec
 import sqlalchemy as sa
 
-from ...schemas.books import Close, MonthlyItem, PendingHour
+from ...schemas.books import (
+    Close,
+    Doubt,
+    MonthlyItem,
+    PendingHour,
+    newly_pending_hours,
+    newly_pending_items,
+)
 from ...schemas.errors import CannotRun, quoted
 from ...schemas.limits import NAME_CHARACTERS
 from ...schemas.release import RELEASE
@@ -24,6 +31,7 @@ class Closed:
 
     pending: list[tuple[date, PendingHour]]
     pending_items: list[MonthlyItem]
+    doubts: list[Doubt]
 
 
 def read_ahead(connection: sa.Connection, through_day: date) -> dict[date, Row]:
@@ -48,9 +56,12 @@ def close_books(
     _check(name, through_day, earlier)
     before = close_before(live)
     close = Close(len(earlier) + 1, name, through_day, now, RELEASE)
-    connection.execute(closes.insert(), msgspec.structs.asdict(close))
-    view, closed = ClosedView(connection, close), Closed([], [])
-    if not (days := live.days(end=view.end_day)):
+    view = ClosedView(connection, close)
+    doubts, known = live.doubts(end=view.end_day), before.doubts() if before else []
+    connection.execute(closes.insert(), msgspec.structs.asdict(close) | {"doubts": doubts})
+    items = newly_pending_items(view.monthly_items(), before.monthly_items() if before else [])
+    closed = Closed([], items, [each for each in doubts if each not in known])
+    if not ((days := live.days(end=view.end_day)) or view.monthly_items()):
         raise CannotRun(f"the ledger has nothing on or before {through_day}")
     revisions, kept = _revisions(connection)
     for day in days:
@@ -68,9 +79,7 @@ def close_books(
                 facts = _facts(live, day, revisions[day])
             pending = live.pending(day)
             connection.execute(closed_days.insert(), place | facts | {"pending": pending})
-            known = {(each.resource, each.start) for each in let_pass}
-            closed.pending += [(day, x) for x in pending if (x.resource, x.start) not in known]
-    closed.pending_items = list(_newly_pending(view, before))
+            closed.pending += [(day, hour) for hour in newly_pending_hours(pending, let_pass)]
     return closed
 
 
@@ -78,7 +87,7 @@ def cautions(view: ClosedView) -> list[str]:
     """Of what a close may lack though nothing is pending."""
     before, through_day, notes = close_before(view), view.close.through_day, []
     days = view.days(before.end_day if before else date.min)
-    first_day = before.end_day if before else days[0]
+    first_day = before.end_day if before else min(days, default=view.end_day)
     if absent := (through_day - first_day).days + 1 - len(days):
         notes.append(f"{absent:,} day(s) from {first_day} to {through_day} have no results")
     months = {item.day.replace(day=1) for item in view.monthly_items()}
@@ -126,8 +135,3 @@ def _facts(live: View, day: date, revisions: int) -> Row:
     """Those that follow from its intervals and periods alone."""
     facts = {"losses": live.losses(day), "energy": live.energy(day)}
     return facts | {"settings": live.settings(day), "revisions": revisions}
-
-
-def _newly_pending(view: ClosedView, before: ClosedView | None) -> Iterator[MonthlyItem]:
-    known = {item.id for item in before.monthly_items() if item.missing} if before else set()
-    return (x for x in view.monthly_items() if x.is_billed and x.missing and x.id not in known)

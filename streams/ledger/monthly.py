@@ -1,19 +1,16 @@
 """The monthly items in the ledger. They come from tables, whatever fills the rest of it."""
 
-from collections.abc import Collection, Iterable, Sequence
-from datetime import date, datetime
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime, timedelta
 
 import msgspec
 import sqlalchemy as sa
 
-from ...schemas.books import MonthlyItem
-from ...schemas.times import month_start_us
+from ...schemas.books import Close, MonthlyItem
 from .closes import latest_close
 from .queries import all_rows
 from .rows import Row
-from .tables import ledger_state, monthly_items
-
-Covered = Collection[tuple[str, int]]  # resources, each with a month's start
+from .tables import ledger_state, monthly_items, resource_days
 
 
 def _latest(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> dict[str, Row]:
@@ -40,12 +37,28 @@ def standing(
     return _items(_latest(connection, *by_then, *within).values())
 
 
-def restated(
-    booked: Sequence[MonthlyItem], items: Sequence[MonthlyItem], covered: Covered
-) -> list[MonthlyItem]:
-    """A run replaces all that was booked for the months that it covers."""
-    kept = (x for x in booked if (x.resource, month_start_us(x.start_us)) not in covered)
-    return in_order([*kept, *items])
+def new_in(connection: sa.Connection, close: Close, before: Close | None) -> list[MonthlyItem]:
+    """Those that a close fixed, and that the one before it did not have as they are."""
+    table, conditions = monthly_items.c, [monthly_items.c.after_close < close.number]
+    if before:
+        was_open = table.market_day >= (before.through_day + timedelta(days=1)).replace(day=1)
+        conditions.append(was_open | (table.after_close >= before.number))
+    items = _items(_latest(connection, *conditions).values())
+    return [item for item in items if item.last_day <= close.through_day]
+
+
+def revisions_under(connection: sa.Connection, item: MonthlyItem) -> int:
+    """It rises with each result that is booked for the item's resource on the item's days."""
+    table = resource_days.c
+    query = sa.select(sa.func.sum(table.revisions)).where(
+        table.market_day.between(item.day, item.last_day), table.resource == item.resource
+    )
+    return int(connection.scalar(query) or 0)
+
+
+def _substance(item: MonthlyItem | None) -> MonthlyItem | None:
+    """An upgrade by itself revises nothing."""
+    return item and msgspec.structs.replace(item, release=None)
 
 
 def book_monthly(connection: sa.Connection, items: Sequence[MonthlyItem], now: datetime) -> int:
@@ -67,7 +80,7 @@ def book_monthly(connection: sa.Connection, items: Sequence[MonthlyItem], now: d
             "booked_time": now,
         }
         for id_, item in (before | after).items()
-        if before.get(id_) != after.get(id_)
+        if _substance(before.get(id_)) != _substance(after.get(id_))
     ]
     if changed:
         connection.execute(monthly_items.insert(), changed)

@@ -257,12 +257,15 @@ def unfinished(
     ]
 
 
-def settled_days(connection: sa.Connection, day: date) -> list[tuple[str, str | None, datetime]]:
-    """The resources that have an hour on it, each with its owner and the end of its last."""
+def settled_days(
+    connection: sa.Connection, day: date
+) -> list[tuple[str, str | None, datetime, datetime]]:
+    """The resources that have an hour on it, each with its owner, first start and last end."""
     table = periods.c
-    query = sa.select(table.resource, sa.func.max(table.participant), sa.func.max(table.end_time))
+    span = sa.func.min(table.start_time), sa.func.max(table.end_time)
+    query = sa.select(table.resource, sa.func.max(table.participant), *span)
     rows = connection.execute(query.where(table.market_day == day).group_by(table.resource))
-    return [(resource, participant, end) for resource, participant, end in rows]
+    return [(resource, participant, start, end) for resource, participant, start, end in rows]
 
 
 def resource_names(connection: sa.Connection) -> Sequence[str]:

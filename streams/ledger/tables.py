@@ -217,6 +217,16 @@ resource_days = Table(
     Column("revisions", BigInteger, nullable=False, server_default="0"),
 )
 
+# The problems of the latest run from files that booked a resource's day.
+doubts = Table(
+    "doubts",
+    metadata,
+    _key("market_day", Date),
+    _key("resource", Text),
+    _key("source", Text),  # "records", or the monthly "tables"
+    _needed("message", Text),
+)
+
 # The books. Rows are only ever added. `after_close` is the latest close's number at the time, or 0.
 closes = Table(
     "closes",
@@ -226,6 +236,7 @@ closes = Table(
     _needed("through_day", Date),
     _needed("closed_time", Time),
     _needed("release", Text),
+    _needed("doubts", JSON),
 )
 
 # What each close added to those before it. On a day that was closed already, that is an adjustment.

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 import sqlalchemy as sa
 
-from ...schemas.books import Close, DayEnergy, DayLoss, MonthlyItem, PendingHour, SettledWith
+from ...schemas.books import Close, DayEnergy, DayLoss, Doubt, MonthlyItem, PendingHour, SettledWith
 from ...schemas.errors import CannotRun
 from ...schemas.numbers import money_text, parse_cents
 from ...schemas.outputs import ChargeLine
 from ...schemas.times import from_datetime, time_text
-from . import energy, losses, monthly, queries
+from . import doubts, energy, losses, monthly, queries
 from .closes import all_closes, close_named
 from .queries import all_rows, equal
 from .rows import Row
@@ -21,6 +21,7 @@ from .tables import (
     adjustments,
     closed_days,
     closed_totals,
+    closes,
     daily_totals,
     line_revisions,
     lines,
@@ -92,6 +93,9 @@ class View:
     def monthly_items(self) -> list[MonthlyItem]:
         return monthly.standing(self.connection)
 
+    def doubts(self, first: date = date.min, end: date = date.max) -> list[Doubt]:
+        return doubts.standing(self.connection, first, end)
+
     def lines(
         self, day: date, resource: str | None = None, charges: Sequence[str] = ()
     ) -> Iterator[ChargeLine]:
@@ -157,6 +161,11 @@ class ClosedView(View):
         """One whose month had not ended by the close's last day was still open."""
         items = monthly.standing(self.connection, self.close.number)
         return [item for item in items if item.last_day <= self.close.through_day]
+
+    def doubts(self, first: date = date.min, end: date = date.max) -> list[Doubt]:
+        query = sa.select(closes.c.doubts).where(closes.c.number == self.close.number)
+        kept = msgspec.convert(self.connection.scalar(query), list[Doubt])
+        return [each for each in kept if first <= each.last_day and each.first_day < end]
 
     def lines(
         self, day: date, resource: str | None = None, charges: Sequence[str] = ()

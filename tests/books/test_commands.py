@@ -1,5 +1,6 @@
 """`close`, `closes`, `changes`, `journal` and `statement --as-of`, on a ledger from files."""
 
+import openpyxl
 import pytest
 
 from support.pipeline import csv_rows, gridsettle
@@ -185,3 +186,94 @@ def test_accounts_that_would_leave_a_dollar_out_are_refused(office, text, words)
     (accounts := office.folder / "accounts.toml").write_text(text)
     done = gridsettle("journal", *office.at, "--close", "April", "--accounts", accounts)
     assert (done.returncode, words in done.stderr, done.stdout) == (2, True, "")
+
+
+SANCTION = "resource,day,reason,imposed\nUNIT,2024-04-20,late,"
+VOLTAGE = "resource,month,tested_mvar,sells_capacity\nUNIT,2024-04,12,"
+
+
+def test_a_later_folders_row_for_a_month_leaves_what_other_tables_gave_for_it(office):
+    office.settle(office.april, capacity_months=SALE + "2,3,3")
+    office.close()
+    office.settle(office.may, imposed_sanctions=SANCTION + "500")
+    assert office.changes() == [
+        "capacity_sanction 0.00 -500.00 -500.00 first settled after the close"
+    ]
+    assert "is withdrawn" in office.settle(office.may, capacity_months=SALE + "0,3,3").stderr
+    assert [row.split()[:3] for row in office.changes()] == [
+        ["capacity_sale", "6000.00", "0.00"],
+        ["capacity_sanction", "0.00", "-500.00"],
+    ]
+
+
+def test_a_row_that_was_not_used_holds_up_a_close_until_it_is_mended(tmp_path, ledger_url):
+    office = Office(tmp_path, ledger_url)
+    mistyped = SALE + "2,3,3\nOTHER,2024-04,9,0,1OO,3,3"
+    assert office.settle(office.april, capacity_months=mistyped).returncode == 3
+    office.settle(office.may)
+    done = gridsettle("statement", *office.at)
+    assert (done.returncode, "in doubt" in done.stderr, "1OO" in done.stderr) == (3, True, True)
+    assert gridsettle("statement", *office.at, "--from", "2024-05-01").returncode == 0
+    office.settle(office.april)  # without the table that had it
+    assert office.close().returncode == 2
+    assert office.close("April", "2024-04-30", "--with-pending").returncode == 3
+    assert office.close("May", "2024-05-31").returncode == 0
+
+    office.settle(office.april, capacity_months=SALE + "2,3,3")
+    assert gridsettle("statement", *office.at).returncode == 0
+    assert gridsettle("statement", *office.at, "--as-of", "April").returncode == 3
+
+
+def test_a_monthly_item_is_in_doubt_once_the_output_under_it_is_revised(office):
+    outages = (
+        "resource,start,end\nUNIT,2024-04-01,2024-04-13 13:00\nUNIT,2024-04-13 14:00,2024-05-01"
+    )
+    tables = {"voltage_support": VOLTAGE + "false", "outages": outages}
+    office.april.prices(-13 * 86_400, 18 * 86_400)
+    office.settle(office.april, **tables)
+    assert office.close().returncode == 0
+    office.settle(office.april.meter(0, 0, 3600, version=1))
+    done = gridsettle("changes", *office.at, "--since", "April")
+    assert (done.returncode, "voltage_support rests on intervals" in done.stderr) == (3, True)
+    assert office.close("Again").returncode == 2
+    office.settle(office.april, **tables)
+    assert office.changes()[-1].startswith("voltage_support 5.44 0.00")
+    assert office.close("Again").returncode == 0
+
+
+def test_an_hour_that_was_let_pass_is_asked_about_again_if_it_lacks_more(office):
+    office.settle(office.april.lbmp(void=True, version=1, market="day_ahead").award(energy_mw=4))
+    assert office.close("April", "2024-04-30", "--with-pending").returncode == 3
+    office.settle(office.april.lbmp(void=True, version=1))
+    assert gridsettle("changes", *office.at, "--since", "April").returncode == 3
+    assert office.close("Again").returncode == 2
+
+
+def test_a_monthly_item_keeps_its_parameters_and_may_go_back_to_pending(office):
+    office.settle(office.april, "--set", "voltage_support_rate=3000", voltage_support=VOLTAGE + "1")
+    office.settle(office.april)
+    office.close()
+    (settled_with,) = office.table("closes", columns="settled_with")
+    assert settled_with.endswith("voltage_support_rate=3000 (monthly items)")
+    office.settle(office.april, voltage_support=VOLTAGE + "false")
+    done = gridsettle("changes", *office.at, "--since", "April")
+    assert (done.returncode, "pending: UNIT, 2024-04: voltage_support" in done.stderr) == (3, True)
+    assert office.close("May", "2024-05-31", "--set", "tick_seconds=3").stderr.count("--set") == 1
+
+
+def test_monthly_items_alone_are_closed_and_one_of_zero_has_its_cause(tmp_path):
+    office, registered = Office(tmp_path, tmp_path / "ledger.db"), Story().register()
+    office.settle(registered, capacity_months=SALE + "2,0,3")
+    assert office.close().returncode == 0
+    office.settle(registered, capacity_months=SALE + "2,1,3")
+    assert office.changes()[0].endswith("monthly tables: sale_price")
+
+
+def test_a_workbook_says_which_days_of_its_month_an_earlier_close_left_it(office):
+    office.settle(unit("2024-04-14T17:00:00Z", participant="ACME").steady(10, 10))
+    office.close("Mid", "2024-04-13")
+    office.close()
+    out = office.folder / "april.xlsx"
+    gridsettle("statement", *office.at, "--as-of", "April", "--period", "--out", out)
+    text = " ".join(str(x) for row in openpyxl.load_workbook(out)["Summary"].values for x in row)
+    assert "is here only for April 14, 2024 to April 30, 2024, with results on 1 day" in text

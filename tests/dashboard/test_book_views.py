@@ -1,11 +1,14 @@
 """The month and the disputes, in headless Chromium."""
 
 from contextlib import closing
+from datetime import date
 
 import pytest
 from dashboard.books import ODD, fill, raise_disputes
 from dashboard.desk import Desk, figure, post
 from playwright.sync_api import expect
+
+from gridsettle.streams.ledger import doubts
 
 
 @pytest.fixture
@@ -38,6 +41,15 @@ def test_from_a_month_to_its_close_and_down_to_a_line_that_moved(desk, page):
     adjustments.get_by_role("link", name="4 lines").first.click()
     expect(page.get_by_label("Revisions")).to_contain_text("−$9.00$81.00")
     assert page.locator("img").count() == 0
+
+
+def test_a_month_says_when_its_amounts_are_in_doubt(desk, page):
+    fill(desk.ledger)
+    with desk.ledger.holding() as connection:
+        doubts.record(connection, doubts.RECORDS, [(date(2024, 4, 13), "UNIT")], [ODD])
+    page.goto(f"{desk.address}#view=month&month=2024-04")
+    expect(figure(page, "In doubt")).to_have_text("Incomplete")
+    expect(page.locator("section[aria-label=Pending]")).to_contain_text(f"booked them said: {ODD}")
 
 
 def test_a_dispute_is_updated_without_undoing_a_colleague(desk, page):

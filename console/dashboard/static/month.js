@@ -85,6 +85,7 @@ function tiles(month, changes) {
     close && tile("Adjustments", signed(month.adjustments), `All since ${close.name}, closed or not`),
     earlier && (Number(earlier) || !close) && tile("Earlier months", signed(earlier), `Adjustments since ${changes.since.name}. Not in Net`),
     tile("Pending", String(pending), `${pending === 1 ? "Resource that waits" : "Resources that wait"} for an input`, pending ? "warn" : ""),
+    month.doubts.length > 0 && tile("In doubt", "Incomplete", "See under Pending for why", "warn"),
     Number(month.exposure) !== 0 && tile("Sanctions, at most", dollars(month.exposure), "Not billed, and not in any total", "warn"),
   ];
 }
@@ -133,7 +134,8 @@ export function monthView() {
       fill(units, unitTable(month));
       fill(charges, chargeTable(month));
       const unlisted = month.pending_count - month.pending.length;
-      fill(pending, table(pendingColumns, month.pending, "Nothing."), unlisted > 0 && h("p.empty", null, `And ${unlisted} more.`));
+      fill(pending, month.doubts.map((text) => h("p.empty.warn", null, text)),
+        table(pendingColumns, month.pending, "Nothing is pending."), unlisted > 0 && h("p.empty", null, `And ${unlisted} more.`));
       fill(items, table(itemColumns, month.items.flatMap(({ resource, monthly_items: own }) => own.map((item) => ({ ...item, resource }))), "None."));
       adjustments.show(changes, booked.items, isOwn, shown);
       closes.show(booked.items, participant);

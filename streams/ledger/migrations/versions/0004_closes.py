@@ -46,7 +46,10 @@ def upgrade() -> None:
         through_day=sa.Date,
         closed_time=TIME,
         release=sa.Text,
+        doubts=sa.JSON,
     )
+    doubted = {"market_day": sa.Date, "resource": sa.Text, "source": sa.Text}
+    _create("doubts", doubted, message=sa.Text)
     of_day = {"market_day": sa.Date, "close_number": sa.Integer}
     names = dict.fromkeys(("resource", "participant", "charge"), sa.Text)
     _create("closed_totals", of_day | names, amount_cents=sa.BigInteger, line_count=sa.Integer)
