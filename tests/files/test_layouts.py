@@ -342,3 +342,20 @@ def test_the_isos_statement_in_the_same_layouts(tmp_path, statement):
     (tmp_path / "iso.csv").write_text(statement.replace("|", "\n") + "\n")
     done = gridsettle("reconcile", folder, "--statement", tmp_path / "iso.csv", "--out", "-")
     assert (done.returncode, len(done.stdout.splitlines())) == (0, 1), done.stdout + done.stderr
+
+
+def test_an_empty_real_time_movement_price_is_not_taken_for_zero(tmp_path):
+    rows = "DA,{0},{1},12,,", "RT,{0},{1},6,,", "RT,{1},{2},6,0,", "RT,{2},{3},,,true"
+    text = "|".join(["market,start,end,capacity,movement,void", *rows])
+    read = Read(tmp_path, regulation_prices=text.format(*(f"{DAY} {x}:00" for x in range(13, 17))))
+    (problem,) = read.problems
+    assert "line 3, movement: is empty" in problem
+    assert read.records("regulation-prices", "market", "start") == [
+        ("day_ahead", ONE_PM),
+        ("real_time", "2024-04-13T18:00:00Z"),
+    ]
+
+
+def test_regulation_prices_without_a_movement_column_get_a_note(tmp_path):
+    read = Read(tmp_path, regulation_prices=f"market,start,end,capacity|RT,{ONE_PM},{DAY} 14:00,6")
+    assert (read.problems, "no movement price" in read.notes[0]) == ([], True)

@@ -14,6 +14,7 @@ from ....schemas.records import (
     BIDS,
     ISO_VALUES,
     OUTAGES,
+    REGULATION_PRICES,
     REVENUE_METER,
     RTD,
     SAMPLE_KINDS,
@@ -92,6 +93,11 @@ def _shaped(table: Table, kind: Kind, layout: FileMap) -> tuple[Iterator[pl.Data
     given |= {time, value or VALUE} if hours else set()
     _require_columns(table, kind, given, bool(hours))
     report_unused(table, places | taken, [name for name in names if name not in given])
+
+    if kind is REGULATION_PRICES and not given & {"movement", PRODUCT}:
+        table.findings.notes.append(
+            f"{table.label}: it has no movement price, so that is taken as 0"
+        )
 
     constants = {name: pl.lit(_text(each)) for name, each in layout.constants.items()}
     frames: Iterator[pl.DataFrame] = (
@@ -260,12 +266,24 @@ def _rows(
     beside = frame.select(
         LINE, *(x if x in frame.columns else pl.lit(None).alias(x) for x in others)
     )
+    has_movement = kind is REGULATION_PRICES and "movement" in columns
     for (line, *more), *cells in zip(beside.iter_rows(), *columns.values(), strict=True):
         fields = {name: cell for name, cell in zip(columns, cells, strict=True) if cell is not None}
         try:
+            if has_movement and _lacks_movement_price(fields):
+                raise BadRecord(
+                    "is empty, and a real-time price needs it. Write 0 for none", "movement"
+                )
             yield line, _record(kind, fields), *more
         except BadRecord as error:
             table.report(line, error.field, error.reason)
+
+
+def _lacks_movement_price(fields: dict[str, Any]) -> bool:
+    """The record's default of 0 would drop the interval's movement payment without a word."""
+    return (
+        fields.get("market") == "real_time" and "movement" not in fields and not fields.get("void")
+    )
 
 
 def _record(kind: Kind, fields: dict[str, Any]) -> Record:
