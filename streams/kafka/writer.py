@@ -8,6 +8,16 @@ from ...schemas.errors import TooLarge, Unavailable
 from .client import Cluster, is_for_size
 
 STALL_SECONDS, REPORT_SECONDS = 5.0, 0.5
+_CONSEQUENCES = (KafkaError._PURGE_QUEUE, KafkaError._PURGE_INFLIGHT, KafkaError._FATAL)
+
+
+def _rank_as_cause(error: KafkaError | None) -> int:
+    """A refusal for size is the cause of the others: it fails all that is queued behind it."""
+    if error is None:
+        return 0
+    if is_for_size(error):
+        return 3
+    return 1 if error.code() in _CONSEQUENCES else 2
 
 
 class Writer:
@@ -29,8 +39,8 @@ class Writer:
         self.producer = cluster.client(Producer, required, compression_type="lz4", linger_ms=20)
 
     def _note_failure(self, error: KafkaError | None, _: Message | None = None) -> None:
-        """A refusal for size is the cause of the others: it fails all that is queued behind it."""
-        if self.failure is None or (error is not None and is_for_size(error)):
+        """What a failure purged is often reported before the failure itself."""
+        if _rank_as_cause(error) > _rank_as_cause(self.failure):
             self.failure = error
 
     def send(
@@ -63,10 +73,13 @@ class Writer:
             cause: BaseException | None = raised
             while isinstance(cause, SystemError):
                 cause = cause.__cause__
-            if not isinstance(cause, KafkaException):
+            if isinstance(cause, KafkaException):
+                self._note_failure(cause.args[0])
+                return 0
+            if self.failure is None:
                 raise
-            self._note_failure(cause.args[0])
-            return 0
+            # It can also lose that error altogether. The remaining reports still have the cause.
+            return self._wait(REPORT_SECONDS)
 
     def flush(self) -> None:
         """Wait for as long as acknowledgements keep coming."""

@@ -21,6 +21,7 @@ from gridsettle.streams.broker import owner_of
 from gridsettle.streams.clock import wall_clock_us
 from gridsettle.streams.kafka import sign_in, topics
 from gridsettle.streams.kafka.client import Cluster
+from gridsettle.streams.kafka.writer import Writer
 from gridsettle.streams.ledger.database import Ledger
 from support import logs
 from support.pipeline import gridsettle, select, until, variables
@@ -136,6 +137,37 @@ def test_each_command_does_its_work_with_just_its_documented_acls(pipeline, tmp_
     run("ledger", "--once", "--ledger", tmp_path / "ledger.db")
     with closing(Ledger(Settings(ledger=str(tmp_path / "ledger.db")))) as ledger:
         assert select(ledger, "max(revision) > 0 FROM lines") == [(1,)]
+
+
+def test_a_refusal_is_named_though_the_messages_purged_behind_it_are_reported_first(pipeline):
+    rights = {"rtd": "DESCRIBE", "meter": "DESCRIBE", "lbmp": "WRITE"}
+    acls = [
+        admin.AclBinding(
+            "TOPIC", f"{pipeline.prefix}.{name}", "LITERAL", "User:prices", "*", right, "ALLOW"
+        )
+        for name, right in rights.items()
+    ]
+    for created in pipeline.admin.create_acls(acls).values():
+        created.result(60)
+    settings = Settings(
+        kafka=f"127.0.0.1:{pipeline.kafka.sasl_port}",
+        kafka_security_protocol="sasl_plaintext",
+        kafka_username="prices",
+        kafka_password=PASSWORD,
+        prefix=pipeline.prefix,
+    )
+
+    def publish():
+        writer = Writer(cluster := Cluster(settings))
+        with cluster.errors():
+            for key in range(10):
+                for name in rights:
+                    writer.send(cluster.topic(name), b"%d" % key, b"{}")
+            writer.flush()
+
+    for _ in range(15):  # the order of the reports is a race, lost about one time in four
+        with pytest.raises(CannotRun, match="ACLs"):
+            publish()
 
 
 @pytest.fixture
