@@ -145,6 +145,22 @@ def test_an_unfinished_day_and_a_unit_with_two_owners(page, desk):
 
 
 @on_sqlite
+def test_a_link_from_before_a_filter_was_chosen_does_not_drop_it(page, desk):
+    desk.book(*results(Story().register(participant="ACME").lbmp().steady(10, 10)))
+    page.goto(desk.address)
+    link = page.get_by_role("link", name="UNIT")
+    link.hover()
+    page.route("**/fleet?*participant=ACME*", lambda _: None)  # a ledger that is slow to answer
+    page.evaluate("document.querySelector('main').style.transitionDelay = '1000s'")
+    page.get_by_label("participant").select_option("ACME")
+    expect(page.locator("main")).to_have_class("waiting")
+    expect(link).to_be_visible()
+    page.mouse.down()
+    page.mouse.up()
+    assert "participant=ACME" in page.evaluate("location.hash")
+
+
+@on_sqlite
 def test_the_repeated_hour_names_its_zone_and_a_day_ends_at_24(page, desk):
     for hour in ("01:00:00-04:00", "23:00:00-05:00"):
         desk.book(*results(unit(f"2024-11-03T{hour}").award(energy_mw=5).steady(10, 10)))
