@@ -81,7 +81,7 @@ def test_files(case):
 def test_the_line_with_a_sentinel_is_flagged_and_the_setting_is_named():
     result = settle(CASES / "sentinel-positive")
     assert ["sample_out_of_range" in each for each in result.lines["flags"]] == [False, True, False]
-    assert "sample_limit_factor" in result.notes[0]
+    assert sum("sample_limit_factor" in note for note in result.notes) == 1
 
 
 def test_quality_on_a_topic(store_client):
