@@ -4,6 +4,7 @@ import base64
 import re
 import sys
 from contextlib import closing
+from functools import partial
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 
@@ -75,16 +76,19 @@ class Site(BaseHTTPRequestHandler):
         pass
 
 
+def signed_in_as(pipeline, name):
+    address = f"127.0.0.1:{pipeline.kafka.sasl_port}"
+    signed_in = {"kafka_username": name, "kafka_password": PASSWORD}
+    return {"kafka": address, "kafka_security_protocol": "sasl_plaintext"} | signed_in
+
+
 def test_each_command_does_its_work_with_just_its_documented_acls(pipeline, tmp_path):
     acls = list(documented_acls(prefix := pipeline.prefix))
     assert {acl.principal for acl in acls} == {f"User:{name}" for name in COMMAND_USERS}
     for created in pipeline.admin.create_acls(acls).values():
         created.result(60)
 
-    def user(name):
-        address = f"127.0.0.1:{pipeline.kafka.sasl_port}"
-        signed_in = {"kafka_username": name, "kafka_password": PASSWORD}
-        return {"kafka": address, "kafka_security_protocol": "sasl_plaintext"} | signed_in
+    user = partial(signed_in_as, pipeline)
 
     def run(*arguments, expect=0, as_user=None):
         environment = pipeline.environment | variables(user(as_user or arguments[0]))
@@ -149,13 +153,7 @@ def test_a_refusal_is_named_though_the_messages_purged_behind_it_are_reported_fi
     ]
     for created in pipeline.admin.create_acls(acls).values():
         created.result(60)
-    settings = Settings(
-        kafka=f"127.0.0.1:{pipeline.kafka.sasl_port}",
-        kafka_security_protocol="sasl_plaintext",
-        kafka_username="prices",
-        kafka_password=PASSWORD,
-        prefix=pipeline.prefix,
-    )
+    settings = Settings(prefix=pipeline.prefix, **signed_in_as(pipeline, "prices"))
 
     def publish():
         writer = Writer(cluster := Cluster(settings))
