@@ -103,9 +103,9 @@ def test_each_close_is_unchanged_for_ever_and_with_its_changes_is_the_bill(
             for line in sorted([*standing.values(), *lines], key=lambda line: line.revision):
                 standing[line.id] = line
             waiting, items = waiting[size:], new_items
-        if not standing or rng.random() < 0.5:
+        if not standing:
             continue
-        through_day += timedelta(days=bool(bills) and rng.random() < 0.6)
+        through_day += timedelta(days=bool(bills) and rng.random() < 0.3)
         with killed_at(rng.randrange(1, 100)):
             with ledger.holding() as connection:
                 close_books(connection, name := f"close {len(bills)}", through_day, NOW)
