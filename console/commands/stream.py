@@ -42,14 +42,16 @@ def topics(
 @with_settings(*READING, "kafka", "prefix")
 def feed(settings: Settings, paths: Paths, speed: Speed = None) -> None:
     """Publish files or folders to the topics, in time order."""
-    from ...streams.files.reading import read_inputs
+    from ...streams.files.collecting.inputs import note_tables_left_out
+    from ...streams.files.reading import read_files
     from ...streams.kafka.client import Cluster
     from ...streams.kafka.feed import feed as publish
 
     cluster = Cluster(settings)
-    inputs = read_inputs(paths, mapping_from(paths, cluster.settings))
-    publish(cluster, inputs, speed)
-    print(f"published {len(inputs):,} records to {cluster.topic('*')}")
+    inputs = read_files(paths, mapping_from(paths, cluster.settings))
+    note_tables_left_out(inputs)
+    count = publish(cluster, inputs, speed)
+    print(f"published {count:,} records to {cluster.topic('*')}")
     finish(inputs.findings.notes, inputs.findings.problems)
 
 
@@ -94,8 +96,8 @@ def rebuild(
     """With the workers stopped: settle again, replace the state and publish the differences."""
     from ...agents.rebuild import Rebuild
     from ...analysis.remarks import pending_messages
-    from ...streams.files.collecting.inputs import Inputs
-    from ...streams.files.reading import read_inputs
+    from ...streams.files.collecting.inputs import Inputs, note_tables_left_out
+    from ...streams.files.reading import read_files
     from ...streams.kafka.broker import KafkaBroker
     from ...streams.kafka.client import Cluster
     from ...streams.kafka.feed import feed as publish
@@ -109,7 +111,8 @@ def rebuild(
     )
     if not window_us:
         raise CannotRun("--to must be later than --from")
-    inputs = read_inputs(paths, mapping_from(paths, settings)) if paths else Inputs()
+    inputs = read_files(paths, mapping_from(paths, settings)) if paths else Inputs()
+    note_tables_left_out(inputs)
     with closing(KafkaBroker(settings)) as broker:
         store = Store(connect(settings), settings.prefix)
         job = Rebuild(settings, broker, store, wall_clock_us)

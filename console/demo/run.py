@@ -15,7 +15,8 @@ from ...schemas.settings import ANY_AGE_SECONDS, Settings
 from ...schemas.times import HOUR_US, SECOND_US, eastern_text
 from ...streams.files.collecting.inputs import Inputs
 from ...streams.kafka.client import Cluster
-from ...streams.kafka.feed import Slice, feed, operating_span_us
+from ...streams.kafka.feed import Slice, feed
+from ...streams.kafka.feed_order import operating_span_us
 from ...streams.ledger.database import Ledger
 from ..reports import dollars
 from . import servers

@@ -15,7 +15,8 @@ from ...schemas.times import DAWN_US, MARK_US, MINUTE_US, SECOND_US, mark_of
 from ...streams.clock import wall_clock_us
 from ...streams.files.collecting.inputs import Inputs
 from ...streams.kafka.client import Cluster
-from ...streams.kafka.feed import due_times_us, message_key
+from ...streams.kafka.feed import message_key
+from ...streams.kafka.feed_order import due_times_us
 from ...streams.kafka.topics import read_layout
 from ...streams.kafka.writer import Writer
 from .outlets import Send
