@@ -8,7 +8,7 @@ import numpy as np
 
 from ....schemas.records import Kind
 from ....schemas.samples import Samples
-from ....schemas.times import HOUR_US, time_text
+from ....schemas.times import time_text
 from ..findings import Findings
 from .spool import STANDING, Origined
 
@@ -83,8 +83,9 @@ class Ties:
 
 def _repeated(samples: Samples) -> Samples:
     """The samples whose identity comes more than once, each identity's in their own order."""
-    keys = np.sort(samples.name_index * HOUR_US + samples.time_us % HOUR_US)  # of one hour
-    if np.diff(keys).all():
+    past_us = samples.time_us - samples.time_us[:1]  # they are of one hour, and mostly in order
+    keys = np.sort(past_us * len(samples.names) + samples.name_index, kind="stable")
+    if (keys[1:] != keys[:-1]).all():
         return samples.take(slice(0))
     order = np.lexsort((samples.time_us, samples.name_index))
     same = (np.diff(samples.time_us[order]) == 0) & (np.diff(samples.name_index[order]) == 0)

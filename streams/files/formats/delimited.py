@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, islice
 
 import numpy as np
@@ -41,7 +42,16 @@ def read_delimited(source: Source, known: IsHeading, findings: Findings) -> Grid
 
     separator = max(SEPARATORS, key=most_headings)
     pieces = _pieces(source, chain([first], blocks), separator)
-    return Grid(source.label, source.name, pieces, separator)
+    return Grid(source.label, source.name, _one_ahead(pieces), separator)
+
+
+def _one_ahead(pieces: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """The next is parsed on another core while the caller works on this one."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, pieces, None)
+        while (piece := coming.result()) is not None:
+            coming = thread.submit(next, pieces, None)
+            yield piece
 
 
 def _pieces(source: Source, blocks: Iterator[bytes], separator: str) -> Iterator[pl.DataFrame]:
@@ -82,12 +92,16 @@ def _requoted(block: bytes, separator: str) -> bytes:
 def _rows(label: str, text: bytes, separator: str, first_line: int) -> tuple[np.ndarray, ...]:
     """Each whole row's first byte, line and width. The first two go on to what follows them."""
     codes = np.frombuffer(text, np.uint8)
-    quotes, feeds, gaps = (np.flatnonzero(codes == ord(each)) for each in (QUOTE, "\n", separator))
-    last_lines = np.flatnonzero(quotes.searchsorted(feeds) % 2 == 0)
-    starts, lines = np.r_[0, feeds[last_lines] + 1], np.r_[0, last_lines + 1] + first_line
-    widths = np.diff(gaps[quotes.searchsorted(gaps) % 2 == 0].searchsorted(starts)) + 1
-    for at in quotes[::2][np.flatnonzero(~np.isin(codes[quotes[1::2] + 1], [ord(separator), 10]))]:
-        raise _at(label, first_line + feeds.searchsorted(at), _OPEN_QUOTE)
+    cell_ends = np.flatnonzero((codes == 10) | (codes == ord(separator)))
+    if quoted := QUOTE in text:
+        quotes, feeds = (np.flatnonzero(codes == ord(each)) for each in (QUOTE, "\n"))
+        cell_ends = cell_ends[quotes.searchsorted(cell_ends) % 2 == 0]
+        unended = ~np.isin(codes[quotes[1::2] + 1], [ord(separator), 10])
+        for at in quotes[::2][np.flatnonzero(unended)]:
+            raise _at(label, first_line + feeds.searchsorted(at), _OPEN_QUOTE)
+    last_cells = np.flatnonzero(codes[cell_ends] == 10)
+    starts, widths = np.r_[0, cell_ends[last_cells] + 1], np.diff(last_cells, prepend=-1)
+    lines = first_line + (feeds.searchsorted(starts) if quoted else np.arange(len(starts)))
     for line in lines[:-1][np.diff(starts) > limits.ROW_BYTES]:
         raise _at(label, line, LONG_ROW)
     if len(widths):

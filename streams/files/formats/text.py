@@ -29,8 +29,8 @@ def text_blocks(source: Source, findings: Findings) -> Iterator[bytes]:
                         raise CannotRun(f"{source.label}: {LONG_ROW}")
                     # Files that were joined have several byte order marks, and may end in Ctrl-Z.
                     block = (block + rest).replace("\ufeff", "").removesuffix("\x1a")
-                    lines, feed, last = block.rpartition("\n")
-                    yield from filter(None, [(lines + feed).encode(), last.encode()])
+                    whole = block.rfind("\n") + 1
+                    yield from filter(None, [block[:whole].encode(), block[whole:].encode()])
     except UnicodeError:
         raise CannotRun(f"{source.label}: {NOT_TEXT}") from None
 

@@ -257,26 +257,34 @@ def _rows(
         if name in frame.columns and wanted is not Instant:
             read = reader(wanted, table.numerals, scales.get(name, Decimal(1)))
             frame, values[name] = table.converted(frame, name, read)
-    columns = {name: list(map(found.get, frame[name].to_list())) for name, found in values.items()}
+    has_movement = kind is REGULATION_PRICES and "movement" in values
+    columns, with_gaps = dict[str, list[Any]](), list[str]()
+    for name, found in values.items():
+        if filled := sum(value is not None for value in found.values()):
+            columns[name] = list(map(found.get, frame[name].to_list()))
+            with_gaps += [name] * (filled < len(found))
     for name in time_fields(kind):
         if in_us(name) in frame.columns:
             times_us = frame[in_us(name)].to_list()
             instants = {us: Instant(us) for us in set(times_us) if us is not None}
             columns[name] = list(map(instants.get, times_us))
+            with_gaps += [name] * frame[in_us(name)].has_nulls()
     beside = frame.select(
         LINE, *(x if x in frame.columns else pl.lit(None).alias(x) for x in others)
     )
-    has_movement = kind is REGULATION_PRICES and "movement" in columns
-    for (line, *more), *cells in zip(beside.iter_rows(), *columns.values(), strict=True):
-        fields = {name: cell for name, cell in zip(columns, cells, strict=True) if cell is not None}
+    for place, *cells in zip(beside.iter_rows(), *columns.values(), strict=True):
+        fields = dict(zip(columns, cells, strict=False))
+        for name in with_gaps:
+            if fields[name] is None:
+                del fields[name]
         try:
             if has_movement and _lacks_movement_price(fields):
                 raise BadRecord(
                     "is empty, and a real-time price needs it. Write 0 for none", "movement"
                 )
-            yield line, _record(kind, fields), *more
+            yield place[0], _record(kind, fields), *place[1:]
         except BadRecord as error:
-            table.report(line, error.field, error.reason)
+            table.report(place[0], error.field, error.reason)
 
 
 def _lacks_movement_price(fields: dict[str, Any]) -> bool:

@@ -16,6 +16,7 @@ from ..cells.stamps import Stamp, is_day_first, offsets_us, read_offset, read_st
 from ..formats.grid import LINE
 from .headings import offset_in_heading
 from .repeated_hour import in_second_hour
+from .stamp_columns import read_by_hour
 from .table import Table, looked_up
 
 ZONE = "time_zone"
@@ -99,12 +100,17 @@ class Clock:
 
         if ZONE in frame.columns:
             frame = frame.with_columns(pl.concat_str(column, ZONE, separator="\n").alias(column))
-        frame, found = self._table.converted(frame, column, both)
+        earlier_us, later_us = read_by_hour(frame[column], both, fractions=self.exact)
+        frame = frame.with_columns(earlier_us.alias(into), later_us.alias(later))
+        if not earlier_us.null_count():
+            return frame
+        alone = pl.col(into).is_null()
+        found = self._table.converted(frame.filter(alone), column, both)[1]
         first = looked_up(column, {text: pair[0] for text, pair in found.items()})
         second = {text: pair[1] for text, pair in found.items() if pair[0] != pair[1]}
-        return frame.with_columns(
-            first.alias(into),
-            (looked_up(column, second) if second else pl.lit(None, pl.Int64)).alias(later),
+        return frame.filter(~alone | pl.col(column).is_in(list(found))).with_columns(
+            pl.col(into).fill_null(first),
+            pl.col(later).fill_null(looked_up(column, second)) if second else later,
         )
 
     def place(

@@ -192,7 +192,7 @@ class Table:
     ) -> tuple[pl.DataFrame, dict[str, Any]]:
         """What each distinct text is. Rows that raise ValueError are reported and left out."""
         values, reasons = {}, {}
-        for text in frame[column].unique().to_list():
+        for text in frame[column].unique(maintain_order=True).to_list():
             try:
                 values[text] = convert(text)
             except ValueError as error:
