@@ -4,9 +4,10 @@ Each has a key class, which holds its identity, and a full class that extends it
 record (`void`) is an instance of the key class alone.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import Annotated, Any, Literal, get_args
 
 import msgspec
@@ -102,7 +103,7 @@ def check_name(name: str | None, field: str) -> None:
 def check_not_negative(record: object, *fields: str) -> None:
     for field in fields:
         value = getattr(record, field)
-        if value is not None and value < 0:
+        if value and value < ZERO:
             raise BadRecord("must not be negative", field)
 
 
@@ -215,7 +216,9 @@ class RtdKey(IntervalKey, kw_only=True, frozen=True):
     bad_tag: Name | None = None  # on a withdrawal: the field that had no good value
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        check_name(self.resource, "resource")
+        if self.bad_tag is None and self.snap_seconds is None:
+            return
         check_name(self.bad_tag, "bad_tag")
         if self.bad_tag and not self.void:
             raise BadRecord("is only for a record that is void", "bad_tag")
@@ -448,8 +451,10 @@ class Kind:
         others = ("version", "void", *TAG_FIELDS)
         return tuple(f for f in self.key_type.__struct_fields__ if f not in others)
 
-    def identity(self, record: Record) -> tuple[Any, ...]:
-        return tuple(getattr(record, field) for field in self.identity_fields)
+    @cached_property
+    def identity(self) -> Callable[[Record], tuple[Any, ...]]:
+        read = attrgetter(*self.identity_fields)
+        return read if len(self.identity_fields) > 1 else lambda record: (read(record),)
 
 
 RESOURCES = Kind("resources", Registration, RegistrationKey, "effective")

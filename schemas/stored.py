@@ -23,6 +23,7 @@ DELETED = b""  # as the new value of a head
 
 UNREADABLE = (msgspec.DecodeError, DecompressionError, struct.error)  # what damaged bytes raise
 
+_EXACT_MICRO = Exact(MICRO)
 _FRAME = struct.Struct("<?I")  # compressed, length
 pack: Callable[[object], bytes] = msgspec.msgpack.Encoder().encode
 
@@ -247,35 +248,45 @@ def frames(block: bytes) -> Iterator[bytes]:
         yield bytes(zstd.decompress(payload)) if compressed else payload
 
 
-def _to_stored(value: object) -> object:
-    if isinstance(value, Exact):
-        return int(value * MICRO)  # inputs are held to six decimals
-    if isinstance(value, Instant):
+def _to_stored(value: Any) -> object:
+    if (its_type := type(value)) is Instant:
         return int(value)
-    if isinstance(value, Curve):
-        return [(int(mw * MICRO), int(price * MICRO)) for mw, price in value.steps]
-    raise NotImplementedError(type(value))
+    if its_type is Exact:
+        return int(value * _EXACT_MICRO)  # inputs are held to six decimals
+    if its_type is Curve:
+        return [(int(mw * _EXACT_MICRO), int(price * _EXACT_MICRO)) for mw, price in value.steps]
+    raise NotImplementedError(its_type)
 
 
 def _from_stored(wanted: type, value: Any) -> object:
+    if wanted is Instant:
+        return Instant(value)
     if wanted is Curve:
-        return Curve(tuple((Exact(mw, MICRO), Exact(price, MICRO)) for mw, price in value))
-    return Instant(value) if wanted is Instant else Exact(value, MICRO)
+        return Curve(tuple([(Exact(mw, MICRO), Exact(price, MICRO)) for mw, price in value]))
+    return Exact(value, MICRO)
 
 
-_pack_record = msgspec.msgpack.Encoder(enc_hook=_to_stored).encode
+pack_records: Callable[[Record | list[Record]], bytes] = msgspec.msgpack.Encoder(
+    enc_hook=_to_stored
+).encode
 
 
 @cache
-def _record_decoder(record_type: type[Record]) -> msgspec.msgpack.Decoder[Record]:
-    return msgspec.msgpack.Decoder(record_type, dec_hook=_from_stored)
+def _decoder(wanted: Any) -> Callable[[msgspec.Raw], Any]:
+    return msgspec.msgpack.Decoder(wanted, dec_hook=_from_stored).decode
+
+
+def unpack_records(kind: Kind, void: bool, packed: msgspec.Raw) -> list[Record]:
+    """A list that `pack_records` was given. They are all withdrawals, or none is."""
+    record_type: Any = kind.key_type if void else kind.record_type
+    records: list[Record] = _decoder(list[record_type])(packed)
+    return records
 
 
 def store_record(kind: Kind, record: Record) -> StoredRecord:
-    return StoredRecord(kind.name, record.void, msgspec.Raw(_pack_record(record)))
+    return StoredRecord(kind.name, record.void, msgspec.Raw(pack_records(record)))
 
 
 def restore_record(stored: StoredRecord) -> tuple[Kind, Record]:
     kind = KINDS[stored.kind]
-    decoder = _record_decoder(kind.key_type if stored.void else kind.record_type)
-    return kind, decoder.decode(stored.fields)
+    return kind, _decoder(kind.key_type if stored.void else kind.record_type)(stored.fields)

@@ -1,7 +1,7 @@
 """All that was read from some files, kept on disk and given back an hour at a time."""
 
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from itertools import product
 from typing import Any
 
@@ -35,8 +35,9 @@ from ..findings import Findings
 from ..layouts.records import Read
 from ..mapping import DEFAULT_SILENCE_SECONDS, FileMap
 from .inputs import Inputs, Names
+from .part import Part
 from .spellings import Spellings
-from .spool import STANDING, Origined, Spool
+from .spool import STANDING, Origined, Spool, Subject
 from .ties import Origin, Ties
 
 _Received = dict[str, dict[int, RtdKey]]  # by resource and start
@@ -179,7 +180,7 @@ class Collection:
         names = self._names
         given = names.named | names.metered | dispatched | {name for _, name in names.withdrawals}
         self._spellings = spellings = Spellings(names.registered, given)
-        self._tables, self._outages = map(self._respelt, (self._tables, self._outages))
+        self._tables, self._outages = map(spellings.records, (self._tables, self._outages))
         for name, registered in spellings.renamed.items():
             self.findings.notes.append(f"{name} was taken for {registered}")
             seconds = (self._holds_seconds.get(each, 0) for each in (name, registered))
@@ -189,17 +190,6 @@ class Collection:
         unknown = given - names.registered - spellings.renamed.keys() - in_tables
         self.findings.notes += spellings.suggestions(unknown)
 
-    def _respelt(self, records: list[Origined]) -> list[Origined]:
-        if not self._spellings.renamed:
-            return records
-        return [(kind, self._spellings.record(record), origin) for kind, record, origin in records]
-
-    def _records(self, hour_us: int) -> list[Origined]:
-        return self._respelt(self._hourly.records(hour_us))
-
-    def _samples(self, hour_us: int, kind: Kind) -> Samples:
-        return self._spellings.samples(self._hourly.samples(hour_us, kind))
-
     def _report_ties(self) -> None:
         ties = Ties(self._origins)
         ties.among_records(self._registrations + self._tables + self._outages)
@@ -207,10 +197,10 @@ class Collection:
         contested |= self._repeating
         for spool, kinds in ((self._prices, PRICE_KINDS), (self._hourly, HOURLY_KINDS)):
             for hour_us in sorted(spool.hours_us) if contested.intersection(kinds) else ():
-                records = self._respelt(spool.records(hour_us))
+                records = self._spellings.records(spool.records(hour_us))
                 ties.among_records(item for item in records if item[0] in contested)
         for hour_us, kind in product(sorted(self._hourly.hours_us), SAMPLE_KINDS):
-            ties.among_samples(kind, self._samples(hour_us, kind))
+            ties.among_samples(kind, self._spellings.samples(self._hourly.samples(hour_us, kind)))
         ties.report(self.findings)
 
     def _boundaries(self, resources: set[str]) -> dict[str, Boundaries]:
@@ -262,15 +252,30 @@ class Collection:
                 "stamped. See snap_seconds"
             )
 
+    def part(self, resources: Set[str] | None = None) -> Part:
+        """With their own locations' prices, and those that are for all."""
+
+        def own(records: list[Origined]) -> list[Any]:
+            named: list[Any] = [record for _, record, _ in records]
+            return [x for x in named if resources is None or x.resource in resources]
+
+        registrations, subjects = list(map(self._with_hold, own(self._registrations))), None
+        if resources is not None:
+            spelt = (name for name, its in self._spellings.renamed.items() if its in resources)
+            ptids = (x.ptids for x in registrations if isinstance(x, Registration))
+            subjects = frozenset[Subject]([*resources, *spelt, None]).union(*ptids)
+        spools, hours_us = (self._prices, self._hourly), self.hours_us()
+        self._prices.flush()
+        return Part(registrations, own(self._outages), *spools, self._spellings, hours_us, subjects)
+
+    def _with_hold(self, record: Record) -> Record:
+        if not isinstance(record, Registration):
+            return record
+        seconds = max(record.hold_seconds, self._holds_seconds.get(record.resource, 0))
+        return replace(record, hold_seconds=seconds)
+
     def general(self) -> Iterator[tuple[Kind, Record]]:
-        for kind, record, _ in self._registrations:
-            if isinstance(record, Registration):
-                seconds = max(record.hold_seconds, self._holds_seconds.get(record.resource, 0))
-                record = replace(record, hold_seconds=seconds)
-            yield kind, record
-        yield from ((kind, record) for kind, record, _ in self._outages)
-        for hour_us in sorted(self._prices.hours_us):
-            yield from ((kind, record) for kind, record, _ in self._prices.records(hour_us))
+        return self.part().general()
 
     def registrations(self) -> list[tuple[Kind, Record]]:
         return [(kind, record) for kind, record, _ in self._registrations]
@@ -283,7 +288,7 @@ class Collection:
     def records_by_hour(self) -> Iterator[tuple[int, list[tuple[Kind, Record]]]]:
         """With no samples."""
         for hour_us in sorted(self._hourly.hours_us):
-            yield hour_us, [(kind, record) for kind, record, _ in self._records(hour_us)]
+            yield hour_us, [x[:2] for x in self._spellings.records(self._hourly.records(hour_us))]
 
     def names(self) -> Names:
         return self._names
@@ -297,10 +302,7 @@ class Collection:
         return sorted(self._hourly.hours_us.union(*out))
 
     def by_hour(self) -> Iterator[tuple[int, Inputs]]:
-        for hour_us in self.hours_us():
-            records = [(kind, record) for kind, record, _ in self._records(hour_us)]
-            samples = {kind: self._samples(hour_us, kind) for kind in SAMPLE_KINDS}
-            yield hour_us, Inputs(records, samples)
+        return self.part().by_hour()
 
 
 def _started(read: Read, boundaries: dict[str, Boundaries]) -> Record:

@@ -1,5 +1,6 @@
 """Records in bulk: in memory, or an hour at a time from files."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -21,6 +22,8 @@ from ....schemas.samples import Samples, join_samples
 from ....schemas.tables import TABLE_KINDS
 from ....schemas.times import HOUR_US, hour_of
 from ..findings import Findings
+
+REGULATING_WORK = 2  # a record with regulation brings several more lines
 
 
 class Settleable(Protocol):
@@ -48,8 +51,11 @@ class Names:
     metered: set[str] = field(default_factory=set)
     withdrawals: set[tuple[int, str]] = field(default_factory=set)  # by hour
     tables: set[str] = field(default_factory=set)  # of the monthly settlements and the screens
+    work: Counter[str] = field(default_factory=Counter)  # about how long each takes to settle
 
     def respell(self, spelt: Callable[[str], str]) -> None:
+        for name in [name for name in self.work if spelt(name) != name]:
+            self.work[spelt(name)] += self.work.pop(name)
         self.named, self.metered = set(map(spelt, self.named)), set(map(spelt, self.metered))
         self.withdrawals = {(hour_us, spelt(name)) for hour_us, name in self.withdrawals}
 
@@ -58,6 +64,7 @@ class Names:
             self.tables.add(kind.name)
         if not isinstance(record, ResourceRecord):
             return
+        self.work[record.resource] += REGULATING_WORK if getattr(record, "regulation_mw", 0) else 1
         if isinstance(record, Registration):
             self.registered.add(record.resource)
         elif not record.void:

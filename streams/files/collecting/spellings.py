@@ -4,16 +4,15 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
-from typing import TypeVar
 
 import numpy as np
 from msgspec.structs import replace
 
 from ....schemas.records import Record
 from ....schemas.samples import Samples
+from .spool import Origined
 
 MOST_SUGGESTIONS = 20
-Named = TypeVar("Named", bound=Record)
 
 
 def _plain(name: str) -> str:
@@ -34,7 +33,12 @@ class Spellings:
     def name(self, name: str) -> str:
         return self.renamed.get(name, name)
 
-    def record(self, record: Named) -> Named:
+    def records(self, records: list[Origined]) -> list[Origined]:
+        if not self.renamed:
+            return records
+        return [(kind, self._record(record), origin) for kind, record, origin in records]
+
+    def _record(self, record: Record) -> Record:
         name = self.renamed.get(getattr(record, "resource", ""))
         return replace(record, resource=name) if name else record
 
