@@ -5,7 +5,8 @@ FOLDERS := agents analysis console schemas streams tariff
 INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 MAVEN := mvn --quiet --batch-mode dependency:copy-dependencies
 
-.PHONY: compiled bench-throughput bench-files bench-latency bench-gateway bench-desk bench-prices
+.PHONY: compiled baseline bench-throughput bench-files bench-feed bench-ledger bench-latency bench-ratios
+.PHONY: bench-gateway bench-desk bench-prices
 .PHONY: demo test quick hooks lint check-wheel check-bounds chaos bench bench-memory bench-dashboard schemas snapshots kafka install clean
 
 demo: $(VENV)/installed
@@ -58,27 +59,53 @@ chaos: compiled kafka
 	$(BIN)/pytest -n 2 --dist worksteal tests/faults tests/books/test_closes_hold.py
 
 # BENCH holds a benchmark's own flags.
-BENCHMARK = PYTHONPATH=tests $(BIN)/python benchmarks
+BENCHMARK = PYTHONPATH=tests $(BIN)/python -u benchmarks
+# The revision that stands for the last release.
+BASELINE ?= c181192
+BASELINE_BUILT := build/baseline/built-$(shell git rev-parse --short '$(BASELINE)' 2>/dev/null)
 
-bench: bench-throughput bench-latency bench-files
+# One at a time, even under -j. Each leaves its rows of the last table in build/ratios.
+bench:
+	rm -rf build/ratios
+	$(MAKE) --no-print-directory -j1 bench-files bench-feed bench-ledger bench-throughput bench-latency bench-ratios
 
-bench-throughput: compiled kafka build/peers/installed build/kafka-streams/Means.class
+bench-ratios: $(VENV)/installed-dev
+	@$(BENCHMARK)/ratios.py
+
+bench-throughput: compiled kafka build/peers/installed build/kafka-streams/Means.class build/flink/Means.class
 	$(BENCHMARK)/throughput.py $(BENCH)
 
 bench-files: compiled build/peers/installed
 	$(BENCHMARK)/files.py $(BENCH)
 
-bench-latency bench-desk bench-prices bench-gateway bench-memory bench-dashboard: bench-%: compiled kafka
+bench-ledger: compiled kafka baseline
+	$(BENCHMARK)/ledger_releases.py $(BENCH)
+
+bench-latency: baseline
+
+bench-latency bench-feed bench-desk bench-prices bench-gateway bench-memory bench-dashboard: bench-%: compiled kafka
 	$(BENCHMARK)/$*.py $(BENCH)
+
+baseline: $(BASELINE_BUILT)
+
+$(BASELINE_BUILT):
+	rm -rf build/baseline
+	mkdir -p build/baseline
+	git archive --output build/baseline/source.tar '$(BASELINE)'
+	tar -xf build/baseline/source.tar -C build/baseline
+	$(PYTHON) -m venv build/baseline/.venv
+	cd build/baseline && .venv/bin/pip install --quiet --disable-pip-version-check -c constraints.txt .
+	@touch $@
 
 build/peers/installed: benchmarks/peers/requirements.txt
 	$(PYTHON) -m venv build/peers
 	build/peers/bin/pip install --quiet --disable-pip-version-check -r $<
 	@touch $@
 
-build/kafka-streams/Means.class: $(wildcard benchmarks/peers/kafka-streams/*)
-	$(MAVEN) -f benchmarks/peers/kafka-streams/pom.xml -DoutputDirectory="$(CURDIR)/$(@D)"
-	javac -cp '$(@D)/*' -d $(@D) benchmarks/peers/kafka-streams/Means.java
+build/%/Means.class: benchmarks/peers/%/Means.java benchmarks/peers/%/pom.xml
+	rm -rf $(@D)
+	$(MAVEN) -f $(<D)/pom.xml -DoutputDirectory="$(CURDIR)/$(@D)"
+	javac -cp '$(@D)/*' -d $(@D) $<
 
 # Tests start hundreds of processes, and some environments never write bytecode by themselves.
 compiled: $(VENV)/installed-dev

@@ -15,7 +15,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 from confluent_kafka.admin import NewTopic
-from latency import Listener, peak_megabytes
+from latency import Listener
+from usage import peak_megabytes
 
 from support.pipeline import Pipeline, until
 from support.servers import Kafka, Redis

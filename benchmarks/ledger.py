@@ -20,7 +20,7 @@ import psutil
 import psycopg
 
 from gridsettle.analysis.settle import settle_outputs
-from gridsettle.console.demo.servers import child, plain_environment
+from gridsettle.console.demo.servers import child, free_port, plain_environment
 from gridsettle.console.simulator.run import Simulation
 from gridsettle.schemas.numbers import parse_cents
 from gridsettle.schemas.outputs import ChargeLine, Output
@@ -69,7 +69,7 @@ def run_consumer(command: list[str], pipeline: Pipeline, url: str, outputs: list
     subprocess.run([*command, "--migrate"], env=environment, stdout=subprocess.DEVNULL, check=True)
     with (
         psycopg.connect(url, autocommit=True) as database,
-        child([*command, "--once"], log, environment) as consumer,
+        child([*command, "--port", str(free_port())], log, environment) as consumer,
     ):
         process = psutil.Process(consumer.pid)
 

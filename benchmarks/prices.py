@@ -7,7 +7,8 @@ import time
 from pathlib import Path
 
 import psutil
-from latency import Listener, peak_megabytes
+from latency import Listener
+from usage import peak_megabytes
 
 from gridsettle.schemas.times import SECOND_US, hour_of, time_text
 from gridsettle.streams.clock import wall_clock_us

@@ -11,11 +11,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import median
 
 import psutil
 from confluent_kafka.admin import NewTopic
+from ratios import Ratio, save
 
 from gridsettle.analysis.settle import settle
 from gridsettle.console.simulator.run import Simulation
@@ -27,15 +29,26 @@ from gridsettle.tariff.parameters import Rulebook
 from support.pipeline import Pipeline, amounts, billed, until
 from support.servers import Kafka, Redis, kafka_is_installed
 
-PEER_SECONDS = 20  # a slow peer is stopped here, and judged on what it has read
+# A peer is stopped here, and judged on what it has read. The fast ones have time to finish, so that
+# the warm-up of Java's compiler is a small part.
+SLOW_PEER_SECONDS, FAST_PEER_SECONDS = 20, 120
 BUILD, PEERS = Path(__file__).parents[1] / "build", Path(__file__).with_name("peers")
 JAVA = ["java", "-XX:+UseParallelGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=error", "-cp"]
-RIVALS = {
+SLOW_PEERS = {  # so far behind that one run will do
     "stock Faust agent": [BUILD / "peers/bin/python", PEERS / "stock_faust.py"],
     "Quix Streams": [BUILD / "peers/bin/python", PEERS / "quix.py"],
-    "Kafka Streams": [*JAVA, f"{BUILD}/kafka-streams:{BUILD}/kafka-streams/*", "Means"],
-    "bare confluent-kafka loop": [BUILD / "peers/bin/python", PEERS / "bare.py"],
 }
+WORKER = "gridsettle worker"
+FLINK, KAFKA_STREAMS, BARE_LOOP = "Apache Flink", "Kafka Streams", "bare confluent-kafka loop"
+FAST_PEERS = {
+    FLINK: [*JAVA, f"{BUILD}/flink:{BUILD}/flink/*", "Means"],
+    KAFKA_STREAMS: [*JAVA, f"{BUILD}/kafka-streams:{BUILD}/kafka-streams/*", "Means"],
+    BARE_LOOP: [BUILD / "peers/bin/python", PEERS / "bare.py"],
+}
+
+
+def settled_amounts(resources, hours):
+    return billed(settle(Simulation(resources, hours=hours).whole(), Rulebook()))
 
 
 def run_worker(pipeline, messages):
@@ -57,10 +70,8 @@ def run_worker(pipeline, messages):
     return result
 
 
-def run_peer(command, pipeline, samples):
+def run_peer(command, pipeline, samples, seconds):
     with tempfile.TemporaryDirectory() as folder:
-        # Kafka Streams is given time to finish, so that its compiler's warm-up is a small part.
-        seconds = 120 if command[0] == "java" else PEER_SECONDS
         arguments = [pipeline.kafka.address, pipeline.prefix, folder, samples, seconds]
         command = list(map(str, command + arguments))
         return json.loads(
@@ -88,18 +99,47 @@ def stored_bytes(pipeline, names):
     )
 
 
-def rate(runs):
-    return median(run["messages"] / run["seconds"] for run in runs)
+def rate(runs, per="seconds"):
+    return median(run["messages"] / run[per] for run in runs)
 
 
-def print_row(name, runs, verdict=""):
-    rates = sorted(run["messages"] / run["seconds"] for run in runs)
-    messages, wall, cpu = (
-        median(run[key] for run in runs) for key in ("messages", "seconds", "cpu_seconds")
+def print_table(runs_of):
+    ours = runs_of[WORKER]
+    print(
+        "| reader | runs | messages | wall s | CPU s | messages/s | range | ours / theirs "
+        "| messages a CPU s | ours / theirs |"
     )
-    spread = f"{rates[0]:,.0f} to {rates[-1]:,.0f}"
-    times = f"{wall:.1f} | {cpu:.1f}"
-    print(f"| {name} | {messages:,.0f} | {times} | {rate(runs):,.0f} | {spread} | {verdict} |")
+    print("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|")
+    for name, runs in runs_of.items():
+        rates = sorted(run["messages"] / run["seconds"] for run in runs)
+        messages, wall, cpu = (
+            median(run[key] for run in runs) for key in ("messages", "seconds", "cpu_seconds")
+        )
+        cpu_rate = rate(runs, "cpu_seconds")
+        print(
+            f"| {name} | {len(runs)} | {messages:,.0f} | {wall:.1f} | {cpu:.1f} "
+            f"| {rate(runs):,.0f} | {rates[0]:,.0f} to {rates[-1]:,.0f} "
+            f"| {rate(ours) / rate(runs):.2f} "
+            f"| {cpu_rate:,.0f} | {rate(ours, 'cpu_seconds') / cpu_rate:.2f} |"
+        )
+
+
+def save_ratios(runs_of):
+    rows = [
+        (FLINK, FLINK, "cpu_seconds", "messages a CPU s"),
+        (KAFKA_STREAMS, KAFKA_STREAMS, "seconds", "messages/s"),
+        (BARE_LOOP, "a loop that only decodes", "seconds", "messages/s"),
+    ]
+    ratios = [
+        Ratio(
+            f"the worker, against {words}",
+            rate(runs_of[WORKER], per),
+            rate(runs_of[peer], per),
+            unit,
+        )
+        for peer, words, per, unit in rows
+    ]
+    save("throughput", ratios)
 
 
 def main():
@@ -111,11 +151,20 @@ def main():
     if not kafka_is_installed():
         sys.exit("the benchmark runs on Apache Kafka, which needs Java 17 and Maven")
 
+    runs_of = {name: [] for name in (WORKER, *FAST_PEERS, *SLOW_PEERS)}
+
+    def note(name, run):
+        runs_of[name].append(run)
+        times = f"{run['seconds']:.1f} s, {run['cpu_seconds']:.1f} CPU s"
+        print(f"{name}: {run['messages']:,} messages in {times}", file=sys.stderr)
+
+    # On the other core, while the topics are filled.
+    pool = ProcessPoolExecutor(1)
+    settling = pool.submit(settled_amounts, options.resources, options.hours)
     inputs = Simulation(options.resources, hours=options.hours).whole()
-    expected = billed(settle(inputs, Rulebook()))
     samples = sum(map(len, inputs.samples.values()))
-    ours, theirs = [], {name: [] for name in RIVALS}
     with (
+        pool,
         tempfile.TemporaryDirectory() as temporary,
         Kafka(Path(temporary, "kafka")) as kafka,
         Redis(Path(temporary, "redis")) as redis,
@@ -125,25 +174,25 @@ def main():
         means = f"{pipeline.prefix}.peer-means"
         pipeline.admin.create_topics([NewTopic(means, 6)])[means].result(60)
         feed(Cluster(pipeline.settings), inputs)
-        for number in range(1, options.runs + 1):
-            print(f"run {number} of {options.runs}: {len(inputs):,} messages", file=sys.stderr)
-            ours.append(run_worker(pipeline, len(inputs)))
+        expected = settling.result()
+        for _ in range(options.runs):
+            note(WORKER, run_worker(pipeline, len(inputs)))
             if amounts(pipeline.read("charges")) != expected:
                 sys.exit("the worker's amounts differ from those of `settle`")
             sizes = [stored_bytes(pipeline, names) for names in (KINDS, OUTPUT_TOPICS)]
             start_afresh(pipeline)
-            for name, command in RIVALS.items():
-                theirs[name].append(run_peer(command, pipeline, samples))
+            for name, command in FAST_PEERS.items():
+                note(name, run_peer(command, pipeline, samples, FAST_PEER_SECONDS))
+        save_ratios(runs_of)
+        for name, command in SLOW_PEERS.items():
+            note(name, run_peer(command, pipeline, samples, SLOW_PEER_SECONDS))
 
     print(f"\n{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
-    print(f"{options.resources:,} resources, {options.hours} hours, medians of {options.runs}\n")
-    print("| reader | messages | wall s | CPU s | messages/s | range | ours / theirs |")
-    print("|---|--:|--:|--:|--:|--:|---|")
-    print_row("gridsettle worker", ours)
-    for name, runs in theirs.items():
-        print_row(name, runs, f"{rate(ours) / rate(runs):.2f}")
+    print(f"{options.resources:,} resources, {options.hours} hours, medians\n")
+    print_table(runs_of)
     print(f"\nEach run's {len(expected):,} lines equal `settle`'s.")
-    print(f"Worker memory at the end: {median(run['megabytes'] for run in ours):,.0f} MB.")
+    megabytes = median(run["megabytes"] for run in runs_of[WORKER])
+    print(f"Worker memory at the end: {megabytes:,.0f} MB.")
     per_day = [f"{size / options.resources / options.hours * 24 / 1000:,.0f} kB" for size in sizes]
     print(f"Topics, for a resource and a day: {per_day[0]} in, {per_day[1]} out.")
 

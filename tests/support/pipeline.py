@@ -21,11 +21,13 @@ from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 
 from gridsettle.console.cli import main
-from gridsettle.console.demo.servers import child, command, free_port, plain_environment
+from gridsettle.console.demo.servers import child, free_port, plain_environment
 from gridsettle.schemas.errors import Unavailable
 from gridsettle.schemas.settings import Settings
 from gridsettle.streams.kafka.broker import KafkaBroker
 from gridsettle.streams.redis.store import Store
+
+PROGRAM = (sys.executable, "-P", "-m", "gridsettle.console")
 
 
 def gridsettle(*arguments, environment=None):
@@ -53,9 +55,9 @@ def csv_rows(*arguments):
     return list(csv.DictReader(io.StringIO(done.stdout)))
 
 
-def gridsettle_process(*arguments, environment=None, timeout=600):
+def gridsettle_process(*arguments, environment=None, timeout=600, program=PROGRAM):
     return subprocess.run(
-        [sys.executable, "-P", "-m", "gridsettle.console", *map(str, arguments)],
+        [*program, *map(str, arguments)],
         env=plain_environment() | (environment or {}),
         capture_output=True,
         text=True,
@@ -108,11 +110,11 @@ def select(ledger, rest):
         return [tuple(row) for row in connection.execute(sqlalchemy.text(f"SELECT {rest}"))]
 
 
-def start_service(stack, name, port_setting, log, environment, *flags):
+def start_service(stack, name, port_setting, log, environment, *flags, program=PROGRAM):
     port = free_port()
     environment = plain_environment() | environment | variables({port_setting: port})
     return Service(
-        stack.enter_context(child([*command(name), *flags], log, environment)), port, log
+        stack.enter_context(child([*program, name, *flags], log, environment)), port, log
     )
 
 
@@ -154,8 +156,10 @@ class Service:
 
 
 class Pipeline:
-    def __init__(self, kafka, redis, folder, **settings):
+    def __init__(self, kafka, redis, folder, program=PROGRAM, **settings):
+        """`program` is the arguments that start gridsettle, which may be another release."""
         self.kafka, self.redis, self.folder = kafka, redis, folder
+        self._program = tuple(program)
         self.prefix = f"t{uuid.uuid4().hex[:10]}"
         self.settings = Settings(kafka=kafka.address, redis=redis.url, prefix=self.prefix)
         values = {"kafka": kafka.address, "redis": redis.url, "prefix": self.prefix}
@@ -180,9 +184,11 @@ class Pipeline:
         self._broker.close()
 
     def run(self, *arguments, expect=0, **settings):
-        extra = variables(settings)
-        run = gridsettle if arguments[0] in ("topics", "feed", "inputs") else gridsettle_process
-        done = run(*arguments, environment=self.environment | extra)
+        environment = self.environment | variables(settings)
+        if arguments[0] in ("topics", "feed", "inputs") and self._program == PROGRAM:
+            done = gridsettle(*arguments, environment=environment)
+        else:
+            done = gridsettle_process(*arguments, environment=environment, program=self._program)
         assert expect is None or done.returncode == expect, done.stdout + done.stderr
         return done
 
@@ -199,7 +205,9 @@ class Pipeline:
         log = self.folder / f"{self.prefix}-{name}-{len(self.workers)}.log"
         environment = self.environment | variables(settings)
         self.workers.append(
-            start_service(self._stack, name, port_setting, log, environment, *flags)
+            start_service(
+                self._stack, name, port_setting, log, environment, *flags, program=self._program
+            )
         )
         return self.workers[-1]
 
