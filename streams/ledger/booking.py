@@ -1,15 +1,14 @@
 """Booking outputs. In any order and any number of times, they leave the same tables."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
-from datetime import date, datetime, timedelta
-from types import SimpleNamespace
-from typing import Any, TypeVar
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Any
 
 import sqlalchemy as sa
 
 from ...schemas.errors import CannotRun
-from ...schemas.numbers import money_text
+from ...schemas.numbers import money_text, parse_cents
 from ...schemas.outputs import (
     Alert,
     ChargeLine,
@@ -17,29 +16,41 @@ from ...schemas.outputs import (
     Output,
     Period,
     ResourcePosition,
-    highest_revisions,
     outranks,
 )
-from . import rows, tables
+from . import bulk, rows, tables
 from .closes import latest_close
-from .rows import Row, rows_where, upsert
+from .columns import as_tuples, from_tuples, revision_columns
+from .resource_days import Day, book_days
+from .rows import rows_where, upsert
+from .standing import KEPT, NOT_BOOKED, Replacing, Standing, find_standing, keep_highest
 
-Revised = TypeVar("Revised", ChargeLine, IntervalResult, Period)
 POSITION_KEPT = timedelta(minutes=2)  # while others come. A rebalance takes far less
-Day = tuple[date, str]  # a market day and a resource
 
 
-def book(connection: sa.Connection, outputs: Sequence[Output], now: datetime) -> None:
-    """Inside `Ledger.writing`."""
+def book(
+    connection: sa.Connection, outputs: Sequence[Output], now: datetime, *, are_new: bool = False
+) -> None:
+    """Inside `Ledger.writing`.
+
+    `are_new` vouches that the ledger has no revision of any of the lines, intervals and periods.
+    """
     if not outputs:
         return
-    _book_lines(connection, [x for x in outputs if isinstance(x, ChargeLine)], now)
-    _book_results(
+    of_type: dict[type, list[Any]] = defaultdict(list)
+    for output in outputs:
+        of_type[type(output)].append(output)
+    booked = {x: {} if are_new else find_standing(connection, x, _ids(of_type[x])) for x in KEPT}
+    unseen = _book_revisions(connection, of_type[ChargeLine], list(booked[ChargeLine]), now)
+    lines = keep_highest(connection, ChargeLine, unseen, booked[ChargeLine])
+    _book_adjustments(connection, unseen, lines)
+    book_days(
         connection,
-        [x for x in outputs if isinstance(x, IntervalResult)],
-        [x for x in outputs if isinstance(x, Period)],
+        _book_totals(connection, lines),
+        keep_highest(connection, IntervalResult, of_type[IntervalResult], booked[IntervalResult]),
+        keep_highest(connection, Period, of_type[Period], booked[Period]),
     )
-    _book_alerts(connection, [x for x in outputs if isinstance(x, Alert)])
+    _book_alerts(connection, of_type[Alert])
     state = tables.ledger_state
     connection.execute(state.update().values(sequence=state.c.sequence + 1, booked_time=now))
 
@@ -61,136 +72,82 @@ def book_positions(
     )
 
 
-def _keep_highest(
-    connection: sa.Connection,
-    table: sa.Table,
-    outputs: list[Revised],
-    to_row: Callable[[Revised], Row],
-    *compared: str,
-) -> list[tuple[Revised, Row, Any]]:
-    """Returns each output that now stands, its row, and the `compared` values that it replaced."""
-    highest = highest_revisions(outputs, lambda each: each.id)
-    query = sa.select(table.c.id, table.c.revision, *(table.c[name] for name in compared))
-    found = rows_where(connection, query, table.c.id, list(highest))
-    booked = {row["id"]: SimpleNamespace(**row) for row in found}
-    changes = [
-        (output, to_row(output), [getattr(booked.get(id_), name, None) for name in compared])
-        for id_, output in highest.items()
-        if outranks(output, booked.get(id_))
-    ]
-    upsert(connection, table, [row for _, row, _ in changes])
-    return changes
+def _ids(outputs: Sequence[Output]) -> list[str]:
+    return list(dict.fromkeys([output.id for output in outputs]))
 
 
-def _book_lines(connection: sa.Connection, lines: list[ChargeLine], now: datetime) -> None:
-    table, ids = tables.line_revisions, list({line.id for line in lines})
-    query = sa.select(table.c.id, table.c.revision, table.c.amount_cents)
-    booked_cents = {
-        (row["id"], row["revision"]): row["amount_cents"]
-        for row in rows_where(connection, query, table.c.id, ids)
-    }
-    new_lines, new_rows = [], []
+def _book_revisions(
+    connection: sa.Connection, lines: list[ChargeLine], booked_ids: list[str], now: datetime
+) -> list[ChargeLine]:
+    """Returns those that are not repeats. A line has revisions only if it is in `lines`."""
+    table = tables.line_revisions
+    if booked_ids or len({line.id for line in lines}) < len(lines):
+        found = bulk.find(connection, table, booked_ids, "id", "revision", "amount_cents")
+        keys = as_tuples(found, "id", "revision")
+        lines = _without_repeats(lines, dict(zip(keys, found["amount_cents"], strict=True)))
+    bulk.insert(connection, table, revision_columns(lines, now))
+    return lines
+
+
+def _without_repeats(
+    lines: list[ChargeLine], booked_cents: dict[tuple[str, int], int]
+) -> list[ChargeLine]:
+    unseen = []
     for line in lines:
-        row, key = rows.revision_row(line, now), (line.id, line.revision)
+        key, cents = (line.id, line.revision), parse_cents(line.amount)
         if key not in booked_cents:
-            booked_cents[key] = row["amount_cents"]
-            new_lines.append(line)
-            new_rows.append(row)
-        elif booked_cents[key] != row["amount_cents"]:
+            booked_cents[key] = cents
+            unseen.append(line)
+        elif booked_cents[key] != cents:
             raise CannotRun(
                 f"revision {line.revision} of {line.id} is {money_text(booked_cents[key])} in the "
                 f"ledger but {line.amount} on the topic. The topics were made again, or something "
                 "else writes to them. Fill a new ledger"
             )
-    if new_rows:
-        connection.execute(table.insert(), new_rows)
+    return unseen
 
-    cents: Counter[tuple[Any, ...]] = Counter()
-    counts: Counter[tuple[Any, ...]] = Counter()
-    names = [column.name for column in tables.daily_totals.primary_key]
-    changes = _keep_highest(
-        connection, tables.lines, new_lines, rows.line_row, "amount_cents", "revision"
-    )
-    _book_adjustments(connection, new_lines, {line.id: old for line, _, old in changes})
-    for _, row, (old, _) in changes:
-        group = tuple(row[name] for name in names)
-        cents[group] += row["amount_cents"] - (old or 0)
-        counts[group] += bool(row["amount_cents"]) - bool(old)
-    totals = [
-        dict(zip(names, group, strict=True), amount_cents=amount, line_count=counts[group])
-        for group, amount in cents.items()
-    ]
-    upsert(connection, tables.daily_totals, totals, add=("amount_cents", "line_count"))
-    # A resource is listed from its first line, though its first interval may come later.
-    described = {(day, resource): participant for day, resource, participant, _ in cents}
-    days = _resource_days(connection, set(described))
-    unlisted = [row | {"participant": described[key]} for key, row in days.items() if _is_new(row)]
-    upsert(connection, tables.resource_days, unlisted)
+
+def _book_totals(connection: sa.Connection, lines: Replacing[ChargeLine]) -> dict[Day, str]:
+    """Returns a participant that each resource's day has lines of."""
+    names, added = tables.daily_totals.primary_key.c.keys(), ("amount_cents", "line_count")
+    groups, amounts = as_tuples(lines.columns, *names), lines.columns["amount_cents"]
+    sums: dict[tuple[Any, ...], list[int]] = defaultdict(lambda: [0, 0])
+    for group, cents, old in zip(groups, amounts, lines.replaced, strict=True):
+        total = sums[group]
+        total[0] += cents - old.cents
+        total[1] += (cents != 0) - (old.cents != 0)
+    totals = from_tuples([*names, *added], [(*group, *total) for group, total in sums.items()])
+    bulk.merge(connection, tables.daily_totals, totals, add=added)
+    return {(day, resource): participant for day, resource, participant, _ in sums}
 
 
 def _book_adjustments(
-    connection: sa.Connection, lines: list[ChargeLine], replaced: dict[str, Any]
+    connection: sa.Connection, unseen: list[ChargeLine], lines: Replacing[ChargeLine]
 ) -> None:
-    """`replaced` has the cents and revision that stood before, for each id that has moved on."""
-    if not (replaced and (close := latest_close(connection))):
+    if not (lines.outputs and (close := latest_close(connection))):
         return
+    before = dict(zip(lines.columns["id"], lines.replaced, strict=True))
     found = []
-    late = (x for x in lines if x.id in replaced and rows.day_of(x.start) <= close.through_day)
+    late = (x for x in unseen if x.id in before and rows.day_of(x.start) <= close.through_day)
     for line in sorted(late, key=lambda line: line.revision):  # each may have a cause of its own
-        old_cents, old_revision = replaced[line.id]
-        if old_revision is None or line.revision > old_revision:
-            row = rows.line_row(line)
-            row |= {"previous_revision": old_revision, "after_close": close.number}
-            row["delta_cents"] = row["amount_cents"] - (old_cents or 0)
-            found.append({each.name: row[each.name] for each in tables.adjustments.columns})
-            replaced[line.id] = row["amount_cents"], line.revision
+        if outranks(line, old := before[line.id]):
+            cents = parse_cents(line.amount)
+            before[line.id] = Standing(line.revision, cents)
+            names = "id", "revision", "resource", "participant", "charge"
+            found.append(
+                {name: getattr(line, name) for name in names}
+                | {
+                    "previous_revision": None if old is NOT_BOOKED else old.revision,
+                    "after_close": close.number,
+                    "market_day": rows.day_of(line.start),
+                    "delta_cents": cents - old.cents,
+                }
+            )
     upsert(connection, tables.adjustments, found)
 
 
-def _is_new(day: Row) -> bool:
-    return day["described_time"] is None and day["participant"] is None
-
-
-def _book_results(
-    connection: sa.Connection, intervals: list[IntervalResult], periods: list[Period]
-) -> None:
-    compared = "revision", "pending", "loss_cents"
-    closed = _keep_highest(connection, tables.intervals, intervals, rows.interval_row, *compared)
-    ended = _keep_highest(connection, tables.periods, periods, rows.period_row, "revision", "state")
-    changes: list[tuple[IntervalResult | Period, Row, Any]] = [*closed, *ended]
-    days = _resource_days(connection, {(r["market_day"], r["resource"]) for _, r, _ in changes})
-    for output, row, (old_revision, old, *old_loss) in changes:
-        day = days[row["market_day"], row["resource"]]
-        day["revisions"] += output.revision - (-1 if old_revision is None else old_revision)
-        if isinstance(output, Period):
-            day["pending_hours"] += (output.state == "pending") - (old == "pending")
-        else:
-            day["pending_intervals"] += bool(output.pending) - bool(old)
-            day["loss_cents"] += (row["loss_cents"] or 0) - (old_loss[0] or 0)
-            day["latest_time"] = max(row["end_time"], day["latest_time"] or row["end_time"])
-        if output.kind and row["start_time"] >= (day["described_time"] or row["start_time"]):
-            day.update(participant=output.participant, zone=output.zone, kind=output.kind)
-            day["described_time"] = row["start_time"]
-    upsert(connection, tables.resource_days, list(days.values()))
-
-
-def _resource_days(connection: sa.Connection, keys: set[Day]) -> dict[Day, Row]:
-    """Those that are stored, and blanks for the rest."""
-    table = tables.resource_days
-    blank = dict.fromkeys(table.columns.keys()) | dict.fromkeys(
-        ("pending_intervals", "pending_hours", "loss_cents", "revisions"), 0
-    )
-    found = {key: blank | {"market_day": key[0], "resource": key[1]} for key in keys}
-    for day in {day for day, _ in keys}:
-        names = [name for its_day, name in keys if its_day == day]
-        query = table.select().where(table.c.market_day == day)
-        for row in rows_where(connection, query, table.c.resource, names):
-            found[day, row["resource"]] = row
-    return found
-
-
 def _book_alerts(connection: sa.Connection, alerts: list[Alert]) -> None:
-    table, ids = tables.alerts, list({alert.id for alert in alerts})
+    table, ids = tables.alerts, _ids(alerts)
     known = {row["id"]: row for row in rows_where(connection, table.select(), table.c.id, ids)}
     for alert in alerts:
         known[alert.id] = rows.alert_row(alert, known.get(alert.id))

@@ -1,8 +1,10 @@
 """Filling a ledger from files. A run restates the hours that it covers, as further revisions."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import sqlalchemy as sa
@@ -10,21 +12,27 @@ from msgspec.structs import replace
 
 from ...schemas.numbers import money_text, parse_cents
 from ...schemas.outputs import Alert, ChargeLine, IntervalResult, Output, Period
-from ...schemas.times import from_datetime, hour_of, market_day, parse_time, time_text, to_datetime
-from . import rows, tables
+from ...schemas.times import (
+    HOUR_US,
+    from_datetime,
+    hour_of,
+    market_day,
+    parse_time,
+    time_text,
+    to_datetime,
+)
+from . import bulk
 from .booking import book
-from .rows import Row, rows_where
+from .columns import Columns, Settled, as_tuples
+from .rows import KEYS_PER_QUERY, Row
+from .standing import KEPT
 
 CAUSE = "settled again from files"
 HOURS_PER_WRITE = 500
 
-Settled = ChargeLine | IntervalResult | Period
 Hour = tuple[int, str]  # its start, and the resource
-_TABLES: dict[type, tuple[sa.Table, Callable[[Any], Row]]] = {
-    ChargeLine: (tables.lines, rows.line_row),
-    IntervalResult: (tables.intervals, rows.interval_row),
-    Period: (tables.periods, rows.period_row),
-}
+Span = tuple[int, int]  # the start and end of consecutive hours in one market day
+Waiting = dict[tuple[str, str, str], list[str]]  # what a resource, start and charge lacks
 
 
 @dataclass
@@ -35,14 +43,19 @@ class Restated:
 
 
 class Restating:
-    """Give it a run's outputs in order. An hour is compared once its period has come."""
+    """Give it each resource's outputs in order. Resources may be mixed in any way.
+
+    An hour is compared once its resource has a period for a later one. Its own period will not
+    do, since more of the hour may follow that.
+    """
 
     def __init__(self, connection: sa.Connection, now: datetime) -> None:
         self.report = Restated()
         self._connection = connection
         self._now = now
-        self._open: dict[Hour, dict[tuple[type, str], Settled]] = {}
-        self._ended: dict[Hour, None] = {}
+        self._open: dict[Hour, list[Settled]] = defaultdict(list)
+        self._last_period_us: dict[str, int] = {}
+        self._ended: list[Hour] = []
         self._written: set[Hour] = set()
         self._alerts: list[Output] = []
 
@@ -50,70 +63,123 @@ class Restating:
         if isinstance(output, Alert):
             self._alerts.append(output)
             return
-        hour = hour_of(parse_time(output.start)), output.resource
-        if len(self._ended) >= HOURS_PER_WRITE and hour not in self._ended:
-            self._write()
-        assert hour not in self._written, "a run ends each hour once"
-        self._open.setdefault(hour, {})[type(output), output.id] = output
+        hour_us, resource = _hour_us(output.start), output.resource
+        self._open[hour_us, resource].append(output)
         if isinstance(output, Period):
-            self._ended[hour] = None
+            last_us = self._last_period_us.setdefault(resource, hour_us)
+            if hour_us > last_us:
+                self._last_period_us[resource] = hour_us
+                self._ended.append((last_us, resource))
+                if len(self._ended) >= HOURS_PER_WRITE:
+                    self._write(self._ended)
+                    self._ended = []
 
     def finish(self, withdrawn: Iterable[Hour]) -> None:
         """`withdrawn` are hours in which the run withdrew records. They may now hold nothing."""
-        self._ended |= dict.fromkeys({*self._open, *withdrawn} - self._written)
-        self._write()
+        hours = sorted(self._open.keys() | (set(withdrawn) - self._written))
+        for at in range(0, len(hours) or 1, HOURS_PER_WRITE):  # there may be only alerts
+            self._write(hours[at : at + HOURS_PER_WRITE])
 
-    def _write(self) -> None:
-        found = {k: v for hour in self._ended for k, v in self._open.pop(hour, {}).items()}
-        booked = {(kind, row["id"]): row for kind in _TABLES for row in self._booked(kind)}
-        waiting = {
-            (output.resource, output.start, charge): output.missing
-            for output in reversed(found.values())
-            if not isinstance(output, ChargeLine)
-            for charge in output.pending
-        }
-        for key, row in booked.items():
-            if key not in found and row["flags"] != ["withdrawn"]:
-                found[key] = _retracted(key[0], row, waiting)
-        changed = (self._restated(output, booked.get(key)) for key, output in found.items())
-        book(self._connection, [*filter(None, changed), *self._alerts], self._now)
-        self._written.update(self._ended)
-        self._ended, self._alerts = {}, []
+    def _write(self, hours: list[Hour]) -> None:
+        assert self._written.isdisjoint(hours), "a run ends each hour once"
+        self._written.update(hours)
+        found: dict[type, dict[str, Any]] = {kind: {} for kind in KEPT}
+        for hour in hours:
+            for output in self._open.pop(hour, ()):
+                found[type(output)][output.id] = output
+        waiting, spans = _waiting(found), _spans(hours)
+        changed, are_new = list[Output](), True
+        for kind, outputs in found.items():
+            table = KEPT[kind].table
+            booked = bulk.read(self._connection, table, _within(table, spans))
+            if booked["id"]:
+                are_new = False
+                changed += self._revisions(kind, booked, outputs, waiting)
+            changed += self._firsts(kind, outputs.values())
+        book(self._connection, changed + self._alerts, self._now, are_new=are_new)
+        self._alerts = []
 
-    def _booked(self, kind: type) -> Iterator[Row]:
-        table = _TABLES[kind][0]
-        for hour_us in {hour_us for hour_us, _ in self._ended}:
-            start, names = to_datetime(hour_us), [n for at, n in self._ended if at == hour_us]
-            query = table.select().where(
-                table.c.market_day == market_day(hour_us),
-                table.c.start_time >= start,
-                table.c.start_time < start + timedelta(hours=1),
+    def _revisions(
+        self, kind: type, booked: Columns, outputs: dict[str, Any], waiting: Waiting
+    ) -> Iterator[Settled]:
+        """The next revision of each booked row that now differs. Booked ids leave `outputs`."""
+        restated, places = [], []
+        for at, id_ in enumerate(booked["id"]):
+            if (output := outputs.pop(id_, None)) is None:
+                if booked["flags"][at] == ["withdrawn"]:
+                    continue
+                output = _retracted(kind, {name: its[at] for name, its in booked.items()}, waiting)
+            restated.append(output)
+            places.append(at)
+        compared = [name for name in booked if name not in ("revision", "cause")]
+        old_rows = list(as_tuples(booked, *compared))
+        new_rows = as_tuples(KEPT[kind].to_columns(restated), *compared)
+        for output, at, row in zip(restated, places, new_rows, strict=True):
+            if row == old_rows[at]:
+                continue
+            output = replace(output, revision=booked["revision"][at] + 1, cause=CAUSE)
+            if isinstance(output, ChargeLine):
+                delta_cents = parse_cents(output.amount) - booked["amount_cents"][at]
+                output.delta = money_text(delta_cents)
+                self.report.revised_lines += 1
+                self.report.revised_cents += delta_cents
+            yield output
+
+    def _firsts(self, kind: type, outputs: Iterable[Any]) -> list[Output]:
+        """As the ledger's first revisions. A line of nothing is left out."""
+        firsts = [
+            replace(x, revision=0, cause=None) if x.revision or x.cause else x for x in outputs
+        ]
+        if kind is ChargeLine:
+            firsts = [
+                line if line.delta == line.amount else replace(line, delta=line.amount)
+                for line in firsts
+                if parse_cents(line.amount)
+            ]
+            self.report.new_lines += len(firsts)
+        return firsts
+
+
+def _waiting(found: dict[type, dict[str, Any]]) -> Waiting:
+    """An interval knows better than its period what its own charges lack."""
+    return {
+        (result.resource, result.start, charge): result.missing
+        for kind in (Period, IntervalResult)
+        for result in found[kind].values()
+        for charge in result.pending
+    }
+
+
+@lru_cache(maxsize=4096)
+def _hour_us(time: str) -> int:
+    return hour_of(parse_time(time))
+
+
+def _spans(hours: Iterable[Hour]) -> dict[Span, list[str]]:
+    """The resources that have each span, so that one query reads many hours of many of them."""
+    starts_us: dict[Hour, int] = {}  # of each span, by its end
+    for hour_us, resource in sorted(hours):
+        follows = market_day(hour_us) == market_day(hour_us - HOUR_US)
+        start_us = starts_us.pop((hour_us, resource), hour_us) if follows else hour_us
+        starts_us[hour_us + HOUR_US, resource] = start_us
+    spans: dict[Span, list[str]] = {}
+    for (end_us, resource), start_us in starts_us.items():
+        spans.setdefault((start_us, end_us), []).append(resource)
+    return spans
+
+
+def _within(table: sa.Table, spans: dict[Span, list[str]]) -> Iterator[sa.ColumnElement[bool]]:
+    for (start_us, end_us), names in spans.items():
+        for at in range(0, len(names), KEYS_PER_QUERY):
+            yield sa.and_(
+                table.c.market_day == market_day(start_us),
+                table.c.resource.in_(names[at : at + KEYS_PER_QUERY]),
+                table.c.start_time >= to_datetime(start_us),
+                table.c.start_time < to_datetime(end_us),
             )
-            yield from rows_where(self._connection, query, table.c.resource, names)
-
-    def _restated(self, output: Settled, old: Row | None) -> Settled | None:
-        """As the ledger's next revision, or None if it says nothing new."""
-        revision, cause = (old["revision"] + 1, CAUSE) if old else (0, None)
-        if old and _TABLES[type(output)][1](output) | _numbering(old) == old:
-            return None
-        if not isinstance(output, ChargeLine):
-            return replace(output, revision=revision, cause=cause)
-        delta_cents = parse_cents(output.amount) - (old["amount_cents"] if old else 0)
-        if old:
-            self.report.revised_lines += 1
-            self.report.revised_cents += delta_cents
-        elif delta_cents:
-            self.report.new_lines += 1
-        else:
-            return None
-        return replace(output, revision=revision, cause=cause, delta=money_text(delta_cents))
 
 
-def _numbering(row: Row) -> Row:
-    return {name: row[name] for name in ("revision", "cause") if name in row}
-
-
-def _retracted(kind: type, row: Row, waiting: dict[tuple[str, str, str], list[str]]) -> Settled:
+def _retracted(kind: type, row: Row, waiting: Waiting) -> Settled:
     start, end = (time_text(from_datetime(row[name])) for name in ("start_time", "end_time"))
     place: Any = {"id": row["id"], "resource": row["resource"], "start": start, "end": end}
     if kind is IntervalResult:

@@ -1,4 +1,4 @@
-"""Outputs as table rows, and the two kinds of bulk statement that every writer needs."""
+"""Rows as dictionaries: an alert's, and reading and writing any table's by key."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
@@ -8,11 +8,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ...schemas.books import metered_wh
 from ...schemas.numbers import parse_cents
-from ...schemas.outputs import LOSS_PARTS, Alert, ChargeLine, IntervalResult, Loss, Period
+from ...schemas.outputs import Alert
 from ...schemas.times import market_day, parse_time, to_datetime
-from .tables import INTERVAL_NUMBERS
 
 Row = dict[str, Any]
 KEYS_PER_QUERY = 5000
@@ -26,71 +24,6 @@ def moment(text: str) -> datetime:
 @lru_cache(maxsize=4096)
 def day_of(text: str) -> date:
     return market_day(parse_time(text))
-
-
-def _placed(output: ChargeLine | IntervalResult | Period) -> Row:
-    return {
-        "id": output.id,
-        "revision": output.revision,
-        "market_day": day_of(output.start),
-        "resource": output.resource,
-        "participant": output.participant,
-        "start_time": moment(output.start),
-        "end_time": moment(output.end),
-        "flags": output.flags,
-    }
-
-
-def line_row(line: ChargeLine) -> Row:
-    cents = parse_cents(line.amount)
-    return _placed(line) | {"charge": line.charge, "section": line.section, "amount_cents": cents}
-
-
-def revision_row(line: ChargeLine, now: datetime) -> Row:
-    return {
-        "id": line.id,
-        "revision": line.revision,
-        "end_time": moment(line.end),
-        "amount_cents": parse_cents(line.amount),
-        "delta_cents": parse_cents(line.delta),
-        "determinants": line.determinants,
-        "fractions": line.fractions,
-        "flags": line.flags,
-        "missing": line.missing,
-        "cause": line.cause,
-        "booked_time": now,
-    }
-
-
-_INTERVAL_FIELDS = (
-    *INTERVAL_NUMBERS,
-    *("meter_ticks", "agc_ticks", "exemption", "missing", "pending", "cause"),
-)
-_NO_LOSS = dict.fromkeys(
-    ("compared_with", "loss_cents", "net_loss_cents", *(f"loss_{x}_cents" for x in LOSS_PARTS))
-)
-
-
-def interval_row(result: IntervalResult) -> Row:
-    row = _placed(result) | {name: getattr(result, name) for name in _INTERVAL_FIELDS} | _NO_LOSS
-    row.update(revenue_mw=result.revenue_mw or None, bilateral_mw=result.bilateral_mw or None)
-    row["metered_wh"] = metered_wh(result)
-    if isinstance(loss := result.loss, Loss):
-        row.update(compared_with=loss.compared_with, net_loss_cents=_cents(loss.net_of_fuel))
-        row["loss_cents"] = _cents(loss.dollars)
-        for part in LOSS_PARTS if loss.dollars else ():
-            row[f"loss_{part}_cents"] = _cents(loss.parts.get(part, "0.00"))
-    return row
-
-
-def period_row(period: Period) -> Row:
-    fields = ("state", "line_count", "missing", "pending", "cause")
-    return (
-        _placed(period)
-        | {name: getattr(period, name) for name in fields}
-        | {"total_cents": parse_cents(period.total), "release": period.release or None}
-        | {"parameters": period.parameters if period.release else None}
-    )
 
 
 def alert_row(alert: Alert, known: Row | None) -> Row:
@@ -107,16 +40,16 @@ def alert_row(alert: Alert, known: Row | None) -> Row:
         **dict.fromkeys(("message", "mw", "cents", "cents_per_hour")),
         **dict.fromkeys(("cleared_time", "cleared_message")),
     }
-    cents = _cents(alert.dollars)
+    cents = cents_or_none(alert.dollars)
     if alert.state == "cleared":
         ended = {"cleared_time": moment(alert.time), "cleared_message": alert.message}
         return row | ended | {"state": "cleared", "cents": cents}
-    rate = _cents(alert.dollars_per_hour)
+    rate = cents_or_none(alert.dollars_per_hour)
     row = row | {"message": alert.message, "mw": alert.mw, "cents_per_hour": rate}
     return row if row["state"] == "cleared" else row | {"cents": cents}
 
 
-def _cents(text: str | None) -> int | None:
+def cents_or_none(text: str | None) -> int | None:
     return None if text is None else parse_cents(text)
 
 
