@@ -79,7 +79,7 @@ bench-files: compiled build/peers/installed
 	$(BENCHMARK)/files.py $(BENCH)
 
 bench-ledger: compiled kafka baseline
-	$(BENCHMARK)/ledger_releases.py $(BENCH)
+	$(BENCHMARK)/ledger.py $(BENCH)
 
 bench-latency: baseline
 

@@ -1,6 +1,7 @@
 """Messages a second that `gridsettle ledger` books from Apache Kafka into a new PostgreSQL ledger.
 
-The topics are filled beforehand with what a simulated fleet settles to. Start-up is not counted.
+This checkout and the last release take turns, on the same servers. The topics are filled
+beforehand with what a simulated fleet settles to. Start-up is not counted.
 """
 
 import argparse
@@ -11,13 +12,14 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
 import psutil
 import psycopg
+from ratios import Ratio, save
+from releases import CURRENT, last_release
 
 from gridsettle.analysis.settle import settle_outputs
 from gridsettle.console.demo.servers import child, free_port, plain_environment
@@ -37,11 +39,6 @@ class Run(NamedTuple):
     messages: int
     seconds: float
     cpu_seconds: float  # of the consumer, without the servers
-
-
-@cache
-def settled(resources: int, hours: int) -> list[Output]:
-    return list(settle_outputs(Simulation(resources, hours=hours).whole(), Rulebook()))
 
 
 @contextmanager
@@ -96,25 +93,8 @@ def run_consumer(command: list[str], pipeline: Pipeline, url: str, outputs: list
     return Run(len(outputs), end[0] - start[0], end[1] - start[1])
 
 
-def compare(
-    commands: list[list[str]], runs: int, resources: int = RESOURCES, hours: int = HOURS
-) -> list[list[Run]]:
-    """Each program's runs. They take turns, on the same servers and the same messages."""
-    outputs, found = settled(resources, hours), [list[Run]() for _ in commands]
-    with filled_topics(outputs) as pipeline, Postgres() as postgres:
-        for _ in range(runs):
-            for command, its_runs in zip(commands, found, strict=True):
-                its_runs.append(run_consumer(command, pipeline, postgres.new_database(), outputs))
-    return found
-
-
 def rate(runs: list[Run]) -> float:
     return median(run.messages / run.seconds for run in runs)
-
-
-def measure(gridsettle_command: list[str], runs: int) -> float:
-    """The median messages a second of the program that those arguments start."""
-    return rate(compare([gridsettle_command], runs)[0])
 
 
 def main() -> None:
@@ -122,23 +102,28 @@ def main() -> None:
     parser.add_argument("--resources", type=int, default=RESOURCES)
     parser.add_argument("--hours", type=int, default=HOURS)
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--against", help="the command of another release's gridsettle")
     options = parser.parse_args()
     if not kafka_is_installed():
         sys.exit("the benchmark runs on Apache Kafka, which needs Java 17 and Maven")
 
-    programs = {"this checkout": [sys.executable, "-P", "-m", "gridsettle.console"]}
-    if options.against:
-        programs[options.against] = shlex.split(options.against)
-    found = compare(list(programs.values()), options.runs, options.resources, options.hours)
+    programs = {"this checkout": CURRENT, "the last release": last_release()}
+    inputs = Simulation(options.resources, hours=options.hours).whole()
+    outputs, found = list(settle_outputs(inputs, Rulebook())), {x: list[Run]() for x in programs}
+    with filled_topics(outputs) as pipeline, Postgres() as postgres:
+        for _ in range(options.runs):
+            for name, program in programs.items():
+                found[name].append(
+                    run_consumer(program, pipeline, postgres.new_database(), outputs)
+                )
 
-    print(f"{options.resources:,} resources, {options.hours} hours, medians of {options.runs}\n")
-    print("| consumer | messages | wall s | its CPU s | messages/s | ours / theirs |")
-    print("|---|--:|--:|--:|--:|--:|")
-    for name, runs in zip(programs, found, strict=True):
+    print(f"\n{options.resources:,} resources, {options.hours} hours, medians of {options.runs}\n")
+    print("| ledger consumer on PostgreSQL | messages | wall s | its CPU s | messages/s |")
+    print("|---|--:|--:|--:|--:|")
+    for name, runs in found.items():
         messages, wall, cpu = map(median, zip(*runs, strict=True))
-        rates = f"{rate(runs):,.0f} | {rate(found[0]) / rate(runs):.2f}"
-        print(f"| {name} | {messages:,.0f} | {wall:.1f} | {cpu:.1f} | {rates} |")
+        print(f"| {name} | {messages:,.0f} | {wall:.1f} | {cpu:.1f} | {rate(runs):,.0f} |")
+    measure = "the ledger consumer on PostgreSQL, against the last release"
+    save("ledger", [Ratio(measure, *map(rate, found.values()), "messages/s")])
 
 
 if __name__ == "__main__":
