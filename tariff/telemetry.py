@@ -1,9 +1,10 @@
 """Means, movement and control errors of the two 6-second series (15.3.3; method unconfirmed)."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise, starmap
 from operator import sub
-from typing import Any, cast
+from typing import Any
 
 from ..schemas.numbers import MICRO, Exact, rounded
 from ..schemas.records import SUPPLIERS, Registration
@@ -22,8 +23,13 @@ def sample_limit_micro_mw(resource: Registration | None, rules: Parameters) -> i
     """The most that the unit could put out, draw or be told, with a wide margin."""
     if resource is None or resource.kind not in SUPPLIERS or not rules.sample_limit_factor:
         return NO_LIMIT
-    size_mw = max(resource.upper_limit_mw, resource.max_withdrawal_mw, LEAST_SIZE_MW)
-    return int(rules.sample_limit_factor * size_mw * MICRO)
+    sizes_mw = resource.upper_limit_mw, resource.max_withdrawal_mw
+    return _limit_micro_mw(rules.sample_limit_factor, *sizes_mw)
+
+
+@lru_cache(maxsize=4096)
+def _limit_micro_mw(factor: Exact, *sizes_mw: Exact) -> int:
+    return int(factor * max(*sizes_mw, LEAST_SIZE_MW) * MICRO)
 
 
 def last_tick_us(end_us: int, rules: Parameters) -> int:
@@ -50,29 +56,41 @@ def measure(
     rules: Parameters,
     *,
     aggregation: bool = False,
+    regulation: bool = True,
 ) -> Sums:
-    """`meter` is read at `ticks`, and `agc` at `agc_ticks_us`."""
+    """`meter` is read at `ticks`, and `agc` at `agc_ticks_us`. Only `regulation` needs more than
+    their totals.
+    """
     lead = len(agc) - len(ticks)
-    meter_known, agc_known = _known(meter), _known(agc[lead:])
-    sums = Sums(len(ticks), len(meter_known), sum(meter_known), len(agc_known), sum(agc_known))
+    (meter_known, meter_total), (agc_known, agc_total) = _totalled(meter), _totalled(agc[lead:])
+    sums = Sums(len(ticks), len(meter_known), meter_total, len(agc_known), agc_total)
     sums.shortfalls = [] if aggregation else None
-    sums.last = max(meter_known[-2:], key=abs, default=None), agc[-1]
-    # Measured even when not regulating: a correction may say otherwise once samples have expired.
-    if agc_known and ticks.start >= start_us:
-        whole, changes = None not in agc, pairwise(agc[lead - 1 :])
-        known_changes: Any = changes if whole else (pair for pair in changes if None not in pair)
-        sums.movement = sum(map(abs, starmap(sub, known_changes)))
+    sums.last = max(meter_known[-2:], key=abs) if meter_known else None, agc[-1]
+    if regulation and agc_known and ticks.start >= start_us:
         first_check = -ticks.start % (rules.performance_check_seconds * SECOND_US) // ticks.step
-        for check in range(first_check, len(ticks), lead):
-            window: Any = agc[check : check + lead + 1]
-            output, signal = meter[check], sorted(window if whole else _known(window))
-            if output is not None and signal:
-                sums.checks += 1
-                if sums.shortfalls is not None:
-                    sums.shortfalls.append((signal[0] - output, signal[-1] - output))
-                if not signal[0] <= output <= signal[-1]:
-                    sums.errors += max(signal[0] - output, output - signal[-1])
+        whole = len(agc_known) == len(ticks) and None not in agc[:lead]
+        _add_regulation(sums, meter, agc, range(first_check, len(ticks), lead), whole=whole)
     return sums
+
+
+def _add_regulation(sums: Sums, meter: Values, agc: Any, checks: range, *, whole: bool) -> None:
+    """Movement, and the errors at each check. `whole` says that AGC has no null."""
+    lead, count, errors = checks.step, 0, 0
+    changes: Any = pairwise(agc[lead - 1 :])
+    known_changes = changes if whole else (pair for pair in changes if None not in pair)
+    sums.movement = sum(map(abs, starmap(sub, known_changes)))
+    for check in checks:
+        window = agc[check : check + lead + 1]
+        output, signal = meter[check], sorted(window if whole else _known(window))
+        if output is not None and signal:
+            count += 1
+            if output < signal[0]:
+                errors += signal[0] - output
+            elif output > signal[-1]:
+                errors += output - signal[-1]
+            if sums.shortfalls is not None:
+                sums.shortfalls.append((signal[0] - output, signal[-1] - output))
+    sums.checks, sums.errors = count, errors
 
 
 def errors_mw(sums: Sums, reduction_mw: Exact | None) -> Exact | None:
@@ -87,14 +105,17 @@ def errors_mw(sums: Sums, reduction_mw: Exact | None) -> Exact | None:
     return Exact(sum(max(low - added, added - high, 0) for low, high in sums.shortfalls), MICRO)
 
 
-def _known(values: Values) -> Sequence[int]:
-    if None not in values:
-        return cast("Sequence[int]", values)
-    return (
-        []
-        if values.count(None) == len(values)
-        else [value for value in values if value is not None]
-    )
+def _totalled(values: Any) -> tuple[Sequence[int], int]:
+    """Those that are known, and their sum."""
+    try:
+        return values, sum(values)  # which is quicker than looking for a null
+    except TypeError:
+        known = [] if values.count(None) == len(values) else _known(values)
+        return known, sum(known)
+
+
+def _known(values: Values) -> list[int]:
+    return [value for value in values if value is not None]
 
 
 def mean_mw(total: int, count: int) -> Exact | None:

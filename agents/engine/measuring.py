@@ -5,6 +5,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any, cast
 
 from ...schemas.samples import NULL_MW
 from ...schemas.stored import Sums
@@ -13,26 +14,36 @@ from ...tariff import doubts, telemetry
 from ...tariff.parameters import Parameters, Rulebook
 from ...tariff.telemetry import Values
 from .cursor import Cursor
+from .registrations import hold_us_of
 from .resource import Resource, Span
 from .series import AGC_SERIES, METER_SERIES
 
+# Bytes are searched far faster than numbers. A match that straddles two costs only time.
+_NULL_BYTES = array("q", [NULL_MW]).tobytes()
 
-def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
-    """From the samples, or once they have expired from the sums that the interval kept."""
-    hour_us = hour_of(span.start_us)
-    if hour_us < resource.cursor.sums_before_us:
-        kept = resource.hours[hour_us].intervals.get(span.start_us)
-        return kept.sums if kept and kept.end_us == span.end_us else None
-    rules, hold_us = rulebook.nearest(hour_us), resource.registrations.hold_us_at(span.start_us)
-    registration = resource.registrations.measured_as(span.start_us)
-    limit = telemetry.sample_limit_micro_mw(registration, rules)
-    ticks = telemetry.ticks_us(span.start_us, span.end_us, rules)
+
+def measure(
+    resource: Resource, span: Span, rulebook: Rulebook, *, for_keeps: bool = True
+) -> Sums | None:
+    """From the samples, or once they have expired from the sums that the interval kept.
+
+    Sums that are `for_keeps` have regulation's figures even when it is not regulating, since a
+    correction may say otherwise after the samples have expired.
+    """
+    (start_us, end_us, dispatch), cursor = span, resource.cursor
+    hour_us = hour_of(start_us)
+    if hour_us < cursor.sums_before_us:
+        kept = resource.hours[hour_us].intervals.get(start_us)
+        return kept.sums if kept and kept.end_us == end_us else None
+    rules, registration = rulebook.nearest(hour_us), resource.registrations.measured_as(start_us)
+    hold_us, limit = hold_us_of(registration), telemetry.sample_limit_micro_mw(registration, rules)
+    ticks = telemetry.ticks_us(start_us, end_us, rules)
     with_lead = telemetry.agc_ticks_us(ticks, rules)
     meter_ticks = with_lead if rules.performance_charge_reinstated else ticks
     raw_meter, meter_times_us = values_at(resource, METER_SERIES, meter_ticks, hold_us)
     raw_agc, agc_times_us = values_at(resource, AGC_SERIES, with_lead, hold_us)
-    meter = _within(limit, raw_meter, resource.cursor)
-    agc = _within(limit, raw_agc, resource.cursor)
+    meter = _within(limit, raw_meter, cursor) if meter_times_us else raw_meter
+    agc = _within(limit, raw_agc, cursor) if agc_times_us else raw_agc
 
     own = slice(-len(ticks), None)
     refused = meter is not raw_meter or agc is not raw_agc
@@ -41,21 +52,22 @@ def measure(resource: Resource, span: Span, rulebook: Rulebook) -> Sums | None:
     if resource.outages.by_start:
         meter = _with_idle_output(resource, meter_ticks, meter, hold_us, limit)
 
+    regulation = for_keeps or bool(dispatch.regulation_mw)
     aggregation = registration is not None and registration.kind == "der_aggregation"
-    sums = telemetry.measure(span.start_us, ticks, meter[own], agc, rules, aggregation=aggregation)
+    sums = telemetry.measure(
+        start_us, ticks, meter[own], agc, rules, aggregation=aggregation, regulation=regulation
+    )
     if rules.performance_charge_reinstated:
-        sums.strays = telemetry.strays(span.start_us, ticks, meter, agc)
+        sums.strays = telemetry.strays(start_us, ticks, meter, agc)
     sums.out_of_range, sums.idle = out_of_range, meter is not metered
-    if sums.agc_ticks:  # even when not regulating, which a correction may change
+    if regulation and sums.agc_ticks:
         sums.coarse_agc = _are_coarse(resource, AGC_SERIES, agc_times_us, with_lead, hold_us, rules)
         sums.coarse_meter = bool(sums.meter_ticks) and _are_coarse(
             resource, METER_SERIES, meter_times_us, with_lead, hold_us, rules
         )
-    meter_from_us, agc_from_us = (
-        times_us[0] if times_us else ticks[-1] for times_us in (meter_times_us, agc_times_us)
-    )
-    if meter_from_us < hour_us or agc_from_us < hour_us:
-        sums.held_over = sum(t // SECOND_US for t in (meter_from_us, agc_from_us) if t < hour_us)
+    for times_us in (meter_times_us, agc_times_us):
+        if (from_us := times_us[0] if times_us else ticks[-1]) < hour_us:
+            sums.held_over += from_us // SECOND_US
     return sums
 
 
@@ -84,8 +96,11 @@ def _are_coarse(
 
 def _within(limit_micro_mw: int, values: Values, cursor: Cursor) -> Values:
     """The same list if none is beyond the limit; else a new one, with those null."""
-    known = sorted(filter(None, values))  # which is quicker than `max` and `min`
-    most = max(known[-1], -known[0]) if known else 0
+    try:
+        known: Any = sorted(cast("list[int]", values))  # which is quicker than `max` and `min`
+        most = max(known[-1], -known[0])
+    except TypeError:  # some are null
+        most = max(map(abs, filter(None, values)), default=0)
     if most <= limit_micro_mw:
         cursor.note_taken(most)
         return values
@@ -142,8 +157,8 @@ def values_at(
     times_us, micro_mw = samples_for(resource, series, ticks[0], ticks[-1], hold_us)
     if not times_us:
         return [None] * len(ticks), times_us
-    if times_us == _as_column(ticks) and NULL_MW not in (on_ticks := micro_mw.tolist()):
-        return on_ticks, times_us
+    if times_us == _as_column(ticks) and _NULL_BYTES not in micro_mw.tobytes():
+        return micro_mw.tolist(), times_us
     values: list[int | None] = []
     for tick_us in ticks:
         at = bisect_right(times_us, tick_us) - 1

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import takewhile
 from typing import NamedTuple
 
 import msgspec
 
 from ...schemas import limits, stored
-from ...schemas.numbers import MICRO, Exact, rounded
+from ...schemas.numbers import MICRO, Exact
 from ...schemas.records import (
     THRESHOLDS,
     Lbmp,
@@ -34,6 +35,7 @@ MARKETS: tuple[Market, ...] = ("day_ahead", "real_time")
 
 _LONGEST_US = limits.PRICE_PERIOD_SECONDS * SECOND_US
 _REMEMBERED_PERIODS = 4096
+_EXACT_MICRO = Exact(MICRO)
 
 
 def series_name(market: Market, ptid: int | None) -> str:
@@ -80,8 +82,13 @@ def _row(record: PriceKey) -> PriceRow:
         values = record.spinning, record.non_synchronous, record.thirty_minute
     else:
         return PriceRow(int(record.end), record.end - 1, record.version, ())
-    micro = tuple(rounded(value, MICRO) for value in values)
+    micro = tuple([int(value * _EXACT_MICRO) for value in values])  # inputs have six decimals
     return PriceRow(int(record.end), int(record.start), record.version, micro)
+
+
+@lru_cache(maxsize=16384)
+def _from_micro(micro: int) -> Exact:
+    return Exact(micro, MICRO)
 
 
 class Repriced(NamedTuple):
@@ -173,6 +180,8 @@ class PriceBook(Prices):
         if not (rows := self._blocks.put(series, row, now_us)):
             return None
         self._forget()
+        if len(rows) == 1 and self.last_end_us(series) == row.end_us:  # as nearly always
+            return Repriced(row.start_us, moves_stamps=True)
         bounds = [each.start_us if each.micro else None for each in rows]
         # The next record starts no earlier than this one ends, so it may gain or lose ground.
         later = (r for r in self._rows_ending_after(series, row.end_us, row.end_us) if r.micro)
@@ -212,15 +221,17 @@ class PriceBook(Prices):
         """The last price to have started by then, if it ended within the hour before."""
         rows = self._rows_ending_after(series, time_us - HOUR_US, time_us)
         started = [x.micro for x in takewhile(lambda x: x.start_us < time_us, rows) if x.micro]
-        return tuple(Exact(micro, MICRO) for micro in started[-1]) if started else None
+        return tuple(map(_from_micro, started[-1])) if started else None
 
     def _weigh(self, series: str, start_us: int, end_us: int) -> tuple[Exact, ...] | None:
-        parts, covered_us = [], start_us
+        parts, covered_us = list[list[int]](), start_us
         for row in self._rows_ending_after(series, start_us, end_us):
             if not row.micro:
                 continue
             if row.start_us > covered_us:
                 break
+            if row.end_us >= end_us and not parts:
+                return tuple(map(_from_micro, row.micro))
             length_us = min(row.end_us, end_us) - covered_us
             parts.append([micro * length_us for micro in row.micro])
             covered_us = row.end_us

@@ -63,8 +63,11 @@ class Registrations:
         return registration is None or registration.kind in METERED
 
     def hold_us_at(self, time_us: int) -> int:
-        registration = self.measured_as(time_us)
-        return (registration.hold_seconds if registration else DEFAULT_HOLD_SECONDS) * SECOND_US
+        return hold_us_of(self.measured_as(time_us))
+
+
+def hold_us_of(registration: Registration | None) -> int:
+    return (registration.hold_seconds if registration else DEFAULT_HOLD_SECONDS) * SECOND_US
 
 
 def _tally(counts: dict[Key, int], key: Key, change: int) -> None:

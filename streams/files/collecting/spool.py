@@ -24,7 +24,7 @@ STANDING = -1  # the origin of a record from a range of hours
 
 Origined = tuple[Kind, Record, int]  # with the number of the table that it came from
 Subject = str | int | None  # a record's resource, or else its location, if it has either
-_Likeness = tuple[Subject, str, bool, int]  # as a _Run begins
+_Likeness = tuple[Any, ...]  # a _Run, less `packed`
 
 
 class _Run(msgspec.Struct, array_like=True, gc=False):
@@ -55,7 +55,8 @@ class _Narrowed(msgspec.Struct, array_like=True, gc=False):
         if not self.above:
             return np.full(count, self.least, np.int64)
         # The sum wraps around wherever the difference did, as for a null.
-        return np.frombuffer(self.above, self.dtype)[rows].astype(np.int64) + self.least
+        above: Column = np.frombuffer(self.above, self.dtype)[rows].astype(np.int64)
+        return above + self.least
 
 
 _decode_runs = msgspec.msgpack.Decoder(list[_Run]).decode
@@ -130,7 +131,7 @@ class Spool:
     def _write_records(self) -> None:
         for hour_us, records in self._records.items():
             runs = [
-                _Run(*likeness, msgspec.Raw(stored.pack_records([record for _, record in run])))
+                (*likeness, msgspec.Raw(stored.pack_records([record for _, record in run])))
                 for likeness, run in groupby(records, itemgetter(0))
             ]
             self._chunks[hour_us, None].append(self._file.add(stored.pack(runs)))

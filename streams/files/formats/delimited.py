@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -101,7 +102,8 @@ def _rows(label: str, text: bytes, separator: str, first_line: int) -> tuple[np.
             raise _at(label, first_line + feeds.searchsorted(at), _OPEN_QUOTE)
     last_cells = np.flatnonzero(codes[cell_ends] == 10)
     starts, widths = np.r_[0, cell_ends[last_cells] + 1], np.diff(last_cells, prepend=-1)
-    lines = first_line + (feeds.searchsorted(starts) if quoted else np.arange(len(starts)))
+    feeds_before: Any = feeds.searchsorted(starts) if quoted else np.arange(len(starts))
+    lines = first_line + feeds_before
     for line in lines[:-1][np.diff(starts) > limits.ROW_BYTES]:
         raise _at(label, line, LONG_ROW)
     if len(widths):
