@@ -16,9 +16,8 @@ from ..schemas.numbers import parse_cents
 from ..schemas.outputs import ChargeLine, IntervalResult, Output, Period, highest_revisions
 
 OUTPUTS_PER_WRITE = 20_000
-ROWS_PER_PART = 50
 Row = tuple[str, str, str, str, bytes]  # a topic, resource, charge and UTC day, and its outputs
-_encode = msgspec.msgpack.Encoder().encode
+_encode = msgspec.json.Encoder().encode
 
 
 class Total(NamedTuple):
@@ -41,6 +40,22 @@ class _Amount(msgspec.Struct, gc=False):
     amount: str
 
 
+def packed(outputs: Iterable[Output], intervals_of: frozenset[str]) -> Iterator[list[Row]]:
+    """For `Bill.add_rows`, in this process or another."""
+    alike, count = defaultdict[tuple[str, str, str, str], list[Output]](list), 0
+    for output in outputs:
+        if type(output) is ChargeLine:
+            alike[output.topic, output.resource, output.charge, output.start[:10]].append(output)
+        elif type(output) is Period or (
+            type(output) is IntervalResult and output.resource in intervals_of
+        ):
+            alike[output.topic, output.resource, "", output.start[:10]].append(output)
+        if (count := count + 1) % OUTPUTS_PER_WRITE == 0:
+            yield [(*key, _encode(some)) for key, some in alike.items()]
+            alike.clear()
+    yield [(*key, _encode(some)) for key, some in alike.items()]
+
+
 class Bill:
     def __init__(self, intervals_of: frozenset[str] = frozenset()) -> None:
         """Interval results are kept only for the resources named."""
@@ -54,46 +69,22 @@ class Bill:
             CREATE INDEX by_resource ON outputs (topic, resource, charge, day);
             """
         )
-        self._unwritten: dict[tuple[str, str, str, str], list[Output]] = defaultdict(list)
-        self._unwritten_count = 0
 
     def __del__(self) -> None:
         self._db.close()
 
     def add(self, outputs: Iterable[Output]) -> None:
-        for output in outputs:
-            if isinstance(output, (ChargeLine, Period)) or (
-                isinstance(output, IntervalResult) and output.resource in self._intervals_of
-            ):
-                charge = getattr(output, "charge", "")
-                self._unwritten[output.topic, output.resource, charge, output.start[:10]].append(
-                    output
-                )
-                self._unwritten_count += 1
-                if self._unwritten_count >= OUTPUTS_PER_WRITE:
-                    self._write()
-
-    def rows(self) -> Iterator[list[Row]]:
-        """All of it, in parts, for another bill's `add_rows`."""
-        self._write()
-        found = self._db.execute("SELECT * FROM outputs")
-        while part := found.fetchmany(ROWS_PER_PART):
-            yield part
+        for rows in packed(outputs, self._intervals_of):
+            self.add_rows(rows)
 
     def add_rows(self, rows: Iterable[Row]) -> None:
         self._db.executemany("INSERT INTO outputs VALUES (?, ?, ?, ?, ?)", rows)
-
-    def _write(self) -> None:
-        self.add_rows((*key, _encode(outputs)) for key, outputs in self._unwritten.items())
-        self._unwritten.clear()
-        self._unwritten_count = 0
 
     def _standing(
         self, topic: str, wanted: Any, resource: str | None, *identity: str
     ) -> Iterator[Any]:
         """By resource and charge, then by `identity`. One day of them is in memory at a time."""
-        self._write()
-        decode, key_of = msgspec.msgpack.Decoder(list[wanted]).decode, attrgetter(*identity)
+        decode, key_of = msgspec.json.Decoder(list[wanted]).decode, attrgetter(*identity)
         place = "resource, charge, day"
         where = "topic = :topic" + (" AND resource = :resource" if resource else "")
         query = f"SELECT {place}, packed FROM outputs WHERE {where} ORDER BY {place}"

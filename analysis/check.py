@@ -32,7 +32,7 @@ from ..schemas.records import (
 from ..schemas.samples import NULL_MW, VOID_MW, Samples
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, eastern_text, market_day
 from ..streams.files.collecting.inputs import Hourly
-from ..streams.files.reading import ReportProgress, quietly
+from ..streams.files.progress import ReportProgress, quietly
 from ..tariff import caps, demand_curve, outcomes, regulation, telemetry
 from ..tariff.doubts import OVERLOAD_SHARE
 from ..tariff.parameters import Rulebook

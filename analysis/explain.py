@@ -1,17 +1,14 @@
 """An explanation from files: the resource is settled again, and each formula is watched."""
 
 import re
-from collections.abc import Iterator
 from typing import Any, cast
-
-import numpy as np
 
 from ..agents.engine.core import Engine
 from ..agents.engine.issuing import FormulaInputs
 from ..schemas.errors import CannotRun, quoted
 from ..schemas.numbers import Exact, money_text, rounded, short_text
-from ..schemas.outputs import ChargeLine, IntervalResult, Period
-from ..schemas.records import SUPPLIERS, Kind, Record
+from ..schemas.outputs import Alert, ChargeLine, IntervalResult, Output, Period
+from ..schemas.records import SUPPLIERS
 from ..schemas.times import (
     HOUR_US,
     day_end_us,
@@ -20,10 +17,10 @@ from ..schemas.times import (
     hour_of,
     market_day,
     parse_time,
+    time_text,
 )
 from ..streams.files.collecting.collection import Collection
-from ..streams.files.collecting.inputs import Hourly, Inputs
-from ..streams.files.reading import ReportProgress, quietly
+from ..streams.files.progress import ReportProgress, quietly
 from ..tariff import deviation, regulation
 from ..tariff.definitions import Charge
 from ..tariff.facts import Interval
@@ -43,33 +40,9 @@ from .explanation import (
 )
 from .input_index import InputIndex
 from .monthly.items import Item
-from .monthly.run import settle_months
+from .monthly.run import needing_intervals, settle_months
 from .monthly.settled import FromBill
 from .settle import settle_outputs
-
-
-class _OneResource:
-    def __init__(self, source: Hourly, name: str) -> None:
-        self._source, self._name = source, name
-
-    def _mine(self, records: Any) -> list[tuple[Kind, Record]]:
-        return [item for item in records if getattr(item[1], "resource", self._name) == self._name]
-
-    def general(self) -> Iterator[tuple[Kind, Record]]:
-        return (mine for item in self._source.general() for mine in self._mine([item]))
-
-    def hours_us(self) -> list[int]:
-        return self._source.hours_us()
-
-    def by_hour(self) -> Iterator[tuple[int, Inputs]]:
-        for hour_us, inputs in self._source.by_hour():
-            samples = {
-                kind: rows.take(
-                    np.array([name == self._name for name in rows.names], np.bool_)[rows.name_index]
-                )
-                for kind, rows in inputs.samples.items()
-            }
-            yield hour_us, Inputs(self._mine(inputs.records), samples)
 
 
 class _Noting:
@@ -97,30 +70,35 @@ def explain(
         hint = did_you_mean(resource, known)
         raise CannotRun(f"no record names the resource {quoted(resource)}{hint}")
     found, traced, flags = Explanation(resource), list[FormulaInputs](), {}
+    inputs = InputIndex(source, rulebook)
+    hours_us = hour_of(time_us) - HOUR_US, hour_of(time_us)  # an interval may cross
+    near = {time_text(hour_us)[:13] for hour_us in hours_us}
 
-    def trace(engine: Engine) -> None:
-        for hour_us in (hour_of(time_us) - HOUR_US, hour_of(time_us)):  # an interval may cross
-            traced.extend(
-                a for a in engine.trace(resource, hour_us) if a.start_us <= time_us < a.end_us
-            )
-
-    bill = Bill(frozenset([resource]))
-    for output in settle_outputs(_OneResource(source, resource), rulebook, None, report, trace):
-        bill.add([output])
-        if isinstance(output, ChargeLine | IntervalResult | Period) and (
-            parse_time(output.start) <= time_us < parse_time(output.end)
-        ):
+    def note(output: Output) -> Output:
+        if isinstance(output, Alert) or output.start[:13] not in near:
+            return output
+        if parse_time(output.start) <= time_us < parse_time(output.end):
             if isinstance(output, ChargeLine):
                 flags[output.charge] = output.flags
             elif isinstance(output, Period):
                 found.period = output
             else:
                 found.interval = output
+        return output
+
+    def trace(engine: Engine) -> None:
+        for given, outputs in (engine.trace(resource, hour_us) for hour_us in hours_us):
+            traced.extend(each for each in given if each.start_us <= time_us < each.end_us)
+            for output in outputs:
+                note(output)
+
+    bill, own = Bill(wanted := needing_intervals(inputs)), source.part({resource})
+    bill.add(map(note, settle_outputs(own, rulebook, None, report, trace, intervals_of=wanted)))
     report_doubts(source.findings, bill.each_period())
     day_us = range(day_start_us(market_day(time_us)), day_end_us(time_us))
     items = [
         item
-        for item in settle_months(InputIndex(source, rulebook), FromBill(bill)).items
+        for item in settle_months(inputs, FromBill(bill)).items
         if item.resource == resource
         and item.span.start < day_us.stop
         and day_us.start < item.span.stop

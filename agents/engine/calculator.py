@@ -23,40 +23,58 @@ RETRIED = "settled again after an error"
 
 
 class Calculator:
-    def __init__(self, rulebook: Rulebook, prices: PriceBook) -> None:
+    def __init__(
+        self, rulebook: Rulebook, prices: PriceBook, intervals_of: frozenset[str] | None = None
+    ) -> None:
+        self._intervals_of = intervals_of
         self._rulebook = rulebook
         self._prices = prices
         self.outputs: list[Output] = []
 
+    def _issuer(self, held: HeldHour, cause: str | None = None) -> Issuer:
+        wanted = self._intervals_of is None or held.resource in self._intervals_of
+        return Issuer(held, self.outputs, cause, gives_intervals=wanted)
+
     def _hour_lines(self, resource: Resource, held: HeldHour, issuer: Issuer) -> HourLines:
         return HourLines(resource, held, issuer, self._prices, self._rulebook)
 
-    def close_interval(self, resource: Resource, span: Span) -> None:
-        cursor, hour_us = resource.cursor, hour_of(span.start_us)
+    def close_intervals(self, resource: Resource, spans: Sequence[Span]) -> None:
+        """The next that are open, all of one hour."""
+        cursor, hour_us = resource.cursor, hour_of(spans[0].start_us)
         starts_hour = hour_us > cursor.last_started_hour_us
-        cursor.close_interval(span.start_us, span.end_us)
+        cursor.close_interval(spans[-1].start_us, spans[-1].end_us)
         resource.spans_changed()
         if hour_us <= cursor.closed_hour_us:
-            resource.mark_dirty(hour_us, hour_us, f"rtd start {time_text(span.start_us)}")
+            causes = (f"rtd start {time_text(span.start_us)}" for span in spans)
+            resource.mark_dirty(hour_us, hour_us, *causes)
             return
         try:
-            self._settle_closed(resource, span, starts_hour)
+            self._settle_closed(resource, resource.hours[hour_us], spans, starts_hour)
         except Exception:
             self._redo_from(resource, hour_us, [RETRIED])
             raise
 
-    def _settle_closed(self, resource: Resource, span: Span, starts_hour: bool) -> None:
-        cursor, hour_us = resource.cursor, hour_of(span.start_us)
-        held = resource.hours[hour_us]
-        issuer = Issuer(held, self.outputs)
-        sums = measure(resource, span, self._rulebook)
-        previous = settled_before(resource, span.start_us, self._rulebook)
-        kept = settle_interval(
-            resource, span, sums, previous, None, self._prices, self._rulebook, issuer
-        )
-        lacking = self._hour_lines(resource, held, issuer).settle_awards() if starts_hour else {}
-        if count := len(kept.pending) + len(lacking):
-            cursor.note_pending(hour_us, cursor.pending_lines.get(hour_us, 0) + count)
+    def _settle_closed(
+        self, resource: Resource, held: HeldHour, spans: Sequence[Span], starts_hour: bool
+    ) -> None:
+        cursor, rulebook, issuer, pending = resource.cursor, self._rulebook, self._issuer(held), 0
+        sums = self._measured(resource, spans, issuer)
+        previous = settled_before(resource, spans[0].start_us, rulebook)
+        for span, its_sums in zip(spans, sums, strict=True):
+            previous = settle_interval(
+                resource, span, its_sums, previous, None, self._prices, rulebook, issuer
+            )
+            pending += len(previous.pending)
+        if starts_hour:
+            pending += len(self._hour_lines(resource, held, issuer).settle_awards())
+        if pending:
+            cursor.note_pending(held.start_us, cursor.pending_lines.get(held.start_us, 0) + pending)
+
+    def _measured(
+        self, resource: Resource, spans: Sequence[Span], issuer: Issuer
+    ) -> list[Sums | None]:
+        rulebook, for_keeps = self._rulebook, issuer.gives_intervals
+        return [measure(resource, span, rulebook, for_keeps=for_keeps) for span in spans]
 
     def close_hour(self, resource: Resource, hour_us: int) -> None:
         held = resource.hours.end(hour_us)
@@ -64,7 +82,7 @@ class Calculator:
             resource.mark_dirty(hour_us, hour_us, f"revenue-meter hour {time_text(hour_us)}")
             return
         try:
-            self._hour_lines(resource, held, Issuer(held, self.outputs)).settle(whole=False)
+            self._hour_lines(resource, held, self._issuer(held)).settle(whole=False)
         except Exception:
             self._redo_from(resource, hour_us, [RETRIED])
             raise
@@ -93,7 +111,7 @@ class Calculator:
     ) -> int:
         """Work a started hour out afresh. Returns the number of its intervals."""
         cursor, held = resource.cursor, resource.hours[hour_us]
-        issuer = Issuer(held, self.outputs, "; ".join(causes) or None)
+        issuer = self._issuer(held, "; ".join(causes) or None)
         issuer.trace, handed_on = trace, _handed_on(held)
         previous = settled_before(resource, hour_us, self._rulebook)
         closed_us, end_us = cursor.closed_start_us, cursor.closed_end_us
@@ -102,7 +120,7 @@ class Calculator:
             end_us = max(closed_us, previous.end_us if previous else 0)
         cursor.close_interval(closed_us, max([end_us, *(span.end_us for span in spans)]))
 
-        sums = [measure(resource, span, self._rulebook) for span in spans]
+        sums = self._measured(resource, spans, issuer)
         revenues_mw = self._revenue_mw(resource, held, spans, sums) or [None] * len(spans)
         for span, its_sums, revenue_mw in zip(spans, sums, revenues_mw, strict=True):
             previous = settle_interval(
@@ -147,4 +165,7 @@ def _withdraw_intervals(held: HeldHour, starts_us: set[int], issuer: Issuer) -> 
         if kept.start_us not in starts_us:
             result = blank_result(held.resource, kept.start_us, kept.end_us)
             result.flags = ["withdrawn"]
-            issuer.interval(result, msgspec.structs.replace(kept, withdrawn=True))
+            issuer.interval(
+                result if issuer.gives_intervals else None,
+                msgspec.structs.replace(kept, withdrawn=True),
+            )

@@ -47,6 +47,7 @@ class Engine:
 
     With no `horizons` nothing is ever too late, and nothing is dropped. With no `alerts` none is
     raised or cleared. With no `snap_seconds`, only records that have their own are snapped.
+    With `intervals_of`, other resources get their lines and periods, but no interval results.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class Engine:
         now_us: int = 0,
         snap_seconds: int | None = None,
         is_keeper: bool = True,
+        intervals_of: frozenset[str] | None = None,
     ) -> None:
         heads = heads or {}
         self.rulebook, self.horizons, snaps = rulebook, horizons, snap_seconds is not None
@@ -73,7 +75,7 @@ class Engine:
         self.watch = Watch(alerts, rulebook, prices, faults) if alerts else None
         self.positions = Positions(fleet, self.watch) if self.watch else None
         self._repricing = Repricing(fleet, prices, locations, rulebook)
-        self._calculator = Calculator(rulebook, prices)
+        self._calculator = Calculator(rulebook, prices, intervals_of)
         self.scheduler = Scheduler(
             fleet,
             rulebook,
@@ -190,12 +192,14 @@ class Engine:
         while self.scheduler.busy:
             yield self.step(progress, now_us)
 
-    def trace(self, name: str, hour_us: int) -> list[FormulaInputs]:
-        """What the formulas are given for an hour that has been settled."""
-        traced: list[FormulaInputs] = []
+    def trace(self, name: str, hour_us: int) -> tuple[list[FormulaInputs], list[Output]]:
+        """What the formulas are given for a settled hour, and any of its results that were not
+        worked out before.
+        """
+        traced, calculator = list[FormulaInputs](), Calculator(self.rulebook, self.prices)
         if (resource := self.fleet.resources.get(name)) and hour_us in resource.hours:
-            self._calculator.settle_again(resource, hour_us, [], traced)
-        return traced
+            calculator.settle_again(resource, hour_us, [], traced)
+        return traced, calculator.outputs
 
     def take_changes(self) -> Changes:
         """What must be stored for a new engine to carry on from here."""

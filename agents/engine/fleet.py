@@ -34,6 +34,10 @@ class Fleet:
         """One stamped later lies in the future. Files have no clock, and so no future."""
         return self.now_us + FAST_CLOCK_US if self._timed else NEVER_US
 
+    @property
+    def hours_in_memory(self) -> int:
+        return len(self._cache.hours)
+
     def _add(self, name: str, heads: dict[str, bytes]) -> Resource:
         resource = self.resources[name] = Resource(name, self._cache, self.now_us, heads)
         if resource.cursor.heard_hour_us == DAWN_US:

@@ -3,7 +3,7 @@
 from ...schemas.numbers import MICRO, ZERO, Exact
 from ...schemas.records import METERED, IsoValues, Registration
 from ...schemas.stored import StoredInterval, Sums
-from ...schemas.times import HOUR_US, SECOND_US, hour_of
+from ...schemas.times import HOUR_US, SECOND_US
 from ...tariff import deviation, regulation, telemetry
 from ...tariff.facts import Hour, Interval
 from ...tariff.margin_assurance import NEIGHBOUR_HOURS
@@ -16,16 +16,15 @@ NEIGHBOURS_US = NEIGHBOUR_HOURS * HOUR_US
 
 
 def interval_facts(
-    resource: Resource,
+    held: HeldHour,
     registration: Registration,
     span: Span,
     sums: Sums,
-    previous: StoredInterval | None,
+    previous_mw: Exact,
     prices: Prices,
     rules: Parameters,
 ) -> Interval:
     start_us, end_us, dispatch = span
-    held = resource.hours[hour_of(start_us)]
     seconds, price, day_ahead_price, regulation_prices = prices.of_interval(
         registration.ptid, start_us, end_us
     )
@@ -56,7 +55,6 @@ def interval_facts(
             interval.delivery_price = prices.lbmp(
                 "real_time", registration.delivery_ptid, start_us, end_us
             )
-    previous_mw = previous_limit_mw(previous, start_us, rules)
     interval.penalty_limit_mw = deviation.penalty_limit_mw(interval, previous_mw, rules)
     given = iso_figures(held.iso_values(start_us))
     if regulation_mw:

@@ -25,7 +25,7 @@ from ...tariff.definitions import Charge, When
 from ...tariff.facts import FLAT_PROFILE, Hour, Interval, Metered
 from ...tariff.outcomes import NO_REGISTRATION, NO_RTD, NO_RULES, NO_SAMPLES, Due, Outcome, Pending
 from ...tariff.parameters import Rulebook
-from .gathering import hour_facts, interval_facts, neighbours
+from .gathering import hour_facts, interval_facts, neighbours, previous_limit_mw
 from .hour import HeldHour
 from .intervals import OUT_OF_RANGE, era_flags, settled_before
 from .inventory import count_inputs
@@ -122,19 +122,18 @@ class HourLines:
 
     def _interval_facts(self, intervals: list[StoredInterval]) -> list[Interval] | str:
         """Of those that have the hour's own kind; or what is lacking."""
-        resource, start_us, found = self._resource, self._held.start_us, []
-        dispatches = {int(dispatch.start): dispatch for dispatch in self._held.dispatches}
-        previous = settled_before(resource, start_us, self._rulebook)
+        resource, held, prices, rules = self._resource, self._held, self._prices, self._rules
+        dispatches = {int(dispatch.start): dispatch for dispatch in held.dispatches}
+        previous, found = settled_before(resource, held.start_us, self._rulebook), []
         for kept in intervals:
             registration = resource.registrations.at(kept.start_us)
             if registration is None or kept.sums is None:
                 return NO_SAMPLES if registration else NO_REGISTRATION
             span = Span(kept.start_us, kept.end_us, dispatches[kept.start_us])
             if registration.kind == self._kind:
+                limit_mw = previous_limit_mw(previous, kept.start_us, rules)
                 found.append(
-                    interval_facts(
-                        resource, registration, span, kept.sums, previous, self._prices, self._rules
-                    )
+                    interval_facts(held, registration, span, kept.sums, limit_mw, prices, rules)
                 )
             previous = kept
         return found

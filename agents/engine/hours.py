@@ -102,6 +102,7 @@ class Hours:
         for old_us in self.between(DAWN_US, hour_us - 1):
             self._dropped.append(records_key(self._resource, old_us))
             self._cache.hours.pop((self._resource, old_us), None)
+            self.in_hand.pop(old_us, None)
             self._cursor.strand_pending(old_us)
             del self.starts_us[0]
             self.starts_changed = True

@@ -2,7 +2,7 @@
 
 from ...schemas.numbers import MICRO, Exact, decimal_text, parse_cents, rounded, shown
 from ...schemas.outputs import IntervalResult
-from ...schemas.records import METERED
+from ...schemas.records import METERED, Registration
 from ...schemas.stored import StoredInterval, Sums
 from ...schemas.times import HOUR_US, SECOND_US, hour_of, time_text
 from ...tariff import deviation, energy, following
@@ -41,16 +41,12 @@ def settle_interval(
     rulebook: Rulebook,
     issuer: Issuer,
 ) -> StoredInterval:
-    start_us, end_us, dispatch = span
-    registration, rules = resource.registrations.at(start_us), rulebook.at(hour_of(start_us))
+    start_us, end_us, hour_us = span.start_us, span.end_us, hour_of(span.start_us)
+    registration, rules = resource.registrations.at(start_us), rulebook.at(hour_us)
     kind = registration.kind if registration else "generator"
     charges = charges_for("interval", kind, rules or rulebook.nearest(start_us))
-    result = blank_result(resource.name, start_us, end_us)
-    result.base_point_mw = decimal_text(dispatch.base_point_mw)
-    if registration:
-        result.participant = registration.owner
-        result.zone, result.kind = registration.zone, registration.kind
     kept = StoredInterval(start_us, end_us, 0, b"", sums)
+    result = _described(resource.name, span, registration) if issuer.gives_intervals else None
 
     if registration is None or rules is None or sums is None:
         lacks = NO_RULES if not rules else NO_SAMPLES if registration else NO_REGISTRATION
@@ -59,20 +55,14 @@ def settle_interval(
         for name in kept.pending:
             issuer.pending(start_us, name, kept.missing)
     else:
-        interval = interval_facts(resource, registration, span, sums, previous, prices, rules)
+        held, previous_mw = resource.hours[hour_us], previous_limit_mw(previous, start_us, rules)
+        interval = interval_facts(held, registration, span, sums, previous_mw, prices, rules)
         interval.revenue_mw = revenue_mw
-        result.previous_limit_mw = decimal_text(previous_limit_mw(previous, start_us, rules))
-        values = resource.hours[hour_of(start_us)].iso_values(start_us)
-        if interval.regulating:
-            if interval.errors_mw is not None:
-                result.errors_mw = decimal_text(interval.errors_mw)
-                result.checks = sums.checks
-            if interval.performance_index is not None:
-                kept.index_micro = int(interval.performance_index * MICRO)
-        gap = ("telemetry_gap",) * interval.has_gap + (OUT_OF_RANGE,) * sums.out_of_range
-        gap += ("outage",) * sums.idle
-        era = era_flags(rules)
-        kept.flags = gap + tuple(f"iso_{name}" for name in iso_figures(values)) if values else gap
+        if interval.regulation_mw and interval.performance_index is not None:
+            kept.index_micro = int(interval.performance_index * MICRO)
+        kept.flags = gap = _gap_flags(interval, sums)
+        if values := held.iso_values(start_us):
+            kept.flags += tuple(f"iso_{name}" for name in iso_figures(values))
         if interval.coarse:
             kept.flags += (COARSE_SAMPLES,)
         if revenue_mw is not None and interval.actual_mw is None:
@@ -81,30 +71,38 @@ def settle_interval(
 
         if issuer.trace is not None:
             issuer.trace.append(FormulaInputs(start_us, end_us, charges, interval))
-        text_day, outcomes = rules.text_day, []
-        for charge in charges:
-            outcome = charge.variants[text_day](interval, rules)  # `settle`, less two calls
-            outcomes.append((charge, outcome))
-            if isinstance(outcome, Due):
-                issuer.due((start_us, charge.name, registration.owner), end_us, outcome, gap + era)
-            elif isinstance(outcome, Pending):
+        text_day, flags = rules.text_day, gap + era_flags(rules)
+        outcomes = [charge.variants[text_day](interval, rules) for charge in charges]
+        for charge, outcome in zip(charges, outcomes, strict=True):
+            if type(outcome) is Due:
+                issuer.due((start_us, charge.name, registration.owner), end_us, outcome, flags)
+            elif type(outcome) is Pending:
                 missing = tuple(dict.fromkeys(outcome.missing))
                 issuer.pending(start_us, charge.name, missing)
                 kept.missing = tuple(sorted({*kept.missing, *missing}))
                 kept.pending += (charge.name,)
-        _report(result, interval, rules)
         if tripped := ends_tripped(interval, sums, previous):
             kept.flags += (TRIPPED,)
-        kept.loss_cents = None if interval.actual_mw is None else 0
-        if cost := following.cost_of_not_following(interval, outcomes, rules, tripped):
-            result.loss = loss = as_loss(cost)
-            kept.loss_cents = None if loss.dollars is None else parse_cents(loss.dollars)
-        result.meter_ticks, result.agc_ticks = sums.meter_ticks, sums.agc_ticks
+        if result:
+            _report(result, interval, sums, previous_mw, rules)
+            kept.loss_cents = None if interval.actual_mw is None else 0
+            settled = zip(charges, outcomes, strict=True)
+            if cost := following.cost_of_not_following(interval, settled, rules, tripped):
+                result.loss = loss = as_loss(cost)
+                kept.loss_cents = None if loss.dollars is None else parse_cents(loss.dollars)
 
-    result.missing, result.pending = list(kept.missing), list(kept.pending)
-    result.flags = list(kept.flags)
+    if result:
+        result.missing, result.pending = list(kept.missing), list(kept.pending)
+        result.flags = list(kept.flags)
     issuer.interval(result, kept)
     return kept
+
+
+def _gap_flags(interval: Interval, sums: Sums) -> tuple[str, ...]:
+    if not (interval.has_gap or sums.out_of_range or sums.idle):
+        return ()
+    gap = ("telemetry_gap",) * interval.has_gap + (OUT_OF_RANGE,) * sums.out_of_range
+    return gap + ("outage",) * sums.idle
 
 
 def era_flags(rules: Parameters) -> tuple[str, ...]:
@@ -118,7 +116,22 @@ def blank_result(resource: str, start_us: int, end_us: int) -> IntervalResult:
     )
 
 
-def _report(result: IntervalResult, interval: Interval, rules: Parameters) -> None:
+def _described(resource: str, span: Span, registration: Registration | None) -> IntervalResult:
+    result = blank_result(resource, span.start_us, span.end_us)
+    result.base_point_mw = decimal_text(span.dispatch.base_point_mw)
+    if registration:
+        result.participant = registration.owner
+        result.zone, result.kind = registration.zone, registration.kind
+    return result
+
+
+def _report(
+    result: IntervalResult, interval: Interval, sums: Sums, previous_mw: Exact, rules: Parameters
+) -> None:
+    result.previous_limit_mw = decimal_text(previous_mw)
+    result.meter_ticks, result.agc_ticks = sums.meter_ticks, sums.agc_ticks
+    if interval.regulation_mw and interval.errors_mw is not None:
+        result.errors_mw, result.checks = decimal_text(interval.errors_mw), sums.checks
     result.regulation_mw = decimal_text(interval.regulation_mw)
     result.actual_mw, result.agc_mw = _text(interval.actual_mw), _text(interval.agc_mw)
     result.penalty_limit_mw = decimal_text(interval.penalty_limit_mw)

@@ -61,9 +61,12 @@ def show_determinants(
 class Issuer:
     """One pass over all or part of an hour."""
 
-    __slots__ = ("_cause", "_due", "_held", "_outputs", "_pending", "trace")
+    __slots__ = ("_cause", "_due", "_held", "_outputs", "_pending", "gives_intervals", "trace")
 
-    def __init__(self, held: HeldHour, outputs: list[Output], cause: str | None = None) -> None:
+    def __init__(
+        self, held: HeldHour, outputs: list[Output], cause: str | None, *, gives_intervals: bool
+    ) -> None:
+        self.gives_intervals = gives_intervals
         self.trace: list[FormulaInputs] | None = None  # set it to see what each formula was given
         self._held = held
         self._outputs = outputs
@@ -123,8 +126,11 @@ class Issuer:
         self._outputs.append(line)
         return line
 
-    def interval(self, result: IntervalResult, kept: StoredInterval) -> None:
-        """`kept` gets its revision and digest here."""
+    def interval(self, result: IntervalResult | None, kept: StoredInterval) -> None:
+        """`kept` gets its revision and digest here. With no `result`, nothing is published."""
+        if result is None:
+            self._held.note_interval(kept)
+            return
         before = self._held.intervals.get(kept.start_us)
         kept.digest = digest(result)
         if before and before.digest == kept.digest:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ...schemas.outputs import Output
-from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, mark_of
+from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, hour_of, mark_of
 from ...tariff.parameters import Rulebook
 from .alerts.watch import Watch
 from .calculator import Calculator
@@ -12,7 +12,7 @@ from .faults import RETRY_US, Fault, Faults
 from .fleet import Fleet
 from .locations import Locations
 from .placing import Placing, fill_outages_to
-from .resource import Resource
+from .resource import Resource, Span
 from .retention import Retention
 
 WORK_PER_STEP = 8000  # intervals and hours. It bounds one commit's size, memory and time.
@@ -176,8 +176,8 @@ class Scheduler:
             if cursor.hours_to_rework and (done := self._rework_next(resource, from_us)):
                 work += done
             else:
-                verdict = self._close_next(resource, closing) if closing else None
-                work += verdict is Verdict.CLOSE
+                verdict, done = self._close_next(resource, closing) if closing else (None, 0)
+                work += done
         if work:
             if self._retention and resource.registrations.live and not cursor.hours_to_rework:
                 self._retention.follow(resource)
@@ -194,7 +194,7 @@ class Scheduler:
             return 1 + self._calculator.settle_dirty(resource, min(hours_us))
         return 0
 
-    def _close_next(self, resource: Resource, closing: Closing) -> Verdict | None:
+    def _close_next(self, resource: Resource, closing: Closing) -> tuple[Verdict | None, int]:
         span, hour_us = resource.first_open_span(), resource.hours.first_open_us()
         hour_is_next = hour_us is not None and (not span or hour_us + HOUR_US <= span.start_us)
         verdict = None
@@ -209,15 +209,26 @@ class Scheduler:
                 self._hours_put_off[resource] = None
         if span and verdict is not Verdict.CLOSE:
             verdict = closing.of_interval(resource, span, self._rulebook.nearest(span.start_us))
-        if verdict is Verdict.CLOSE:
-            # An interval that is ready to close also ends the hours before it.
-            if hour_us is not None and hour_is_next:
-                self._calculator.close_hour(resource, hour_us)
-            elif span:
-                if self._watch:
-                    alerts = self._watch.before_close(
-                        resource, closing.progress, self._fleet.now_us
-                    )
-                    self._calculator.outputs += alerts
-                self._calculator.close_interval(resource, span)
-        return verdict
+        if verdict is not Verdict.CLOSE:
+            return verdict, 0
+        # An interval that is ready to close also ends the hours before it.
+        if hour_us is not None and hour_is_next:
+            self._calculator.close_hour(resource, hour_us)
+            return verdict, 1
+        assert span
+        if self._watch:  # which is shown each close
+            alerts = self._watch.before_close(resource, closing.progress, self._fleet.now_us)
+            self._calculator.outputs += alerts
+        spans = [span] if self._watch else self._closing_with(span, resource, closing)
+        self._calculator.close_intervals(resource, spans)
+        return verdict, len(spans)
+
+    def _closing_with(self, first: Span, resource: Resource, closing: Closing) -> list[Span]:
+        """It, and as many of the rest of its hour as can close too."""
+        spans, rules = [first], self._rulebook.nearest(first.start_us)
+        for span in resource.spans(hour_of(first.start_us)):
+            if span.start_us > first.start_us:
+                if closing.of_interval(resource, span, rules) is not Verdict.CLOSE:
+                    break
+                spans.append(span)
+        return spans

@@ -12,8 +12,8 @@ from ...tariff.monthly.voltage_support import FORFEIT
 from ...tariff.parameters import Rulebook
 from ..input_index import InputIndex
 from ..monthly.run import settle_months
-from ..monthly.settled import FromLedger
 from ..monthly.sources import source_of
+from .settled import FromLedger
 
 _FROM_OUTPUT = {"hours_from_telemetry", "load_from_telemetry"}
 

@@ -12,7 +12,7 @@ from ...schemas.times import NEVER_US, day_start_us
 from ...streams.files.collecting.collection import Collection
 from ...streams.files.layouts.iso_statement import Billed
 from ...streams.files.mapping import StatementMap
-from ...streams.files.reading import ReportProgress, quietly
+from ...streams.files.progress import ReportProgress, quietly
 from ...tariff.parameters import FIRST_DAY, Rulebook
 from ..bill import Bill
 from ..input_index import InputIndex

@@ -5,7 +5,7 @@ from itertools import product
 from typing import Any
 
 from ...schemas.times import day_start_us
-from ...streams.files.reading import ReportProgress
+from ...streams.files.progress import ReportProgress
 from ...tariff.parameters import Rulebook
 from .evidence import Evidence, Fit, fit_of
 from .readings import GROUPS, GUARANTEES, READINGS, Choice

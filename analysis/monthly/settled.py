@@ -1,13 +1,10 @@
-"""What the monthly run reads of the intervals that were settled, from a bill or from the ledger."""
+"""What the monthly run reads of the intervals that were settled."""
 
 from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
-import sqlalchemy as sa
-
 from ...schemas.numbers import Exact, parse_cents
-from ...schemas.times import SECOND_US, from_datetime, parse_time
-from ...streams.ledger import queries, tables
+from ...schemas.times import SECOND_US, parse_time
 from ..bill import Bill
 
 LOST_OPPORTUNITY = "voltage_lost_opportunity"
@@ -45,29 +42,6 @@ class FromBill:
     def lost_opportunity_cents(self, resource: str) -> Iterable[tuple[int, int]]:
         lines = (x for x in self._bill.each_line(resource) if x.charge == LOST_OPPORTUNITY)
         return [(int(parse_time(line.start)), parse_cents(line.amount)) for line in lines]
-
-
-class FromLedger:
-    def __init__(self, connection: sa.Connection) -> None:
-        self._connection = connection
-
-    def outputs(self, resource: str, span: range) -> list[Output]:
-        rows = queries.of_resource(self._connection, tables.intervals, resource, span)
-        return sorted(
-            Output(
-                int(from_datetime(row["start_time"])),
-                int(from_datetime(row["end_time"])),
-                Exact(row["actual_mw"]),
-            )
-            for row in rows
-            if row["actual_mw"] is not None
-        )
-
-    def lost_opportunity_cents(self, resource: str) -> Iterable[tuple[int, int]]:
-        rows = queries.of_resource(
-            self._connection, tables.lines, resource, charge=LOST_OPPORTUNITY
-        )
-        return [(int(from_datetime(row["start_time"])), row["amount_cents"]) for row in rows]
 
 
 def first_gap_us(outputs: list[Output], span: range) -> int | None:

@@ -19,7 +19,7 @@ from ...schemas.tables import TABLE_KINDS
 from ...schemas.times import HOUR_US, NEVER_US, day_start_us, hour_of, market_day, time_text
 from ...streams.files.collecting.inputs import Inputs
 from ...streams.files.output.writing import make_folder, written_whole
-from ...streams.files.reading import ReportProgress, quietly
+from ...streams.files.progress import ReportProgress, quietly
 from .conduct import CONDUCT_FIELDS, add_conduct
 from .dispatch import hour_records, make_plan
 from .families import FAMILY_FIELDS, extend

@@ -1,6 +1,6 @@
 """Taking each file for what it is, or saying that it is not recognised."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +17,10 @@ from .layouts import nyiso
 from .layouts.historian import read_tags
 from .layouts.records import Read, read_long
 from .mapping import MAPPING_NAME, FileMap, Mapping, load_mapping
+from .progress import ReportProgress, quietly
 from .tables.columns import FILE_KINDS, column_names, field_of, kind_by_name, plainly
 from .tables.headings import hour_heading
 from .tables.table import Table, squashed
-
-ReportProgress = Callable[
-    [str, int, int], None
-]  # what is being done, and how many of how many are done
 
 # A file with one of these suffixes that cannot be read may be holding dollars.
 _DATA_SUFFIXES = {*readers.SUFFIXES, ".json", ".xls", ".xlsb", ".ods", ".tar", ".7z", ".bz2"} - {
@@ -34,10 +31,6 @@ _HOW_TO_NAME = (
     "table's name, and save it as CSV, TSV, JSON Lines, Parquet or xlsx; or describe it in a "
     "mapping file"
 )
-
-
-def quietly(doing: str, done: int, total: int) -> None:
-    """A Report that shows nothing."""
 
 
 def find_mapping(paths: Sequence[Path], given: Path | None = None, **style: object) -> Mapping:

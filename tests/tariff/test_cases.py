@@ -175,7 +175,7 @@ def test_a_charge_can_read_an_intervals_own_record():
     story, seen = unit().rtd(10).rtd(10, 300).meter(10, end=600).iso(300, movement_mw=7), []
 
     def trace(engine):
-        seen.extend(engine.trace("UNIT", parse_time(story.at(0))))
+        seen.extend(engine.trace("UNIT", parse_time(story.at(0)))[0])
 
     list(settle_outputs(story.inputs(), Rulebook(), when_done=trace))
     first, second = (each.facts.record(ISO_VALUES) for each in seen[:2])

@@ -16,7 +16,7 @@ from ....tariff.facts import Interval
 from ....tariff.outcomes import Outcome
 from ....tariff.parameters import Parameters
 from ....tariff.telemetry import Values
-from ..gathering import interval_facts
+from ..gathering import interval_facts, previous_limit_mw
 from ..intervals import settled_before
 from ..losses import as_loss
 from ..prices import LatestPrices
@@ -89,8 +89,10 @@ class Outlook:
     def _facts(self, sums: Sums) -> Interval:
         resource, span = self.view.resource, self.span
         previous = settled_before(resource, span.start_us, self.view.rulebook)
+        limit_mw = previous_limit_mw(previous, span.start_us, self.rules)
+        held = resource.hours[hour_of(span.start_us)]
         return interval_facts(
-            resource, self.registration, span, sums, previous, self.prices, self.rules
+            held, self.registration, span, sums, limit_mw, self.prices, self.rules
         )
 
     @cached_property
