@@ -37,6 +37,7 @@ def settle(
     write = line_writer(out) if out else None
     if ledger:  # only by the flag: the setting may name the ledger that the topics fill
         from ...analysis.booking import settle_into
+        from ...analysis.parallel import processes_for
         from ...streams.ledger.database import Ledger
 
         with closing(Ledger(run.settings)) as database:
@@ -44,7 +45,12 @@ def settle(
             source = run.read()
             with progress() as report:
                 bill, booked = settle_into(
-                    database, source, run.rulebook, run.settings.alerts, report
+                    database,
+                    source,
+                    run.rulebook,
+                    run.settings.alerts,
+                    report,
+                    processes_for(source.count),
                 )
         source.findings.notes += [
             f"{name} has thresholds under [alerts.resources], but is not registered"

@@ -57,9 +57,7 @@ class Run:
 
         processes = processes_for(source.count)
         with progress() as report:
-            return settle_in_parallel(
-                source, self.settings.parameters, processes, report, intervals_of
-            )
+            return settle_in_parallel(source, self.rulebook, processes, report, intervals_of)
 
     def settle_with_months(
         self, source: "Collection", intervals_of: frozenset[str] = frozenset()
