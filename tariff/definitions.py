@@ -1,8 +1,9 @@
 """How an interval's or an hour's charge is defined: its formulas, and when each applies."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Any, Literal
 
 from ..schemas.numbers import money_text, rounded
@@ -55,36 +56,51 @@ class Line(Formula):
         self._capacity_prices = [name for name in _CAPACITY_PRICES if name in used]
         self._energy_price = next((name for name in _ENERGY_PRICES if name in used), "")
 
+    @cached_property
+    def _run_for_line(self) -> Callable[[Any, Any, Mapping[str, Any]], Any]:
+        """As `run`; but an amount comes with just its determinants and its capacity prices."""
+        pairs = (
+            f"{x!r}: {self.words[x]!r}" if x in self.words else f"{x!r}: {x}" for x in self.shows
+        )
+        figures = (name for name in self.shows if name not in self.words)
+        return self._compiled(
+            [
+                f"_shown = {{{', '.join(pairs)}}}",
+                *(f"if {name} is None: del _shown[{name!r}]" for name in figures),
+                f"if {self.result} is not None:",
+                f"    return {self.result}, _shown, [{', '.join(self._capacity_prices)}]",
+            ]
+        )
+
     def settle(self, facts: Any, rules: Parameters, **given: Any) -> Outcome:
         """A figure that is given as Pending is missing, for the reasons that it holds."""
         lacking = {}
         for name, each in given.items():
             if type(each) is Pending:
                 lacking[name], given[name] = each.missing, None
-        values = self.run(facts, rules, given)
-        if isinstance(values, NotDue):
-            return values
-        if (dollars := values[self.result]) is None:
-            unknown = (
-                name for name in self.needs if values[name] is None and name not in self.steps
-            )
+        found = self._run_for_line(facts, rules, given)
+        if type(found) is NotDue:
+            return found
+        if type(found) is dict:
+            unknown = (x for x in self.needs if found[x] is None and x not in self.steps)
             missing = [x for name in unknown for x in lacking.get(name) or missing_for(name, facts)]
             return Pending(tuple(dict.fromkeys(missing[:1] if self._names_one_lack else missing)))
-        values |= self.words
-        shown = {name: value for name in self.shows if (value := values[name]) is not None}
+        dollars, shown, capacity_prices = found
         flags = ("no_day_ahead",) if self._uses_award and not facts.offers.award else ()
-        due = Due(dollars, shown, flags, formula=self)
-        if self._capacity_prices:
-            due.flags += price_flags(rules, max([values[name] for name in self._capacity_prices]))
+        due = Due(dollars, shown, flags, None, None, self)
+        if capacity_prices:
+            due.flags += price_flags(rules, max(capacity_prices))
         if self.splits_price:
-            self._split_price(due, values, getattr(facts, _ENERGY_PRICES[self._energy_price]))
+            self._split_price(due, facts, rules, given)
         return due
 
-    def _split_price(self, due: Due, values: dict[str, Any], price: Any) -> None:
+    def _split_price(self, due: Due, facts: Any, rules: Parameters, given: dict[str, Any]) -> None:
         """17.2.2.3 and 17.2.2.4: how much of an energy line is for losses, and for congestion."""
+        price = getattr(facts, _ENERGY_PRICES[self._energy_price])
         if price.lbmp:
             mwh = due.dollars / price.lbmp
         else:
+            values = self.on(facts, rules, **given).values
             mwh = expression(self.steps[self.result])(values | {self._energy_price: 1})
         shown = due.determinants
         shown["lbmp_losses"], shown["lbmp_congestion"] = price.losses, price.congestion

@@ -99,9 +99,13 @@ class Formula:
     @cached_property
     def run(self) -> Callable[[Any, Any, Mapping[str, Any]], Values | NotDue]:
         """The whole formula as one function. A step that lacks a figure is None."""
+        return self._compiled([])
+
+    def _compiled(self, ending: list[str]) -> Callable[[Any, Any, Mapping[str, Any]], Any]:
+        """`ending` comes once every step is worked out. Unless it returns, all the values are."""
         scope: dict[str, Any] = {**FUNCTIONS, "awarded_mw": awarded_mw}
-        lines = list(self._lines(scope))
-        exec("\n    ".join(["def run(facts, rules, given):", *lines]), scope)
+        *steps, values = self._lines(scope)
+        exec("\n    ".join(["def run(facts, rules, given):", *steps, *ending, values]), scope)
         return scope["run"]  # type: ignore[no-any-return]
 
     def _lines(self, scope: dict[str, Any]) -> Iterator[str]:
