@@ -248,7 +248,7 @@ def frames(block: bytes) -> Iterator[bytes]:
         yield bytes(zstd.decompress(payload)) if compressed else payload
 
 
-def _to_stored(value: Any) -> object:
+def to_stored(value: Any) -> object:
     if (its_type := type(value)) is Instant:
         return int(value)
     if its_type is Exact:
@@ -258,7 +258,7 @@ def _to_stored(value: Any) -> object:
     raise NotImplementedError(its_type)
 
 
-def _from_stored(wanted: type, value: Any) -> object:
+def from_stored(wanted: type, value: Any) -> object:
     if wanted is Instant:
         return Instant(value)
     if wanted is Curve:
@@ -266,25 +266,16 @@ def _from_stored(wanted: type, value: Any) -> object:
     return Exact(value, MICRO)
 
 
-pack_records: Callable[[Record | list[Record]], bytes] = msgspec.msgpack.Encoder(
-    enc_hook=_to_stored
-).encode
+_pack_record = msgspec.msgpack.Encoder(enc_hook=to_stored).encode
 
 
 @cache
 def _decoder(wanted: Any) -> Callable[[msgspec.Raw], Any]:
-    return msgspec.msgpack.Decoder(wanted, dec_hook=_from_stored).decode
-
-
-def unpack_records(kind: Kind, void: bool, packed: msgspec.Raw) -> list[Record]:
-    """A list that `pack_records` was given. They are all withdrawals, or none is."""
-    record_type: Any = kind.key_type if void else kind.record_type
-    records: list[Record] = _decoder(list[record_type])(packed)
-    return records
+    return msgspec.msgpack.Decoder(wanted, dec_hook=from_stored).decode
 
 
 def store_record(kind: Kind, record: Record) -> StoredRecord:
-    return StoredRecord(kind.name, record.void, msgspec.Raw(pack_records(record)))
+    return StoredRecord(kind.name, record.void, msgspec.Raw(_pack_record(record)))
 
 
 def restore_record(stored: StoredRecord) -> tuple[Kind, Record]:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from decimal import Decimal, localcontext
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, Literal, get_args, get_origin
 
 import msgspec
@@ -60,13 +60,15 @@ def reader(wanted: Any, numerals: Numerals, scale: Decimal = Decimal(1)) -> Call
     elif get_args(wanted)[0] is int:
         read = partial(_whole, numerals, wanted)
     else:
-        read = partial(_name, wanted)
+        read = _name_reader(wanted)
     return lambda text: read(text) if text else None
 
 
 def scaled(number: Decimal, scale: Decimal) -> Decimal:
+    if scale == 1:
+        return number
     with localcontext(prec=200):
-        return number * scale if scale != 1 else number
+        return number * scale
 
 
 def _exact(numerals: Numerals, scale: Decimal, text: str) -> Exact:
@@ -127,6 +129,12 @@ def _words(text: str) -> Any:
     return _within_limits(
         " ".join("".join(c if c.isprintable() else " " for c in text).split()), Words
     )
+
+
+@cache
+def _name_reader(wanted: Any) -> Callable[[str], Any]:
+    """Each piece of a file has the same names again."""
+    return lru_cache(maxsize=32_768)(partial(_name, wanted))
 
 
 def _name(wanted: Any, text: str) -> Any:

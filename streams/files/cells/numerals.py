@@ -12,6 +12,7 @@ _SIGNED = re.compile(
     r"(?P<close>\)?)(?P<trail>-?)",
     re.ASCII,
 )
+_PLAIN = re.compile(r"-?\d{1,30}\.\d{1,30}", re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or three decimals
 _DASHES = str.maketrans("−–—’", "---'")  # noqa: RUF001
@@ -67,6 +68,8 @@ class Numerals:
         self.mark = usual
 
     def read(self, text: str) -> Decimal:
+        if self.mark != "," and _PLAIN.fullmatch(text):
+            return Decimal(text)
         parts, mark = _parts(text), self.mark or "."
         if not parts or bool(parts["open"]) != bool(parts["close"]):
             raise ValueError(f"{quoted(text)} is not a number")

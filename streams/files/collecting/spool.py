@@ -18,6 +18,7 @@ from ....schemas.errors import CannotRun
 from ....schemas.records import KINDS, Kind, Record
 from ....schemas.samples import Column, Samples, join_samples
 from ....schemas.times import HOUR_US, eastern_text, hour_of
+from .packing import pack_records, unpack_records
 
 RECORDS_IN_MEMORY, SAMPLES_IN_MEMORY = 20_000, 500_000
 STANDING = -1  # the origin of a record from a range of hours
@@ -131,7 +132,7 @@ class Spool:
     def _write_records(self) -> None:
         for hour_us, records in self._records.items():
             runs = [
-                (*likeness, msgspec.Raw(stored.pack_records([record for _, record in run])))
+                (*likeness, msgspec.Raw(pack_records([record for _, record in run])))
                 for likeness, run in groupby(records, itemgetter(0))
             ]
             self._chunks[hour_us, None].append(self._file.add(stored.pack(runs)))
@@ -170,7 +171,7 @@ class Spool:
             (kind, record, run.origin)
             for run in sorted(runs, key=lambda run: run.origin != STANDING)
             for kind in [KINDS[run.kind]]
-            for record in stored.unpack_records(kind, run.void, run.packed)
+            for record in unpack_records(kind, run.void, run.packed)
         ]
 
     def samples(
