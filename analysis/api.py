@@ -97,7 +97,7 @@ def settle(
     note_tables_left_out(source)
     findings, waiting = source.findings, bill.pending
     _warn(findings.problems + pending_messages(waiting), ".problems and .pending")
-    lines, pending = lines_frame(bill.each_line()), to_frames.pending_frame(waiting)
+    lines, pending = lines_frame(bill.each_line_as), to_frames.pending_frame(waiting)
     return Settlement(lines, pending, findings.problems, findings.notes)
 
 

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from operator import attrgetter, itemgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 
@@ -17,6 +17,7 @@ from ..schemas.outputs import ChargeLine, IntervalResult, Output, Period, highes
 
 OUTPUTS_PER_WRITE = 20_000
 Row = tuple[str, str, str, str, bytes]  # a topic, resource, charge and UTC day, and its outputs
+Shape = TypeVar("Shape", bound=msgspec.Struct)
 _encode = msgspec.json.Encoder().encode
 
 
@@ -100,6 +101,10 @@ class Bill:
     def each_line(self, resource: str | None = None) -> Iterator[ChargeLine]:
         """Those whose amount is not zero, by resource, charge and start."""
         return self._not_zero(ChargeLine, resource)
+
+    def each_line_as(self, shape: type[Shape]) -> Iterator[Shape]:
+        """Likewise, for a reader that needs only some fields, or wants some left as JSON."""
+        return self._not_zero(shape)
 
     @property
     def lines(self) -> list[ChargeLine]:

@@ -62,7 +62,7 @@ def settle(
         bill = run.settle(source := run.read())
     remarks = remarks_on(source, bill, booked=bool(ledger))
     if write:
-        write(bill.each_line())
+        write(bill.each_line_as)
     else:
         print_statement(bill, doubted=bool(remarks[1]))
     finish(*remarks)
