@@ -40,7 +40,7 @@ def explain(
         from ...analysis.explain import explain as explain_source
 
         run = Run(paths, settings)
-        findings = (source := run.read()).findings
+        findings = (source := run.read(only=resource)).findings
         with progress() as report:
             found = explain_source(source, run.rulebook, resource, time_us, report)
     else:

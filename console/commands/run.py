@@ -34,14 +34,15 @@ class Run:
         self.rulebook = Rulebook(self.settings.parameters)
         self.mapping = mapping_from(self.paths, self.settings)
 
-    def read(self) -> "Collection":
+    def read(self, only: str | None = None) -> "Collection":
         from ...streams.files.reading import read_files
 
         own = [Path(self.out)] if self.out else []
         if own and self._is_input(own[0]):
             raise CannotRun(f"--out {self.out} would write over one of the inputs")
         with progress() as report:
-            return read_files(self.paths, self.mapping, report, leaving=[*own, *self.leaving])
+            leaving = [*own, *self.leaving]
+            return read_files(self.paths, self.mapping, report, leaving=leaving, only=only)
 
     def _is_input(self, path: Path) -> bool:
         from ...streams.files.formats.sources import find_files

@@ -52,9 +52,14 @@ def read_files(
     *,
     frames: dict[str, Any] | None = None,
     leaving: Sequence[Path] = (),
+    only: str | None = None,
 ) -> Collection:
-    """`leaving` are files that the command has another use for."""
-    mapping, collection = mapping or find_mapping(paths), Collection()
+    """`leaving` are files that the command has another use for. `only` is the one resource that
+    will be settled, so that the others' samples and rtd may be passed over.
+    """
+    mapping = mapping or find_mapping(paths)
+    # Dispatch that is given on change holds until the last sample of any resource.
+    collection = Collection(None if any(x.holds or x.tags for x in mapping.file) else only)
     collection.findings.accepted = mapping.accept
     others = {path.resolve() for path in leaving}
     files = [(n, file) for n, file in find_files(paths) if file.resolve() not in others]
@@ -154,12 +159,12 @@ def read_grid(
     elif nyiso.is_price_file(table.header) and not layout.record:
         taken.what, items = nyiso.read_prices(table, grid.name)
     elif kind and (not is_sheet or any(map(known, table.header))):
-        taken.what, items = kind.name, read_long(table, kind, layout)
+        taken.what, items = kind.name, read_long(table, kind, layout, collection.only)
     else:
         findings.problems.append(f"{grid.label}: not read. {_HOW_TO_NAME}")
         return
     before = collection.count
     yield from collection.add(Origin(grid.label, folder, table.name), items, layout)
     taken.count = collection.count - before
-    if not taken.count:
+    if not (taken.count or collection.only):
         findings.notes.append(f"{grid.label}: it gave no records")

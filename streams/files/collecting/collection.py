@@ -44,7 +44,8 @@ _Received = dict[str, dict[int, RtdKey]]  # by resource and start
 
 
 class Collection:
-    def __init__(self) -> None:
+    def __init__(self, only: str | None = None) -> None:
+        self.only = only  # the one resource whose samples and rtd are wanted, if not all
         self.findings = Findings()
         self.count = 0
         self._names = Names()

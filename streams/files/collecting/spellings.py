@@ -1,9 +1,11 @@
 """Names that differ from a registered one only in case or spacing."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
+from functools import lru_cache
 
 import numpy as np
 from msgspec.structs import replace
@@ -15,9 +17,15 @@ from .spool import Origined
 MOST_SUGGESTIONS = 20
 
 
+@lru_cache(maxsize=32_768)
 def _plain(name: str) -> str:
     """A gap between two digits is kept, or UNIT_1_1 would be UNIT_11."""
     return re.sub(r"(?<!\d) | (?!\d)", "", re.sub(r"[\s_]+", " ", name)).casefold()
+
+
+def could_be(text: str, name: str) -> bool:
+    """Whether a cell may turn out to name that resource. An empty one might have."""
+    return not text or _plain(unicodedata.normalize("NFC", text)) == _plain(name)
 
 
 class Spellings:

@@ -26,6 +26,7 @@ from ....schemas.tables import TABLE_KINDS
 from ....schemas.times import DAWN_US, DAY_US, HOUR_US, MARK_US, MINUTE_US, Instant
 from ...points.export import Export
 from ..cells.fields import field_types, number_fields, reader, time_fields
+from ..collecting.spellings import could_be
 from ..formats.grid import LINE
 from ..mapping import FileMap
 from ..tables.clock import in_us
@@ -50,7 +51,8 @@ class Read(NamedTuple):
     within_us: range | None = None  # it ends at `stop`; only the prices can say where it starts
 
 
-def read_long(table: Table, kind: Kind, layout: FileMap) -> Iterator[Read]:
+def read_long(table: Table, kind: Kind, layout: FileMap, only: str | None = None) -> Iterator[Read]:
+    """With `only`, other resources' samples and rtd are left out."""
     frames, given = _shaped(table, kind, layout)
     table.numerals.large |= kind in TABLE_KINDS  # dollars, and a whole district's load
     times = sorted(time_fields(kind), key=lambda name: name == "end")
@@ -66,7 +68,23 @@ def read_long(table: Table, kind: Kind, layout: FileMap) -> Iterator[Read]:
     if PRODUCT in given:
         keys = [*(given & {*column_names(kind)} - {*times, DATE}), *map(in_us, times)]
         frames = iter([shapes.a_row_a_record(table, pl.concat(frames), keys, number_fields(kind))])
+    frames = _observed(table, frames, ["mw"] if kind in SAMPLE_KINDS else number_fields(kind))
+    if only and kind in (*SAMPLE_KINDS, RTD):  # no sooner: all rows show how a table is written
+        frames = (_rows_of(only, frame) for frame in frames)
     yield from (_samples if kind in SAMPLE_KINDS else _records)(table, frames, kind, layout)
+
+
+def _observed(
+    table: Table, frames: Iterable[pl.DataFrame], numbers: list[str]
+) -> Iterator[pl.DataFrame]:
+    for frame in frames:
+        table.observe_numbers(frame, numbers)
+        yield frame
+
+
+def _rows_of(resource: str, frame: pl.DataFrame) -> pl.DataFrame:
+    own = [text for text in frame["resource"].unique() if could_be(text, resource)]
+    return frame.filter(pl.col("resource").is_in(own))
 
 
 def _shaped(table: Table, kind: Kind, layout: FileMap) -> tuple[Iterator[pl.DataFrame], set[str]]:
@@ -203,7 +221,6 @@ def _samples(
 ) -> Iterator[Read]:
     nulls, scale = Counter[str](), layout.scale.get("mw", Decimal(1))
     for frame in frames:
-        table.observe_numbers(frame, ["mw"])
         if layout.empty == "unchanged":
             frame = frame.filter(pl.col("mw") != "")
         samples = read_samples(table, frame, "mw", scale, nulls)
@@ -218,7 +235,6 @@ def _records(
     ranged: dict[object, Record] = {}
     overlaps = []
     for frame in frames:
-        table.observe_numbers(frame, number_fields(kind))
         if kind is REVENUE_METER and PERIOD_END in frame.columns:
             start = pl.col(in_us("hour"))
             frame = frame.with_columns(start - start % HOUR_US, start.alias("#start"))
