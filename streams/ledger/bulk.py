@@ -4,8 +4,9 @@ SQLAlchemy would spend longer on each row than the database does. Here values ar
 column at a time, to just what it would have stored or returned.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from datetime import date
+from collections.abc import Iterable, Sequence
+from datetime import UTC, date, datetime
+from functools import lru_cache
 from math import nan
 from typing import Any
 
@@ -54,7 +55,7 @@ def merge(
     kinds = (table.c[name].type.compile(connection.dialect) for name in stored)
     arrays = ", ".join(f"CAST(%s AS {kind}[])" for kind in kinds)
     statement = f"INSERT INTO {table.name} ({_listed(stored)}) SELECT * FROM unnest({arrays})"
-    connection.exec_driver_sql(f"{statement} {on_conflict}", tuple(map(list, stored.values())))
+    connection.exec_driver_sql(f"{statement} {on_conflict}", tuple(map(_array, stored.values())))
 
 
 def find(connection: sa.Connection, table: sa.Table, ids: Sequence[str], *names: str) -> Columns:
@@ -62,12 +63,12 @@ def find(connection: sa.Connection, table: sa.Table, ids: Sequence[str], *names:
     found: list[Sequence[Any]] = []
     query = f"SELECT {_listed(names)} FROM {table.name} WHERE id IN"
     for at in range(0, len(ids), KEYS_PER_QUERY):
-        some = list(ids[at : at + KEYS_PER_QUERY])
+        some = tuple(ids[at : at + KEYS_PER_QUERY])
         if _is_sqlite(connection):
-            result = connection.exec_driver_sql(f"{query} ({_marks(len(some))})", tuple(some))
+            result = connection.exec_driver_sql(f"{query} ({_marks(len(some))})", some)
         else:  # a plan for `= ANY`, kept from when the table was small, would try every pair
             each = "(SELECT unnest(CAST(%s AS text[])))"
-            result = connection.exec_driver_sql(f"{query} {each}", (some,))
+            result = connection.exec_driver_sql(f"{query} {each}", (_array(some),))
         found += result.all()
     return _restored(connection, table, from_tuples(names, found))
 
@@ -78,7 +79,9 @@ def read(
     """The rows that meet each condition in turn."""
     untyped: list[sa.ColumnClause[Any]] = [sa.column(column.name) for column in table.columns]
     query = sa.select(*untyped).select_from(table)
-    found = [row for each in conditions for row in connection.execute(query.where(each)).all()]
+    found: list[Sequence[Any]] = []
+    for condition in conditions:
+        found += connection.execute(query.where(condition)).all()
     return _restored(connection, table, from_tuples(table.columns.keys(), found))
 
 
@@ -130,14 +133,19 @@ def _copy(connection: sa.Connection, table: sa.Table, stored: Columns) -> None:
         ) from error
 
 
+def _array(values: Sequence[Any]) -> str:
+    """As PostgreSQL writes one. The driver would take ten times as long."""
+    escaped = (x if x is None else str(x).replace("\\", "\\\\").replace('"', '\\"') for x in values)
+    return "{" + ",".join(["NULL" if text is None else f'"{text}"' for text in escaped]) + "}"
+
+
 def _stored(connection: sa.Connection, table: sa.Table, columns: Columns) -> Columns:
     """As text, whole numbers and nulls."""
-    dialect, stored = connection.dialect, dict(columns)
+    stored = dict(columns)
     for name, values in columns.items():
         kind = table.c[name].type
         if isinstance(kind, Time | sa.Date):
-            to_text = kind.dialect_impl(dialect).bind_processor(dialect) or _iso_text
-            stored[name] = _each_once(to_text, values)
+            stored[name] = list(map(_sqlite_text if _is_sqlite(connection) else _iso_text, values))
         elif isinstance(kind, sa.JSON):
             texts = _encode_lines(values).decode().split("\n")[:-1]
             stored[name] = (
@@ -151,22 +159,26 @@ def _restored(connection: sa.Connection, table: sa.Table, columns: Columns) -> C
     dialect, restored = connection.dialect, dict(columns)
     for name, values in columns.items():
         kind = table.c[name].type
-        if _is_sqlite(connection):
-            if isinstance(kind, Time | sa.Date | sa.JSON):
-                restore: Any = kind.dialect_impl(dialect).result_processor(dialect, None)
-                restored[name] = _each_once(restore, values)
-        elif isinstance(kind, Time | Number):
-            restored[name] = [kind.process_result_value(value, dialect) for value in values]
+        if not _is_sqlite(connection):
+            if isinstance(kind, Time | Number):
+                restored[name] = [kind.process_result_value(value, dialect) for value in values]
+        elif isinstance(kind, Time | sa.Date | sa.JSON):
+            restore: Any = kind.dialect_impl(dialect).result_processor(dialect, None)
+            each_once = {value: restore(value) for value in set(values)}
+            restored[name] = list(map(each_once.__getitem__, values))
     return restored
 
 
-def _each_once(convert: Callable[[Any], Any], values: Sequence[Any]) -> list[Any]:
-    converted = {value: convert(value) for value in set(values)}
-    return list(map(converted.__getitem__, values))
-
-
+@lru_cache(maxsize=4096)
 def _iso_text(day_or_time: date | None) -> str | None:
     return None if day_or_time is None else day_or_time.isoformat()
+
+
+@lru_cache(maxsize=4096)
+def _sqlite_text(day_or_time: date | None) -> str | None:
+    if not isinstance(day_or_time, datetime):
+        return _iso_text(day_or_time)
+    return day_or_time.astimezone(UTC).isoformat(" ", "microseconds").removesuffix("+00:00")
 
 
 def _is_sqlite(connection: sa.Connection) -> bool:

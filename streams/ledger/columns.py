@@ -5,8 +5,11 @@ A list for each column is made and converted several times faster than a diction
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from operator import attrgetter
+from functools import reduce
+from operator import iadd
 from typing import Any
+
+from msgspec.structs import astuple
 
 from ...schemas.books import metered_wh
 from ...schemas.numbers import parse_cents
@@ -19,28 +22,32 @@ Settled = ChargeLine | IntervalResult | Period
 
 
 def line_columns(lines: Sequence[ChargeLine]) -> Columns:
-    amounts = {"amount_cents": [parse_cents(line.amount) for line in lines]}
-    return _placed(lines) | _fields(lines, "charge", "section") | amounts
+    fields = _fields(ChargeLine, lines)
+    amounts = {"amount_cents": list(map(parse_cents, fields["amount"]))}
+    return _placed(fields, "charge", "section") | amounts
 
 
 def revision_columns(lines: Sequence[ChargeLine], now: datetime) -> Columns:
+    fields = _fields(ChargeLine, lines)
     names = "id", "revision", "determinants", "fractions", "flags", "missing", "cause"
-    return _fields(lines, *names) | {
-        "end_time": [moment(line.end) for line in lines],
-        "amount_cents": [parse_cents(line.amount) for line in lines],
-        "delta_cents": [parse_cents(line.delta) for line in lines],
+    cents = list(map(parse_cents, fields["amount"]))
+    are_firsts = fields["delta"] == fields["amount"]
+    return {name: fields[name] for name in names} | {
+        "end_time": list(map(moment, fields["end"])),
+        "amount_cents": cents,
+        "delta_cents": cents if are_firsts else list(map(parse_cents, fields["delta"])),
         "booked_time": [now] * len(lines),
     }
 
 
 def interval_columns(results: Sequence[IntervalResult]) -> Columns:
+    fields = _fields(IntervalResult, results)
     names = *INTERVAL_NUMBERS, "meter_ticks", "agc_ticks", "exemption", "missing", "pending"
     return {
-        **_placed(results),
-        **_fields(results, *names, "cause"),
-        **_loss_columns([result.loss or None for result in results]),
-        "revenue_mw": [result.revenue_mw or None for result in results],
-        "bilateral_mw": [result.bilateral_mw or None for result in results],
+        **_placed(fields, *names, "cause"),
+        **_loss_columns([loss or None for loss in fields["loss"]]),
+        "revenue_mw": [mw or None for mw in fields["revenue_mw"]],
+        "bilateral_mw": [mw or None for mw in fields["bilateral_mw"]],
         "metered_wh": list(map(metered_wh, results)),
     }
 
@@ -61,9 +68,9 @@ def _loss_columns(losses: Sequence[Loss | None]) -> Columns:
 
 
 def period_columns(periods: Sequence[Period]) -> Columns:
+    names = "state", "line_count", "missing", "pending", "cause"
     return {
-        **_placed(periods),
-        **_fields(periods, "state", "line_count", "missing", "pending", "cause"),
+        **_placed(_fields(Period, periods), *names),
         "total_cents": [parse_cents(period.total) for period in periods],
         "release": [period.release or None for period in periods],
         "parameters": [period.parameters if period.release else None for period in periods],
@@ -75,16 +82,18 @@ def as_tuples(columns: Columns, *names: str) -> Iterable[tuple[Any, ...]]:
 
 
 def from_tuples(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> Columns:
-    return dict(zip(names, zip(*rows, strict=True) if rows else [()] * len(names), strict=True))
+    cells = reduce(iadd, rows, list[Any]())  # `zip(*rows)` would make an iterator for each row
+    return {name: cells[at :: len(names)] for at, name in enumerate(names)}
 
 
-def _placed(outputs: Sequence[Settled]) -> Columns:
-    return _fields(outputs, "id", "revision", "resource", "participant", "flags") | {
-        "market_day": [day_of(output.start) for output in outputs],
-        "start_time": [moment(output.start) for output in outputs],
-        "end_time": [moment(output.end) for output in outputs],
+def _placed(fields: Columns, *others: str) -> Columns:
+    names = "id", "revision", "resource", "participant", "flags", *others
+    return {name: fields[name] for name in names} | {
+        "market_day": list(map(day_of, fields["start"])),
+        "start_time": list(map(moment, fields["start"])),
+        "end_time": list(map(moment, fields["end"])),
     }
 
 
-def _fields(outputs: Sequence[Settled], *names: str) -> Columns:
-    return {name: list(map(attrgetter(name), outputs)) for name in names}
+def _fields(kind: type[Settled], outputs: Sequence[Settled]) -> Columns:
+    return from_tuples(kind.__struct_fields__, list(map(astuple, outputs)))

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
+from itertools import compress, count
+from operator import ne
 from typing import Any
 
 import sqlalchemy as sa
@@ -23,7 +25,7 @@ from ...schemas.times import (
 )
 from . import bulk
 from .booking import book
-from .columns import Columns, Settled, as_tuples
+from .columns import Columns, Settled
 from .rows import KEYS_PER_QUERY, Row
 from .standing import KEPT
 
@@ -103,21 +105,19 @@ class Restating:
         self, kind: type, booked: Columns, outputs: dict[str, Any], waiting: Waiting
     ) -> Iterator[Settled]:
         """The next revision of each booked row that now differs. Booked ids leave `outputs`."""
-        restated, places = [], []
-        for at, id_ in enumerate(booked["id"]):
-            if (output := outputs.pop(id_, None)) is None:
-                if booked["flags"][at] == ["withdrawn"]:
-                    continue
-                output = _retracted(kind, {name: its[at] for name, its in booked.items()}, waiting)
-            restated.append(output)
-            places.append(at)
-        compared = [name for name in booked if name not in ("revision", "cause")]
-        old_rows = list(as_tuples(booked, *compared))
-        new_rows = as_tuples(KEPT[kind].to_columns(restated), *compared)
-        for output, at, row in zip(restated, places, new_rows, strict=True):
-            if row == old_rows[at]:
-                continue
-            output = replace(output, revision=booked["revision"][at] + 1, cause=CAUSE)
+        restated: list[Any] = [outputs.pop(id_, None) for id_ in booked["id"]]
+        gone: set[int] = set()
+        for at in [at for at, output in enumerate(restated) if output is None]:
+            row = {name: values[at] for name, values in booked.items()}
+            restated[at] = _retracted(kind, row, waiting)
+            if row["flags"] == ["withdrawn"]:  # it stays so: what is pending may be another owner's
+                gone.add(at)
+        differing: set[int] = set()
+        for name, values in KEPT[kind].to_columns(restated).items():
+            if name not in ("revision", "cause") and values != booked[name]:
+                differing.update(compress(count(), map(ne, values, booked[name])))
+        for at in sorted(differing - gone):
+            output = replace(restated[at], revision=booked["revision"][at] + 1, cause=CAUSE)
             if isinstance(output, ChargeLine):
                 delta_cents = parse_cents(output.amount) - booked["amount_cents"][at]
                 output.delta = money_text(delta_cents)
