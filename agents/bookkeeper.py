@@ -7,8 +7,10 @@ them. So it needs no consumer group and no right to write, and can be killed at 
 import logging
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 import sqlalchemy as sa
 from prometheus_client import CollectorRegistry, Counter, Gauge
@@ -37,8 +39,16 @@ POSITIONS, POSITIONS_BACK_US = ResourcePosition.topic, 15 * SECOND_US
 FETCH_WAIT_SECONDS = 0.2
 HEARTBEAT_SECONDS = 5.0
 LAYOUT_CHECK_SECONDS = 30.0
+# With less left, nothing is read ahead: under steady traffic it would never be caught up.
+BACKLOG_MESSAGES = 5000
 
 logger = logging.getLogger("gridsettle.ledger")
+
+
+class Batch(NamedTuple):
+    fetched: list[Fetched]
+    outputs: list[Output]
+    unread: list[Row]
 
 
 def read_offsets(connection: sa.Connection) -> dict[TopicPartition, int]:
@@ -50,6 +60,8 @@ class Bookkeeper:
         self._source = f"topics {cluster.settings.prefix}"
         self._cluster, self._ledger = cluster, ledger
         self._reader = Reader(cluster)
+        self._reading = ThreadPoolExecutor(1, "ledger-reading")
+        self._ahead: Future[Batch] | None = None
         self._topic_ids: dict[str, str] = {}
         self._offsets: dict[TopicPartition, int] = {}
         self.readiness = Readiness("ledger", wall_clock_us, stall_seconds=60)
@@ -78,6 +90,7 @@ class Bookkeeper:
         return lag
 
     def close(self) -> None:
+        self._reading.shutdown()
         self._reader.close()
 
     def _tps(self) -> list[TopicPartition]:
@@ -85,6 +98,7 @@ class Bookkeeper:
         return [TopicPartition(topic, n) for topic, count in counts.items() for n in range(count)]
 
     def _open(self) -> None:
+        self._ahead = None  # it may follow a batch that was never booked
         self._ledger.migrate()
         tps = self._tps()
         with self._ledger.writing(self._source) as connection:
@@ -125,31 +139,40 @@ class Bookkeeper:
             self._opened_at = time.monotonic()
             if set(self._tps()) != set(self._offsets):
                 raise Unavailable("the topics' partitions have changed")
-        batch, now = self._reader.fetch(FETCH_WAIT_SECONDS), datetime.now(UTC)
-        offsets = self._offsets | {fetched.tp: fetched.next_offset for fetched in batch}
+        ahead, self._ahead = self._ahead, None
+        batch, now = ahead.result() if ahead else self._read(), datetime.now(UTC)
+        offsets = self._offsets | {fetched.tp: fetched.next_offset for fetched in batch.fetched}
         ends = self._reader.end_offsets(offsets)
         lag = sum(max(end - offsets[tp], 0) for tp, end in ends.items())
-        if batch or time.monotonic() - self._written_at > HEARTBEAT_SECONDS:
+        if batch.fetched or time.monotonic() - self._written_at > HEARTBEAT_SECONDS:
             self._require_same_topics()  # after the fetch, so that it vouches for the batch
-            self._write(batch, offsets, now, caught_up=not lag)
+            if lag >= BACKLOG_MESSAGES:  # the next is decoded while the database works on this
+                self._ahead = self._reading.submit(self._read)
+            try:
+                self._write(batch, offsets, now, caught_up=not lag)
+            finally:  # the reader is for one thread at a time
+                wait(filter(None, [self._ahead]))
         self._offsets = offsets
         self._lag.set(lag)
         return lag
 
+    def _read(self) -> Batch:
+        fetched = self._reader.fetch(FETCH_WAIT_SECONDS)
+        return Batch(fetched, *_decode(_results(fetched)))
+
     def _write(
         self,
-        batch: list[Fetched],
+        batch: Batch,
         offsets: dict[TopicPartition, int],
         now: datetime,
         *,
         caught_up: bool,
     ) -> None:
-        results = [fetched for fetched in batch if fetched.tp.topic != POSITIONS]
-        outputs, unread = _decode(results)
+        fetched, outputs, unread = batch
         offsets = {tp: offset for tp, offset in offsets.items() if tp.topic != POSITIONS}
         with self._ledger.writing(self._source) as connection:
             book(connection, outputs, now)
-            book_positions(connection, list(_positions(batch)), now)
+            book_positions(connection, list(_positions(fetched)), now)
             upsert(connection, tables.unread_messages, unread)
             moved = [
                 _place(tp) | {"next_offset": offset, "topic_id": self._topic_ids.get(tp.topic)}
@@ -159,8 +182,8 @@ class Bookkeeper:
             if caught_up:
                 connection.execute(tables.ledger_state.update().values(caught_up_time=now))
         self._written_at = time.monotonic()
-        for fetched in results:
-            self._booked.labels(fetched.tp.topic).inc(len(fetched.values))
+        for each in _results(fetched):
+            self._booked.labels(each.tp.topic).inc(len(each.values))
         for row in unread:
             self._unread.labels(row["topic"]).inc()
         if unread:
@@ -169,6 +192,10 @@ class Bookkeeper:
 
 def _place(tp: TopicPartition) -> Row:
     return {"topic": tp.topic, "partition_number": tp.partition}
+
+
+def _results(batch: list[Fetched]) -> list[Fetched]:
+    return [fetched for fetched in batch if fetched.tp.topic != POSITIONS]
 
 
 def _positions(batch: list[Fetched]) -> Iterator[ResourcePosition]:

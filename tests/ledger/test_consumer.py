@@ -13,7 +13,9 @@ from pathlib import Path
 import pytest
 from alembic import command
 from confluent_kafka import TopicPartition
+from msgspec.structs import replace
 
+from gridsettle.agents import bookkeeper
 from gridsettle.agents.bookkeeper import Bookkeeper
 from gridsettle.analysis.settle import settle_outputs
 from gridsettle.console.simulator.run import Simulation
@@ -49,6 +51,14 @@ def with_revisions_and_repeats(rng):
 
 def cents_on_topic(pipeline):
     return {id_: parse_cents(x["amount"]) for id_, x in latest(pipeline.read("charges")).items()}
+
+
+def run_round(keeper):
+    try:
+        return keeper.run_round()
+    except Unavailable as error:
+        keeper.readiness.note(str(error))
+        return 1
 
 
 def test_its_totals_equal_the_topics_after_repeats_closes_and_kills(pipeline, ledger, ledger_url):
@@ -108,13 +118,6 @@ def test_it_stops_if_retention_has_passed_its_offset(pipeline, tmp_path):
 def test_an_older_ledger_adopts_the_ids_notes_what_is_unreadable_and_stops_at_a_remade_topic(
     pipeline, tmp_path
 ):
-    def run_round(keeper):
-        try:
-            return keeper.run_round()
-        except Unavailable as error:
-            keeper.readiness.note(str(error))
-            return 1
-
     line = encode(unit().steady(10, 10).settle().bill.lines[0])
     logs.send_batch(pipeline, "charges", [b"read by an earlier release"])
     logs.send_unreadable(pipeline, "charges")
@@ -140,6 +143,23 @@ def test_an_older_ledger_adopts_the_ids_notes_what_is_unreadable_and_stops_at_a_
             with pytest.raises(CannotRun, match=r"charges was deleted and made again.*a new one"):
                 until(lambda k=keeper: run_round(k) < 0, "it to stop", 30)
         assert select(ledger, "sum(next_offset) FROM offsets") == [(3,)]
+
+
+def test_a_batch_that_was_read_ahead_does_not_overtake_one_that_failed(
+    pipeline, ledger, monkeypatch
+):
+    monkeypatch.setattr(bookkeeper, "BACKLOG_MESSAGES", 1)
+    lines = unit().steady(10, 10).settle().bill.lines
+    pipeline.send("charges", *map(encode, lines))
+    settings = replace(pipeline.settings, batch_messages=2)
+    with closing(Bookkeeper(Cluster(settings), ledger)) as keeper:
+        until(lambda: run_round(keeper) and select(ledger, "id FROM lines"), "the first batch")
+        with ledger.annotating() as connection:  # so that the next write is refused, once
+            connection.exec_driver_sql("UPDATE ledger_state SET sequence = -1")
+        until(lambda: run_round(keeper) and keeper.readiness.trouble, "the refusal")
+        until(lambda: not run_round(keeper), "the end")
+    assert select(ledger, "count(*), sum(amount_cents) FROM lines") == [(12, 36_000)]
+    assert select(ledger, "sum(next_offset) FROM offsets") == [(12,)]
 
 
 def test_it_sits_out_a_database_outage(pipeline, postgres):
