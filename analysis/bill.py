@@ -15,7 +15,7 @@ import msgspec
 from ..schemas.numbers import parse_cents
 from ..schemas.outputs import ChargeLine, IntervalResult, Output, Period, highest_revisions
 
-OUTPUTS_PER_WRITE = 20_000
+OUTPUTS_PER_WRITE = 10_000
 Row = tuple[str, str, str, str, bytes]  # a topic, resource, charge and UTC day, and its outputs
 Shape = TypeVar("Shape", bound=msgspec.Struct)
 _encode = msgspec.json.Encoder().encode
@@ -41,26 +41,44 @@ class _Amount(msgspec.Struct, gc=False):
     amount: str
 
 
+class _Unpacked:
+    """Outputs that wait to be made into rows."""
+
+    def __init__(self, intervals_of: frozenset[str]) -> None:
+        self._intervals_of = intervals_of
+        self._alike: dict[tuple[str, str, str, str], list[Output]] = defaultdict(list)
+        self._count = 0
+
+    def add(self, outputs: Iterable[Output]) -> Iterator[list[Row]]:
+        """Gives rows whenever there are enough."""
+        for output in outputs:
+            if isinstance(output, (ChargeLine, Period)) or (
+                isinstance(output, IntervalResult) and output.resource in self._intervals_of
+            ):
+                charge = getattr(output, "charge", "")
+                self._alike[output.topic, output.resource, charge, output.start[:10]].append(output)
+                self._count += 1
+                if self._count >= OUTPUTS_PER_WRITE:
+                    yield self.take()
+
+    def take(self) -> list[Row]:
+        rows = [(*key, _encode(outputs)) for key, outputs in self._alike.items()]
+        self._alike.clear()
+        self._count = 0
+        return rows
+
+
 def packed(outputs: Iterable[Output], intervals_of: frozenset[str]) -> Iterator[list[Row]]:
-    """For `Bill.add_rows`, in this process or another."""
-    alike, count = defaultdict[tuple[str, str, str, str], list[Output]](list), 0
-    for output in outputs:
-        if type(output) is ChargeLine:
-            alike[output.topic, output.resource, output.charge, output.start[:10]].append(output)
-        elif type(output) is Period or (
-            type(output) is IntervalResult and output.resource in intervals_of
-        ):
-            alike[output.topic, output.resource, "", output.start[:10]].append(output)
-        if (count := count + 1) % OUTPUTS_PER_WRITE == 0:
-            yield [(*key, _encode(some)) for key, some in alike.items()]
-            alike.clear()
-    yield [(*key, _encode(some)) for key, some in alike.items()]
+    """For `Bill.add_rows` in another process."""
+    unpacked = _Unpacked(intervals_of)
+    yield from unpacked.add(outputs)
+    yield unpacked.take()
 
 
 class Bill:
     def __init__(self, intervals_of: frozenset[str] = frozenset()) -> None:
         """Interval results are kept only for the resources named."""
-        self._intervals_of = intervals_of
+        self._unpacked = _Unpacked(intervals_of)
         # Revisions are appended. The highest is chosen as they are read.
         self._db = sqlite3.connect("", check_same_thread=False)
         self._db.executescript(
@@ -75,7 +93,7 @@ class Bill:
         self._db.close()
 
     def add(self, outputs: Iterable[Output]) -> None:
-        for rows in packed(outputs, self._intervals_of):
+        for rows in self._unpacked.add(outputs):
             self.add_rows(rows)
 
     def add_rows(self, rows: Iterable[Row]) -> None:
@@ -85,6 +103,7 @@ class Bill:
         self, topic: str, wanted: Any, resource: str | None, *identity: str
     ) -> Iterator[Any]:
         """By resource and charge, then by `identity`. One day of them is in memory at a time."""
+        self.add_rows(self._unpacked.take())
         decode, key_of = msgspec.json.Decoder(list[wanted]).decode, attrgetter(*identity)
         place = "resource, charge, day"
         where = "topic = :topic" + (" AND resource = :resource" if resource else "")

@@ -31,7 +31,8 @@ pack_records: Callable[[list[Record]], bytes] = msgspec.msgpack.Encoder(enc_hook
 
 @cache
 def _decoder(record_type: Any) -> Callable[[msgspec.Raw], list[Record]]:
-    return msgspec.msgpack.Decoder(list[record_type], dec_hook=_unpacked).decode
+    hook: Any = _unpacked
+    return msgspec.msgpack.Decoder(list[record_type], dec_hook=hook).decode
 
 
 def unpack_records(kind: Kind, void: bool, packed: msgspec.Raw) -> list[Record]:
