@@ -33,7 +33,7 @@ class Calculator:
 
     def _issuer(self, held: HeldHour, cause: str | None = None) -> Issuer:
         wanted = self._intervals_of is None or held.resource in self._intervals_of
-        return Issuer(held, self.outputs, cause, gives_intervals=wanted)
+        return Issuer(held, self.outputs, cause, in_full=wanted)
 
     def _hour_lines(self, resource: Resource, held: HeldHour, issuer: Issuer) -> HourLines:
         return HourLines(resource, held, issuer, self._prices, self._rulebook)
@@ -73,7 +73,7 @@ class Calculator:
     def _measured(
         self, resource: Resource, spans: Sequence[Span], issuer: Issuer
     ) -> list[Sums | None]:
-        rulebook, for_keeps = self._rulebook, issuer.gives_intervals
+        rulebook, for_keeps = self._rulebook, issuer.in_full
         return [measure(resource, span, rulebook, for_keeps=for_keeps) for span in spans]
 
     def close_hour(self, resource: Resource, hour_us: int) -> None:
@@ -166,6 +166,6 @@ def _withdraw_intervals(held: HeldHour, starts_us: set[int], issuer: Issuer) -> 
             result = blank_result(held.resource, kept.start_us, kept.end_us)
             result.flags = ["withdrawn"]
             issuer.interval(
-                result if issuer.gives_intervals else None,
+                result if issuer.in_full else None,
                 msgspec.structs.replace(kept, withdrawn=True),
             )

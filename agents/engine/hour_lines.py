@@ -230,7 +230,7 @@ class HourLines:
             flags.add(UNMATCHED_ISO_VALUES)
         flags.update(self._doubts(intervals if covered else []))
         amounts_cents = [line.cents for line in held.lines.values() if line.cents]
-        start, sums = time_text(held.start_us), [each.sums for each in intervals]
+        start = time_text(held.start_us)
         return Period(
             id=make_id(resource.name, start),
             resource=resource.name,
@@ -245,10 +245,14 @@ class HourLines:
             line_count=len(amounts_cents),
             total=money_text(sum(amounts_cents)),
             flags=sorted(flags),
-            inputs=count_inputs(resource, held, sums, self._prices, self._rules),
+            inputs=self._inputs(intervals) if self._issuer.in_full else {},
             parameters=self._rulebook.changed_at(held.start_us),
             release=RELEASE,
         )
+
+    def _inputs(self, intervals: list[StoredInterval]) -> dict[str, int]:
+        sums = [each.sums for each in intervals]
+        return count_inputs(self._resource, self._held, sums, self._prices, self._rules)
 
 
 def _are_off_the_marks(intervals: Sequence[StoredInterval]) -> bool:

@@ -46,7 +46,7 @@ def settle_interval(
     kind = registration.kind if registration else "generator"
     charges = charges_for("interval", kind, rules or rulebook.nearest(start_us))
     kept = StoredInterval(start_us, end_us, 0, b"", sums)
-    result = _described(resource.name, span, registration) if issuer.gives_intervals else None
+    result = _described(resource.name, span, registration) if issuer.in_full else None
 
     if registration is None or rules is None or sums is None:
         lacks = NO_RULES if not rules else NO_SAMPLES if registration else NO_REGISTRATION

@@ -61,12 +61,12 @@ def show_determinants(
 class Issuer:
     """One pass over all or part of an hour."""
 
-    __slots__ = ("_cause", "_due", "_held", "_outputs", "_pending", "gives_intervals", "trace")
+    __slots__ = ("_cause", "_due", "_held", "_outputs", "_pending", "in_full", "trace")
 
     def __init__(
-        self, held: HeldHour, outputs: list[Output], cause: str | None, *, gives_intervals: bool
+        self, held: HeldHour, outputs: list[Output], cause: str | None, *, in_full: bool
     ) -> None:
-        self.gives_intervals = gives_intervals
+        self.in_full = in_full  # or else only a bill is wanted
         self.trace: list[FormulaInputs] | None = None  # set it to see what each formula was given
         self._held = held
         self._outputs = outputs

@@ -1,6 +1,6 @@
 """How a partition stores prices: a block of rows for each series and UTC day."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import OrderedDict
 from collections.abc import Callable, Iterable
 from itertools import chain
@@ -53,6 +53,13 @@ class PriceBlocks:
             self._cache[block] = self._read(*block)
         self._cache.move_to_end(block)
         return self._cache[block]
+
+    def first_ending_after(self, series: str, time_us: int) -> PriceRow | None:
+        """In that same day's block."""
+        day = time_us // DAY_US
+        rows = self.rows(series, day) if day in self.days.get(series, ()) else ()
+        at = bisect_right(rows, time_us, key=end_of)
+        return rows[at] if at < len(rows) else None
 
     def _read(self, series: str, day: int) -> list[PriceRow]:
         is_stored = day in self.days.get(series, ()) and (series, day) not in self._begun

@@ -224,14 +224,15 @@ class PriceBook(Prices):
         return tuple(map(_from_micro, started[-1])) if started else None
 
     def _weigh(self, series: str, start_us: int, end_us: int) -> tuple[Exact, ...] | None:
-        parts, covered_us = list[list[int]](), start_us
+        row = self._blocks.first_ending_after(series, start_us)
+        if row and row.micro and row.start_us <= start_us and end_us <= row.end_us:
+            return tuple(map(_from_micro, row.micro))  # as nearly always
+        parts, covered_us = [], start_us
         for row in self._rows_ending_after(series, start_us, end_us):
             if not row.micro:
                 continue
             if row.start_us > covered_us:
                 break
-            if row.end_us >= end_us and not parts:
-                return tuple(map(_from_micro, row.micro))
             length_us = min(row.end_us, end_us) - covered_us
             parts.append([micro * length_us for micro in row.micro])
             covered_us = row.end_us
