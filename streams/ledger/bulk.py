@@ -29,6 +29,8 @@ def insert(connection: sa.Connection, table: sa.Table, columns: Columns) -> None
     stored = _stored(connection, table, columns)
     if _is_sqlite(connection):
         _write_sqlite(connection, table, stored)
+    elif connection.scalar(sa.select(sa.func.row_security_active(table.name))):  # which bars COPY
+        _write_arrays(connection, table, stored)
     else:
         _copy(connection, table, stored)
 
@@ -48,10 +50,13 @@ def merge(
         if not table.c[name].primary_key
     )
     on_conflict = f"ON CONFLICT ({_listed(table.primary_key.c.keys())}) DO UPDATE SET {changes}"
-    stored = _stored(connection, table, columns)
-    if _is_sqlite(connection):
-        _write_sqlite(connection, table, stored, on_conflict)
-        return
+    write = _write_sqlite if _is_sqlite(connection) else _write_arrays
+    write(connection, table, _stored(connection, table, columns), on_conflict)
+
+
+def _write_arrays(
+    connection: sa.Connection, table: sa.Table, stored: Columns, on_conflict: str = ""
+) -> None:
     kinds = (table.c[name].type.compile(connection.dialect) for name in stored)
     arrays = ", ".join(f"CAST(%s AS {kind}[])" for kind in kinds)
     statement = f"INSERT INTO {table.name} ({_listed(stored)}) SELECT * FROM unnest({arrays})"

@@ -150,3 +150,16 @@ def test_a_connection_that_is_lost_in_mid_write_can_be_tried_again(postgres, lin
         book_now(ledger, lines)
         for name in ("lines", "line_revisions", "daily_totals"):
             assert select(ledger, f"sum(amount_cents) FROM {name}") == [(36_000,)]
+
+
+def test_a_table_under_row_level_security_takes_rows(postgres):
+    table, columns = tables.periods, made_up(tables.periods, 20)
+    url = postgres.new_database("secret").replace("@", ":secret@")
+    with closing(Ledger(Settings(ledger=url))) as ledger:
+        ledger.migrate()
+        with ledger.writing("files") as connection:
+            for how in ("ENABLE", "FORCE"):  # the second holds even the owner to it
+                connection.exec_driver_sql(f"ALTER TABLE periods {how} ROW LEVEL SECURITY")
+            connection.exec_driver_sql("CREATE POLICY all_rows ON periods USING (true)")
+            bulk.insert(connection, table, columns)
+            assert as_rows(bulk.read(connection, table, [sa.true()])) == as_rows(columns)
