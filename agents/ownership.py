@@ -132,6 +132,7 @@ class OwnedPartition:
         self._lease, self._committed = state.lease, state.position
         self._checked_us, self._borrower = partition.now_us, Borrower(ownership.store)
         self._staged: tuple[Changes, Position] | None = None
+        self._fetched_us = DAWN_US  # for what is staged: the next batch may come before its commit
 
     def work(self, job: Job) -> bool:
         """Returns whether `commit` must follow."""
@@ -146,7 +147,7 @@ class OwnedPartition:
                 logger.error("%s: %s failed. The others go on", name, what, exc_info=error)
             changes, position = partition.engine.take_changes(), partition.position()
             if changes or partition.outbox or position != self._committed:
-                self._staged = changes, position
+                self._staged, self._fetched_us = (changes, position), self._ownership.fetched_us
             return bool(self._staged) or partition.now_us - self._checked_us >= LEASE_CHECK_US
         return False
 
@@ -169,7 +170,7 @@ class OwnedPartition:
                 # 3. Publish the outbox, and wait for Kafka to acknowledge it.
                 metrics.owed[partition.number] = len(partition.outbox)
                 ownership.broker.publish([(lease.commit, partition.outbox)])
-                metrics.note_closed(closed, ownership.clock_us() - ownership.fetched_us)
+                metrics.note_closed(closed, ownership.clock_us() - self._fetched_us)
                 # 4. Clear it.
                 store.clear_outbox(lease)
                 partition.outbox, metrics.owed[partition.number] = [], 0

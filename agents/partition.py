@@ -122,9 +122,16 @@ class Partition:
             each.note_end(ends[tp], now_us)
         self._progress, self.now_us = backlog.progress(self.inputs), now_us
 
-    def step(self, *, follow_up: bool) -> None:
+    def step(self, *, follow_up: bool, most_followed_up: int | None = None) -> None:
         if self._progress:
-            self.owe(self.engine.step(self._progress, self.now_us, follow_up=follow_up, live=True))
+            outputs = self.engine.step(
+                self._progress,
+                self.now_us,
+                follow_up=follow_up,
+                most_followed_up=most_followed_up,
+                live=True,
+            )
+            self.owe(outputs)
         while self.engine.retention and self.engine.retention.unpriced:
             self._report_lost(LBMP.name, 0, -1, self.engine.retention.unpriced.pop())
         if follow_up:

@@ -23,9 +23,11 @@ FETCH_WAIT_SECONDS = 0.05
 DEADLINE_SECONDS, FOLLOW_UP_SECONDS = 0.5, 0.25
 LONGEST_HURRY_US = 5 * SECOND_US
 REVISED_PER_ROUND = 1200  # intervals of the past. A live charge may have to wait for this many
+FOLLOWED_UP_AT_ONCE = 500  # resources. Likewise
 FIRST_BACK_OFF_US, LONGEST_BACK_OFF_US = SECOND_US // 10, 5 * SECOND_US
 RECOVERED_US = 30 * SECOND_US
 MANY_POSITIONS = 50
+BACKLOG_MESSAGES = 1000  # more than live traffic leaves unread
 STANDBY_CHECK_US = SURVEY_US = SECOND_US
 LAYOUT_CHECK_US = 30 * SECOND_US
 
@@ -35,7 +37,8 @@ logger = logging.getLogger("gridsettle.worker")
 class Worker:
     """A round is `poll`, its job done on each of `owned`, and `end_round`.
 
-    The timers' jobs may come at any point. All but the commits must be on one thread.
+    The timers' jobs may come at any point, and a commit may run on into the next round. All but
+    the commits must be on one thread.
     """
 
     def __init__(
@@ -57,17 +60,21 @@ class Worker:
         self.readiness = Readiness("worker", clock_us)
         self._now_us = self._layout_checked_us = DAWN_US
         self._taken_us = self._surveyed_us = DAWN_US
-        # From the close of an interval until the input is read, charges go first.
+        # From a backlog or the close of an interval until the input is read, charges go first.
         self._hurried_since_us: int | None = None
         self._closed_this_round = False
+        self.is_behind = False  # the last round left much to read or to settle
         self._revised_each = REVISED_PER_ROUND
         self._unreported = set(settings.alerts.resources)
         self.metrics.ready.set_function(lambda: self.readiness.why_not() is None)
         self.metrics.settings_differ.set_function(lambda: self._peers.differ)
         self.metrics.partitions.set_function(lambda: len(self.owned))
 
-    def poll(self) -> Job | None:
-        """Fetch a batch. None if there is nothing to do but wait a moment."""
+    def poll(self, *, wait: bool = True) -> Job | None:
+        """Fetch a batch. None if there is nothing to do but wait a moment.
+
+        Unless it may `wait` for input, it takes only what has come.
+        """
         with self._ownership.noting_failure():
             assignment = self._broker.assignment()
             if self._taken is None:
@@ -77,10 +84,10 @@ class Worker:
             elif assignment != self._taken:
                 self.readiness.trouble = self.readiness.trouble or "rebalancing"
                 self._let_go()
-                return self.poll()
+                return None  # so that commits that are still running end before the next taking
             self._peers.look(self._clock_us())
             if self.owned:
-                return self._fetch()
+                return self._fetch(wait)
             self._stand_by(joined=assignment[0] > 0)
         self._let_go_if_failed()
         return None
@@ -90,7 +97,7 @@ class Worker:
         self.owned, self._taken = self._ownership.take(assignment, self._taken_us), assignment
         self.metrics.survey([each.partition.engine for each in self.owned])
 
-    def _fetch(self) -> Job:
+    def _fetch(self, wait: bool) -> Job:
         # A partition that is added to a topic causes no rebalance, and would go unread.
         if self._now_us - self._layout_checked_us >= LAYOUT_CHECK_US:
             self._layout_checked_us = self._now_us
@@ -98,7 +105,8 @@ class Worker:
                 raise Fenced("the topics' partitions have changed")
         schedulers = [each.partition.engine.scheduler for each in self.owned]
         busy, revising = any(x.busy for x in schedulers), sum(bool(x.to_revise) for x in schedulers)
-        fetched = [] if busy else self._broker.fetch(0 if revising else FETCH_WAIT_SECONDS)
+        wait_seconds = FETCH_WAIT_SECONDS if wait and not revising else 0
+        fetched = [] if busy else self._broker.fetch(wait_seconds)
         self._revised_each = REVISED_PER_ROUND // max(revising, 1)
         now_us = self._tick()
         if not busy:
@@ -147,7 +155,9 @@ class Worker:
         partition.put_off_follow_up = len(due) >= MANY_POSITIONS and not partition.put_off_follow_up
 
     def _step(self, partition: Partition, *, follow_up: bool = False) -> None:
-        partition.step(follow_up=follow_up)
+        # A follow-up that comes in a hurry is overdue, and may get no other turn for as long.
+        most = None if self._hurried_since_us else FOLLOWED_UP_AT_ONCE
+        partition.step(follow_up=follow_up, most_followed_up=most)
         if partition.closed_intervals:
             self._closed_this_round = True
             self._hurried_since_us = self._hurried_since_us or partition.now_us
@@ -159,7 +169,11 @@ class Worker:
         if self._let_go_if_failed():
             return
         unread = sum({tp: each.unread for its in inputs for tp, each in its.items()}.values())
-        if not (self._closed_this_round or unread):
+        busy = any(each.partition.engine.scheduler.busy for each in self.owned)
+        self.is_behind = busy or unread > BACKLOG_MESSAGES
+        if unread > BACKLOG_MESSAGES:  # it may hold a close
+            self._hurried_since_us = self._hurried_since_us or self._now_us
+        elif not (self._closed_this_round or unread):
             self._hurried_since_us = None
         self._closed_this_round = False
         self.metrics.lag_messages.set(unread)

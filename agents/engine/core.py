@@ -162,7 +162,13 @@ class Engine:
         return refused
 
     def step(
-        self, progress: Progress, now_us: int, *, follow_up: bool = True, live: bool = False
+        self,
+        progress: Progress,
+        now_us: int,
+        *,
+        follow_up: bool = True,
+        most_followed_up: int | None = None,
+        live: bool = False,
     ) -> list[Output]:
         """Settle what is due, up to a bound. The `follow_up` may be left for a later step.
 
@@ -172,7 +178,7 @@ class Engine:
         self._repricing.mark_resources()
         outputs = self.scheduler.advance(progress, live=live)
         if follow_up:
-            outputs += self.scheduler.follow_up(progress, live=live)
+            outputs += self.scheduler.follow_up(progress, most_followed_up, live=live)
             if self.retention and live and not self.scheduler.busy:
                 for resource in self.retention.sweep(progress):
                     outputs += self._free(resource, progress)

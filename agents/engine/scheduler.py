@@ -1,9 +1,10 @@
 """Which resource is worked on next, how far, and what is left for a quieter moment."""
 
 from dataclasses import dataclass, field
+from itertools import islice
 
 from ...schemas.outputs import Output
-from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, hour_of, mark_of
+from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, mark_of
 from ...tariff.parameters import Rulebook
 from .alerts.watch import Watch
 from .calculator import Calculator
@@ -43,7 +44,9 @@ class Scheduler:
 
     @property
     def unsettled(self) -> bool:
-        return bool(self._fleet.ready or self._waiting or self.to_follow_up or self.to_revise)
+        """A mere look does not count: with many open alerts, one is always waiting."""
+        queues = self._fleet.ready, self._waiting, self._hours_put_off, self.to_revise
+        return any(queues) or any(self.to_follow_up.values())
 
     def forget(self, resource: Resource) -> None:
         queues = self._waiting, self._out, self._hours_put_off, self.to_follow_up, self.to_revise
@@ -115,8 +118,11 @@ class Scheduler:
                 return verdict or Verdict.WAIT
         return verdict
 
-    def follow_up(self, progress: Progress, *, live: bool) -> list[Output]:
-        """What no charge waits for: most periods, the alert rules, and packing ended hours."""
+    def follow_up(self, progress: Progress, most: int | None, *, live: bool) -> list[Output]:
+        """What no charge waits for: most periods, the alert rules, and packing ended hours.
+
+        With `most`, only that many resources are done: those that have waited longest.
+        """
         outputs, now_us = list[Output](), self._fleet.now_us
         if self._hours_put_off:
             put_off, self._hours_put_off, was_busy = self._hours_put_off, {}, self.busy
@@ -124,8 +130,8 @@ class Scheduler:
             closing = Closing(progress, self._grace_us, now_us, ends_any_hour=True)
             outputs = self._work_on(list(put_off), closing, live)
             self.busy |= was_busy
-        due, self.to_follow_up = self.to_follow_up, {}
-        for resource, changed in due.items():
+        for resource in list(islice(self.to_follow_up, most)):
+            changed = self.to_follow_up.pop(resource)
             resource.hours.pack_ended()
             before = len(outputs)
             if self.busy and resource in self._fleet.ready:  # half settled, it would mislead

@@ -31,6 +31,7 @@ def test_random_faults_leave_the_bill_as_settle_gives_it(store_client, monkeypat
 
     if seed % 2:  # so that work is left over at a commit, and hours are read back from Redis
         monkeypatch.setattr(scheduler, "WORK_PER_STEP", 5)
+        monkeypatch.setattr(worker, "FOLLOWED_UP_AT_ONCE", 1)
         monkeypatch.setattr(fleet, "SPARE_CACHED_HOURS", 0)
         monkeypatch.setattr(fleet, "CACHED_HOURS_PER_RESOURCE", 0)
     if seed % 4 < 2:  # so that corrections to the past wait for the present

@@ -252,7 +252,7 @@ class World:
         for job in jobs:
             if owned.work(job):
                 yield
-                if self.erratic_timers and job is jobs[-1] is not batch:  # nobody waits for it
+                if self.erratic_timers and job is jobs[-1]:  # the next fetch does not wait for it
                     self._straggling.setdefault(worker, []).append(owned.commit)
                 else:
                     owned.commit()
