@@ -1,7 +1,7 @@
 """One resource: its registrations, outages and hours, and the intervals that they hold."""
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -67,6 +67,12 @@ class Resource:
         if dispatches is None:
             dispatches = self.hours[hour_us].dispatches
         return [self._span(hour_us, dispatches, at) for at in range(len(dispatches))]
+
+    def rest_of_hour(self, span: Span) -> Iterator[Span]:
+        """Those that start after it in its hour."""
+        dispatches = self.hours[hour_us := hour_of(span.start_us)].dispatches
+        for at in range(bisect_right(dispatches, span.start_us, key=_start), len(dispatches)):
+            yield self._span(hour_us, dispatches, at)
 
     def _span(self, hour_us: int, dispatches: list[Rtd], at: int) -> Span:
         dispatch = dispatches[at]

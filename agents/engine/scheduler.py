@@ -222,19 +222,25 @@ class Scheduler:
             self._calculator.close_hour(resource, hour_us)
             return verdict, 1
         assert span
-        if self._watch:  # which is shown each close
-            alerts = self._watch.before_close(resource, closing.progress, self._fleet.now_us)
-            self._calculator.outputs += alerts
-        spans = [span] if self._watch else self._closing_with(span, resource, closing)
+        unwatched_us, now_us = NEVER_US, self._fleet.now_us
+        if self._watch:
+            self._calculator.outputs += self._watch.before_close(resource, closing.progress, now_us)
+            unwatched_us = self._watch.ignores_before_us(resource, now_us)
+        spans = self._closing_with(span, resource, closing, unwatched_us)
         self._calculator.close_intervals(resource, spans)
         return verdict, len(spans)
 
-    def _closing_with(self, first: Span, resource: Resource, closing: Closing) -> list[Span]:
-        """It, and as many of the rest of its hour as can close too."""
-        spans, rules = [first], self._rulebook.nearest(first.start_us)
-        for span in resource.spans(hour_of(first.start_us)):
-            if span.start_us > first.start_us:
+    def _closing_with(
+        self, first: Span, resource: Resource, closing: Closing, unwatched_us: int
+    ) -> list[Span]:
+        """It, and as many of the rest of its hour as can close before an alert rule must look."""
+        spans = [first]
+        if first.end_us < unwatched_us:
+            rules = self._rulebook.nearest(first.start_us)
+            for span in resource.rest_of_hour(first):
                 if closing.of_interval(resource, span, rules) is not Verdict.CLOSE:
                     break
                 spans.append(span)
+                if span.end_us >= unwatched_us:
+                    break
         return spans

@@ -92,6 +92,23 @@ def test_a_replay_over_an_hour_old_pages_nobody(desk, age_seconds, said):
     assert bool(desk.stream.messages("alerts")) == bool(said)
 
 
+def test_a_replay_shows_the_rules_each_close_from_where_it_is_recent(desk):
+    desk = desk()
+    desk.unit.steady(150, 0, end=1800).steady(150, 150, 1800, 3600)
+    desk.wait_until(1499 + 3600)
+    assert desk.said(UNDER, "state", "time") == [
+        ("raised", desk.unit.at(1500)),
+        ("cleared", desk.unit.at(2100)),
+    ]
+
+
+def test_an_open_alert_clears_where_it_ended_however_old_the_replay(desk):
+    desk = desk().run(150, 0, 0, 0)
+    desk.unit.steady(150, 150, 900, 1200).steady(150, 0, 1200, 1800)
+    desk.wait_until(20_000)
+    assert desk.said(UNDER, "state", "time")[1:] == [("cleared", desk.unit.at(1200))]
+
+
 def test_it_lapses_an_hour_after_the_last_interval(desk):
     desk = desk().run(150, 0, 0, 0)
     desk.wait_until(4499)

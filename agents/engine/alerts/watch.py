@@ -44,10 +44,15 @@ class Watch:
         if resource in self._judged:
             self._judged.remove(resource)
             return []
-        oldest_us = now_us - self._settings.of(resource.name).max_age_seconds * SECOND_US
-        if resource.cursor.closed_end_us < oldest_us and resource not in self.alerting:
+        if resource.cursor.closed_end_us < self.ignores_before_us(resource, now_us):
             return []
         return self._apply(ON_CLOSE, resource, progress, now_us)
+
+    def ignores_before_us(self, resource: Resource, now_us: int) -> int:
+        """An interval that ends before this is too old to raise an alert, and has none to clear."""
+        if resource in self.alerting:
+            return DAWN_US
+        return now_us - self._settings.of(resource.name).max_age_seconds * SECOND_US
 
     def look(
         self, resource: Resource, progress: Progress, now_us: int, *, changed: bool
