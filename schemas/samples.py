@@ -1,7 +1,6 @@
 """Samples in bulk, as columns. They are nearly all of the traffic, so none becomes an object."""
 
 import re
-from array import array
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -129,8 +128,8 @@ def decode_samples(
             rows = plain = _plain_rows(messages[part])
             version[part], void[part] = [x.version for x in plain], [x.void for x in plain]
             doubted[part] = [not is_good(x.quality, also_good) for x in plain]
-        name_index[part] = array("q", [names[row.resource] for row in rows])
-        time_us[part] = array("q", [times[row.time] for row in rows])
+        name_index[part] = names.column([row.resource for row in rows])
+        time_us[part] = times.column([row.time for row in rows])
         mw[part] = np.fromiter([row.mw for row in rows], np.float64, len(rows))
     micro_mw, in_doubt = to_micro(mw)
     micro_mw[doubted] = NULL_MW
@@ -222,6 +221,9 @@ class _Memo(dict[str, int]):
     def __missing__(self, text: str) -> int:
         value = self[text] = self._convert(text)
         return value
+
+    def column(self, texts: list[str]) -> Column:
+        return np.fromiter(map(self.__getitem__, texts), np.int64, len(texts))
 
 
 def _time_or_dawn(text: str) -> int:

@@ -157,7 +157,7 @@ def _accept_dispatch(resource: Resource, record: RtdKey) -> None:
         _check_sums_suffice(resource, record)
     resource.hours[hour_of(start_us)].put(RTD, record)
     dispatch = record if isinstance(record, Rtd) else None
-    resource.note_dispatch(start_us, dispatch, describe(RTD, record))
+    resource.note_dispatch(start_us, dispatch, lambda: describe(RTD, record))
 
 
 def _accept_for_placing(resource: Resource, record: RtdKey) -> None:

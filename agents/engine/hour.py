@@ -168,10 +168,17 @@ class HeldHour:
         self.records[kind, _slot(record)] = record
         self._unsaved()
         self._new_records.append((kind, record))
-        if kind is RTD:
-            self._dispatches = None
-        else:
+        if kind is not RTD:
             self._offers = None
+        elif (
+            isinstance(record, Rtd)
+            and not self.placed
+            and (known := self._dispatches)
+            and record.start > known[-1].start
+        ):  # nearly every one comes in order, which saves sorting the hour again
+            self._dispatches = [*known, record]
+        else:
+            self._dispatches = None
 
     def extend(self, frame: SampleFrame) -> None:
         self.series[frame.series].extend(frame)

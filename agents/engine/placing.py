@@ -94,7 +94,8 @@ def _adopt(resource: Resource, hour_us: int, records: list[RtdKey], cause: str) 
     old, new = ({record.start: record for record in each.records} for each in (before, placed))
     for start_us in sorted(old.keys() | new.keys()):
         if old.get(start_us) != (record := new.get(start_us)):
-            resource.note_dispatch(start_us, record if isinstance(record, Rtd) else None, cause)
+            dispatch = record if isinstance(record, Rtd) else None
+            resource.note_dispatch(start_us, dispatch, lambda: cause)
     if placed.stuck != before.stuck:
         resource.mark_dirty(hour_us, hour_us, cause)
     next_hour_us, ends_us = hour_us + HOUR_US, {last_end_us, _last_end_us(resource, hour_us)}

@@ -123,8 +123,11 @@ class Resource:
     def spans_changed(self) -> None:
         self._open_known = False
 
-    def note_dispatch(self, start_us: int, dispatch: Rtd | None, cause: str) -> None:
-        """The interval that starts there is now this one, or there is none."""
+    def note_dispatch(self, start_us: int, dispatch: Rtd | None, cause: Callable[[], str]) -> None:
+        """The interval that starts there is now this one, or there is none.
+
+        Nearly every one is on time, and then no `cause` is asked for.
+        """
         cursor, hour_us = self.cursor, hour_of(start_us)
         self.spans_changed()
         if dispatch:
@@ -132,7 +135,7 @@ class Resource:
         # Withdrawing the record that cut the last closed interval short makes that one longer.
         on_time = start_us >= cursor.closed_end_us if dispatch else start_us > cursor.closed_end_us
         if not on_time or start_us <= cursor.closed_start_us or hour_us <= cursor.closed_hour_us:
-            self.mark_dirty(cursor.reach_back_us(start_us), start_us, cause)
+            self.mark_dirty(cursor.reach_back_us(start_us), start_us, cause())
 
     def mark_all_unplaced(self, cause: str) -> None:
         for hour_us in self.hours.starts_us if self.cursor.needs_placing else ():
