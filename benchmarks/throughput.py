@@ -51,6 +51,12 @@ def settled_amounts(resources, hours):
     return billed(settle(Simulation(resources, hours=hours).whole(), Rulebook()))
 
 
+def has_finished(pipeline):
+    """Kafka is asked only near the end, since each question takes time from the worker."""
+    position = pipeline.store.published_position(0)
+    return position and not position.unsettled and pipeline.is_settled()
+
+
 def run_worker(pipeline, messages):
     worker = pipeline.start_worker()
     process = psutil.Process(worker.process.pid)
@@ -59,7 +65,7 @@ def run_worker(pipeline, messages):
         assert worker.process.poll() is None, worker.log
         time.sleep(0.005)
     started, cpu_started = time.monotonic(), sum(process.cpu_times()[:2])
-    until(pipeline.is_settled, "the worker to finish", 3600)
+    until(lambda: has_finished(pipeline), "the worker to finish", 3600)
     result = {
         "messages": messages,
         "seconds": time.monotonic() - started,
