@@ -44,7 +44,7 @@ class Metrics:
         )
         self._close_seconds = Histogram(
             "gridsettle_close_latency_seconds",
-            "From fetching an interval's last input to Kafka's acknowledgement of its results",
+            "From fetching an interval's last input to Kafka's acknowledgement of its lines",
             buckets=_CLOSE_SECONDS,
             registry=registry,
         )

@@ -132,7 +132,8 @@ class OwnedPartition:
         self._lease, self._committed = state.lease, state.position
         self._checked_us, self._borrower = partition.now_us, Borrower(ownership.store)
         self._staged: tuple[Changes, Position] | None = None
-        self._fetched_us = DAWN_US  # for what is staged: the next batch may come before its commit
+        # Of what is staged, for metrics: the intervals closed, and when their input was fetched.
+        self._closed, self._fetched_us = 0, DAWN_US
 
     def work(self, job: Job) -> bool:
         """Returns whether `commit` must follow."""
@@ -148,6 +149,8 @@ class OwnedPartition:
             changes, position = partition.engine.take_changes(), partition.position()
             if changes or partition.outbox or position != self._committed:
                 self._staged, self._fetched_us = (changes, position), self._ownership.fetched_us
+                scheduler = partition.engine.scheduler
+                self._closed, scheduler.closed_intervals = scheduler.closed_intervals, 0
             return bool(self._staged) or partition.now_us - self._checked_us >= LEASE_CHECK_US
         return False
 
@@ -163,17 +166,16 @@ class OwnedPartition:
             with metrics.commit_seconds.time():
                 store.commit(lease, *self._staged, partition.outbox)
             self._committed, self._staged = self._staged[1], None
-            closed = partition.closed_intervals
             metrics.count(partition.tally)
             partition.tally.clear()
             if partition.outbox:
                 # 3. Publish the outbox, and wait for Kafka to acknowledge it.
                 metrics.owed[partition.number] = len(partition.outbox)
                 ownership.broker.publish([(lease.commit, partition.outbox)])
-                metrics.note_closed(closed, ownership.clock_us() - self._fetched_us)
                 # 4. Clear it.
                 store.clear_outbox(lease)
                 partition.outbox, metrics.owed[partition.number] = [], 0
+            metrics.note_closed(self._closed, ownership.clock_us() - self._fetched_us)
             # 5. Let the group's offsets trail, for lag monitors and as a trace of the commit.
             ownership.broker.trail(partition.trail_marks(lease.commit))
 

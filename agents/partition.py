@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from ..schemas.numbers import parse_cents
-from ..schemas.outputs import REJECTED, ChargeLine, IntervalResult, Output, RejectionCode
+from ..schemas.outputs import REJECTED, ChargeLine, Output, RejectionCode
 from ..schemas.records import KINDS, LBMP, PRICE_KINDS, RESOURCES, Kind, ResourceRecord
 from ..schemas.samples import Samples
 from ..schemas.settings import Settings
@@ -104,11 +104,6 @@ class Partition:
     def trail_marks(self, commit: int) -> dict[TopicPartition, tuple[int, int]]:
         inputs = self.inputs.items()
         return {tp: (x.offset, commit) for tp, x in inputs if reports(self.number, x.kind)}
-
-    @property
-    def closed_intervals(self) -> int:
-        """Since the last commit."""
-        return self.tally["issued", IntervalResult.topic]
 
     def read(
         self, batch: Iterable[Decoded], ends: Mapping[TopicPartition, int], now_us: int

@@ -23,7 +23,7 @@ FETCH_WAIT_SECONDS = 0.05
 DEADLINE_SECONDS, FOLLOW_UP_SECONDS = 0.5, 0.25
 LONGEST_HURRY_US = 5 * SECOND_US
 REVISED_PER_ROUND = 1200  # intervals of the past. A live charge may have to wait for this many
-FOLLOWED_UP_AT_ONCE = 500  # resources. Likewise
+FOLLOWED_UP_AT_ONCE = 300  # resources. Likewise
 FIRST_BACK_OFF_US, LONGEST_BACK_OFF_US = SECOND_US // 10, 5 * SECOND_US
 RECOVERED_US = 30 * SECOND_US
 MANY_POSITIONS = 50
@@ -158,7 +158,7 @@ class Worker:
         # A follow-up that comes in a hurry is overdue, and may get no other turn for as long.
         most = None if self._hurried_since_us else FOLLOWED_UP_AT_ONCE
         partition.step(follow_up=follow_up, most_followed_up=most)
-        if partition.closed_intervals:
+        if partition.engine.scheduler.closed_intervals:
             self._closed_this_round = True
             self._hurried_since_us = self._hurried_since_us or partition.now_us
 

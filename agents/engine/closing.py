@@ -46,10 +46,17 @@ class Closing:
     """The closing rules at one moment."""
 
     def __init__(
-        self, progress: Progress, grace_us: int, now_us: int, ends_any_hour: bool = False
+        self,
+        progress: Progress,
+        grace_us: int,
+        now_us: int,
+        *,
+        ends_any_hour: bool = False,
+        lines_first: bool = False,
     ) -> None:
         self.progress = progress
         self.ends_any_hour = ends_any_hour  # and not only one that a charge waits for
+        self.lines_first = lines_first  # an interval's result may be left for later
         self._grace_us, self._now_us = grace_us, now_us
         self._present_us = max(now_us, progress.complete_to_us)
         self._behind = [kind for kind, at_us in progress.caught_up_us.items() if at_us < now_us]

@@ -34,6 +34,7 @@ from .locations import Locations
 from .placing import Placing
 from .positions import Positions
 from .prices import PriceBook
+from .reporting import Reporting
 from .repricing import Repricing
 from .resource import Resource
 from .retention import Retention
@@ -83,6 +84,7 @@ class Engine:
             faults,
             self.placing,
             self._calculator,
+            Reporting(rulebook, prices),
             self.watch,
             self.retention,
             grace_us,

@@ -60,6 +60,7 @@ class Resource:
         self.daily_spread: dict[date, Breach | None] = {}  # an alert rule's, until an offer changes
         # Hours known to have no sample, by series. A long hold would search them over and over.
         self.bare_hours_us = [range(0), range(0)]
+        self.unreported: Span | None = None  # it is closed, and only its lines have been issued
         self._open: Span | None = None
         self._open_known = False
 
@@ -162,6 +163,9 @@ class Resource:
             changes.heads[PROFILE_HEAD + self.name] = stored.pack(profile)
             self.profile_changed = self.hours.starts_changed = False
         cursor, rework = self.cursor, _NO_REWORK
+        if self.unreported:  # so that a new owner would issue its result
+            dirty = {hour_of(self.unreported.start_us): list[str]()} | cursor.dirty
+            cursor = msgspec.structs.replace(cursor, dirty=dirty)
         if cursor.hours_to_rework > REWORK_IN_CURSOR_HOURS:
             rework = Rework(cursor.dirty.copy(), cursor.unplaced.copy())
             cursor = msgspec.structs.replace(cursor, dirty={}, unplaced={})

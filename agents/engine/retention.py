@@ -55,7 +55,8 @@ class Retention:
     def _is_owed(self, resource: Resource) -> bool:
         """Some hour of its past is still to be reported."""
         open_us = resource.hours.first_open_us() or NEVER_US
-        return bool(resource.cursor.hours_to_rework) or open_us < hour_of(self._fleet.now_us)
+        unfinished = resource.cursor.hours_to_rework or resource.unreported
+        return bool(unfinished) or open_us < hour_of(self._fleet.now_us)
 
     def _move_on(self, resource: Resource, since_us: int) -> None:
         """It keeps what it needs to go on from where it stopped, for as long as an outage lasts.

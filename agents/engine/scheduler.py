@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from ...schemas.outputs import Output
-from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, mark_of
+from ...schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, hour_of, mark_of
 from ...tariff.parameters import Rulebook
 from .alerts.watch import Watch
 from .calculator import Calculator
@@ -13,6 +13,7 @@ from .faults import RETRY_US, Fault, Faults
 from .fleet import Fleet
 from .locations import Locations
 from .placing import Placing, fill_outages_to
+from .reporting import Reporting, can_wait
 from .resource import Resource, Span
 from .retention import Retention
 
@@ -30,10 +31,12 @@ class Scheduler:
     _faults: Faults
     _placing: Placing
     _calculator: Calculator
+    _reporting: Reporting
     _watch: Watch | None
     _retention: Retention | None
     _grace_us: int
     busy: bool = False  # `advance` has more to do without further input
+    closed_intervals: int = 0  # for the caller to take
     # To look at when a deadline may have passed, each after a time; and for an outage.
     _waiting: dict[Resource, int] = field(default_factory=dict)
     _out: dict[Resource, None] = field(default_factory=dict)
@@ -63,9 +66,10 @@ class Scheduler:
     def advance(self, progress: Progress, *, live: bool) -> list[Output]:
         """Work out again what is dirty and close what is due, up to a bound: see `busy`.
 
-        If it is `live`, a large correction to the past is left for `revise`.
+        If it is `live`, a large correction to the past is left for `revise`, and the result of a
+        resource's latest interval for `follow_up`.
         """
-        closing = Closing(progress, self._grace_us, self._fleet.now_us)
+        closing = Closing(progress, self._grace_us, self._fleet.now_us, lines_first=live)
         return self._work_on(list(self._fleet.ready), closing, live)
 
     def revise(self, most_work: int) -> list[Output]:
@@ -119,7 +123,7 @@ class Scheduler:
         return verdict
 
     def follow_up(self, progress: Progress, most: int | None, *, live: bool) -> list[Output]:
-        """What no charge waits for: most periods, the alert rules, and packing ended hours.
+        """What no charge waits for: results, most periods, alert rules, and packing ended hours.
 
         With `most`, only that many resources are done: those that have waited longest.
         """
@@ -134,6 +138,11 @@ class Scheduler:
             changed = self.to_follow_up.pop(resource)
             resource.hours.pack_ended()
             before = len(outputs)
+            try:
+                self._reporting.report(resource, outputs)
+            except Exception as error:
+                self._faults.note(Fault(resource.name, "settlement", error), now_us)
+                self._fleet.wake(resource.name)
             if self.busy and resource in self._fleet.ready:  # half settled, it would mislead
                 self.to_follow_up[resource] = changed
             elif self._watch:
@@ -193,6 +202,7 @@ class Scheduler:
     def _rework_next(self, resource: Resource, from_us: int) -> int:
         """Returns the work done. An hour that fails stays to be done."""
         cursor = resource.cursor
+        self._reporting.report(resource, self._calculator.outputs)
         # The hour before may hand on an interval that crosses into this one.
         if hours_us := [hour_us for hour_us in cursor.unplaced if hour_us >= from_us - HOUR_US]:
             return 1 + self._placing.place(resource, min(hours_us)) // PLACED_PER_WORK
@@ -205,11 +215,7 @@ class Scheduler:
         hour_is_next = hour_us is not None and (not span or hour_us + HOUR_US <= span.start_us)
         verdict = None
         if hour_us is not None and hour_is_next:
-            if (
-                closing.ends_any_hour
-                or self._rulebook.families
-                or "limited_storage" in resource.registrations.kinds
-            ):
+            if closing.ends_any_hour or self._charges_at_hours_end(resource):
                 verdict = closing.of_hour(resource, hour_us)
             else:  # its end brings a period, but no new charge
                 self._hours_put_off[resource] = None
@@ -217,6 +223,7 @@ class Scheduler:
             verdict = closing.of_interval(resource, span, self._rulebook.nearest(span.start_us))
         if verdict is not Verdict.CLOSE:
             return verdict, 0
+        self._reporting.report(resource, self._calculator.outputs)
         # An interval that is ready to close also ends the hours before it.
         if hour_us is not None and hour_is_next:
             self._calculator.close_hour(resource, hour_us)
@@ -227,8 +234,20 @@ class Scheduler:
             self._calculator.outputs += self._watch.before_close(resource, closing.progress, now_us)
             unwatched_us = self._watch.ignores_before_us(resource, now_us)
         spans = self._closing_with(span, resource, closing, unwatched_us)
+        self.closed_intervals += len(spans)
+        if closing.lines_first and len(spans) == 1 and self._result_can_wait(resource, span):
+            self._reporting.close_unreported(resource, span, self._calculator.outputs)
+            return Verdict.UNREAD, 1  # what comes next is for the next step to see
         self._calculator.close_intervals(resource, spans)
         return verdict, len(spans)
+
+    def _charges_at_hours_end(self, resource: Resource) -> bool:
+        return bool(self._rulebook.families) or "limited_storage" in resource.registrations.kinds
+
+    def _result_can_wait(self, resource: Resource, span: Span) -> bool:
+        """An hour cannot end without its intervals' results."""
+        ends_hour = span.end_us >= hour_of(span.start_us) + HOUR_US
+        return can_wait(resource, span) and not (ends_hour and self._charges_at_hours_end(resource))
 
     def _closing_with(
         self, first: Span, resource: Resource, closing: Closing, unwatched_us: int
