@@ -149,8 +149,10 @@ class Worker:
         due = partition.positions() if layout and layout.position_partition_count else []
         if due:
             self._broker.broadcast(ResourcePosition.topic, due)
-        # With many to send, the rest waits a turn, so that other partitions' go out first.
-        if len(due) < MANY_POSITIONS or partition.put_off_follow_up:
+        # With many to send, the rest waits a turn, so that other partitions' go out first. Not
+        # after a close, though: what is left of that would have to be done ahead of the next.
+        after_close = partition.engine.scheduler.has_settled_to_follow_up
+        if len(due) < MANY_POSITIONS or partition.put_off_follow_up or after_close:
             self._step(partition, follow_up=True)
         partition.put_off_follow_up = len(due) >= MANY_POSITIONS and not partition.put_off_follow_up
 

@@ -30,7 +30,7 @@ from gridsettle.streams.kafka.feed import in_slices
 from support.pipeline import Pipeline, until
 from support.servers import Kafka, Redis
 
-TICK_SECONDS, PACED_TICKS = 6, 3
+TICK_SECONDS, PACED_TICKS = 6, 4
 INTERVAL_US = 5 * MINUTE_US
 PARTITIONS = 6
 THIS, LAST = "this checkout", "the last release"

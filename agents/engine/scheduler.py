@@ -49,7 +49,11 @@ class Scheduler:
     def unsettled(self) -> bool:
         """A mere look does not count: with many open alerts, one is always waiting."""
         queues = self._fleet.ready, self._waiting, self._hours_put_off, self.to_revise
-        return any(queues) or any(self.to_follow_up.values())
+        return any(queues) or self.has_settled_to_follow_up
+
+    @property
+    def has_settled_to_follow_up(self) -> bool:
+        return any(self.to_follow_up.values())
 
     def forget(self, resource: Resource) -> None:
         queues = self._waiting, self._out, self._hours_put_off, self.to_follow_up, self.to_revise

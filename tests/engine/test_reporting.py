@@ -2,6 +2,7 @@
 
 import pytest
 
+from gridsettle.agents import worker
 from gridsettle.agents.engine import reporting
 from support.pipeline import latest
 
@@ -73,9 +74,21 @@ def test_the_next_close_brings_it_out_first(between, unit):
 def test_once_it_is_out_a_new_owner_has_nothing_to_work_out_again(between):
     between.catch_up()
     between.restart()
-    (worker,) = between.workers.values()
-    worker.poll()
-    assert not worker.owned[0].partition.engine.fleet.resources["UNIT"].cursor.dirty
+    (new,) = between.workers.values()
+    new.poll()
+    assert not new.owned[0].partition.engine.fleet.resources["UNIT"].cursor.dirty
+
+
+def test_many_positions_do_not_put_it_off(between, monkeypatch):
+    monkeypatch.setattr(worker, "MANY_POSITIONS", 0)
+    (its_worker,) = between.workers.values()
+    (owned,) = its_worker.owned
+    if owned.work(its_worker.poll()):
+        owned.commit()
+    its_worker.end_round()
+    assert owned.work(its_worker.follow_up)
+    owned.commit()
+    assert results(between) == [(0, "10"), (0, "8")]
 
 
 def test_an_error_in_the_second_step_has_the_hour_settled_again(between, monkeypatch, caplog):
