@@ -5,6 +5,7 @@ The band is 6 MW. From a first limit of 0, a base point of 150 gives limits of 3
 
 import pytest
 
+from gridsettle.agents.engine import scheduler
 from gridsettle.schemas.times import parse_time
 
 UNDER = "persistent_undergeneration"
@@ -336,3 +337,15 @@ def test_a_unit_is_not_warned_while_its_ramp_will_get_it_clear(desk, mw_a_minute
     desk = desk().dispatch(150).play(lambda second: 10 + mw_a_minute * second / 60, 300)
     assert desk.said("penalty_warning") == said
     assert len(desk.stream.amounts("undergeneration")) == len(said)
+
+
+def test_a_run_passes_over_an_interval_whose_withdrawal_waits_its_turn(desk, monkeypatch, caplog):
+    desk = desk({"response_rate_mw_per_min": 2}).run(150, *[150] * 13)
+    monkeypatch.setattr(scheduler, "REWORKED_AT_ONCE_HOURS", 0)
+    monkeypatch.setattr(scheduler.Scheduler, "revise", lambda *_: [])
+    desk.unit.rtd(150, 3300, void=True, version=1)
+    desk.unit.meter(100, 3600, 3900, version=1)  # which starts a run that reaches back to it
+    for _ in range(8):
+        desk.stream.step(0.3)
+    assert "failed" not in caplog.text
+    assert desk.said("off_dispatch") == ["raised"]

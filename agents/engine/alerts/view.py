@@ -60,7 +60,9 @@ class View:
             held = resource.hours[hour_us]
             for start_us in sorted(held.intervals, reverse=True):
                 kept = held.intervals[start_us]
-                if kept.withdrawn:
+                # While its hour waits to be worked out again, its rtd may already be gone.
+                waits = hour_us in resource.cursor.dirty
+                if kept.withdrawn or (waits and all(x.start != start_us for x in held.dispatches)):
                     continue
                 if next_start_us is not None and kept.end_us < next_start_us:
                     return
