@@ -190,7 +190,7 @@ def main():
     parser.add_argument("--resources", type=int, nargs="+", default=[1000, 10_000])
     parser.add_argument("--hours", type=int, default=1)
     parser.add_argument("--closes", type=int, default=3)
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=1)
     parser.add_argument("--alone", action="store_true", help="without the last release")
     options = parser.parse_args()
     against = {} if options.alone else {LAST: last_release()}
