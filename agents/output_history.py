@@ -9,6 +9,7 @@ from ..schemas.outputs import Alert, ChargeLine, IntervalResult, Loss, Output, P
 from ..schemas.records import DAY_AHEAD, RTD
 from ..schemas.stored import UNREADABLE, StoredInterval, StoredLine, StoredPeriod
 from ..schemas.times import DAWN_US, HOUR_US, NEVER_US, SECOND_US, hour_of, parse_time
+from ..tariff import regulation, telemetry
 from ..tariff.charges import TABLE
 from .engine.alerts.watch import recall
 from .engine.core import Engine
@@ -21,6 +22,7 @@ from .engine.measuring import measure
 from .engine.resource import CURSOR_HEAD, Resource
 
 CAUSE = "rebuild"
+_INTERVALS = {charge.name for charge in TABLE if charge.when == "interval"}
 _AWARDS = {charge.name for charge in TABLE if charge.when == "award"}
 _HOUR_ENDS = {charge.name for charge in TABLE if charge.when == "hour_end"}
 
@@ -139,9 +141,13 @@ class History:
             return True
         if held.is_over_limit(RTD):  # the rest were refused, and its period will say so
             return False
-        unsent_us = {at_us for at_us in held.intervals if (RTD, at_us) not in held.records}
+        # A worker may have stopped after an interval's lines, and before its result.
+        billed_us = {x.start_us for x in held.lines.values() if x.cents and x.charge in _INTERVALS}
+        unreported_us = billed_us - held.intervals.keys()
+        unsent_us = {x for x in (*held.intervals, *unreported_us) if (RTD, x) not in held.records}
         if resource.cursor.needs_placing:  # so an interval need not start where a record does
             live_us = {kept.start_us for kept in live_intervals(held) if retention_has_cut}
+            live_us |= unreported_us if retention_has_cut else set()
             unsent_us &= live_us - {dispatch.start for dispatch in held.dispatches}
         if unsent_us:
             return True
@@ -163,7 +169,13 @@ class History:
                 for name, count in held.period.inputs.items()
                 if retention_has_cut or name not in SOFT_COUNTS
             )
-        # An hour that was still open has published no counts, only its intervals' ticks.
+        # An hour that was still open has published no counts, only its intervals' ticks. Where
+        # even those are lacking, a gap that the lines do not show is taken for a loss.
+        flagged_us = {x.start_us for x in held.lines.values() if "telemetry_gap" in x.flags}
+        for start_us in (unreported_us - flagged_us) & sums.keys():
+            now, metered = sums[start_us], resource.registrations.is_metered_at(start_us)
+            if now and metered and telemetry.has_gap(now, _regulates(held, start_us)):
+                return True
         return any(
             now.meter_ticks < then[0] or now.agc_ticks < then[1]
             for start_us, now in sums.items()
@@ -176,6 +188,10 @@ class History:
             cursor, floor_us = self.resource.cursor, self._left_alone.last_us + HOUR_US
             cursor.note_hour(self._left_alone.first_us)
             cursor.raise_floors(floor_us, floor_us)
+
+
+def _regulates(held: HeldHour, start_us: int) -> bool:
+    return any(x.start == start_us and regulation.scheduled_mw(x) for x in held.dispatches)
 
 
 def _stored_interval(result: IntervalResult, start_us: int, end_us: int) -> StoredInterval:

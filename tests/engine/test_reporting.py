@@ -112,3 +112,17 @@ def test_the_charges_of_an_hours_end_do_not_wait(make_stream):
     unit.steady(10, 10, 3300)
     stream.step()
     assert (len(results(stream)), len(stream.periods())) == (12, 1)
+
+
+@pytest.mark.parametrize("lost", ["rtd", "meter", None])
+def test_a_rebuild_in_between_leaves_a_line_alone_if_its_inputs_are_lost(stream, unit, lost):
+    stream.catch_up()
+    unit.award(energy_mw=1).rtd(10).meter(10)
+    stream.step()
+    before = stream.messages("charges")
+    assert (stream.amounts(), results(stream)) == (["27.00"], [])
+    if lost:
+        stream.remake(lost)
+    assert list(stream.rebuild().expired) == ["UNIT"] * bool(lost)
+    assert stream.messages("charges") == before
+    assert results(stream) == [(0, "10")] * (not lost)
