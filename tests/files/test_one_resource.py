@@ -50,3 +50,12 @@ def test_a_base_point_given_on_change_still_holds_until_anothers_last_sample(tmp
     }
     records = in_memory(read(tmp_path, "UNIT_A", **files)).records
     assert len([record for kind, record in records if kind is RTD]) == 12
+
+
+def test_its_samples_hold_as_long_as_the_tables_longest_mean(tmp_path):
+    times = {"UNIT_A": ("13:05", "13:10", "13:15"), "OTHER": ("14:00", "15:00", "16:00")}
+    rows = (f"{name},2024-04-13 {at},1\n" for name, its in times.items() for at in its)
+    meter = "resource,interval ending,mw\n" + "".join(rows)
+    for only in (None, "UNIT_A"):
+        source = read(tmp_path, only, meter_csv=meter)
+        assert [x.hold_seconds for _, x in source.general() if x.resource == "UNIT_A"] == [3600]

@@ -69,9 +69,11 @@ def read_long(table: Table, kind: Kind, layout: FileMap, only: str | None = None
         keys = [*(given & {*column_names(kind)} - {*times, DATE}), *map(in_us, times)]
         frames = iter([shapes.a_row_a_record(table, pl.concat(frames), keys, number_fields(kind))])
     frames = _observed(table, frames, ["mw"] if kind in SAMPLE_KINDS else number_fields(kind))
-    if only and kind in (*SAMPLE_KINDS, RTD):  # no sooner: all rows show how a table is written
-        frames = (_rows_of(only, frame) for frame in frames)
-    yield from (_samples if kind in SAMPLE_KINDS else _records)(table, frames, kind, layout)
+    if kind in SAMPLE_KINDS:
+        yield from _samples(table, frames, kind, layout, only)
+    else:
+        frames = (_rows_of(only if kind is RTD else None, frame) for frame in frames)
+        yield from _records(table, frames, kind, layout)
 
 
 def _observed(
@@ -82,7 +84,10 @@ def _observed(
         yield frame
 
 
-def _rows_of(resource: str, frame: pl.DataFrame) -> pl.DataFrame:
+def _rows_of(resource: str | None, frame: pl.DataFrame) -> pl.DataFrame:
+    """For the last moment, since all of a table's rows show how it is to be read."""
+    if resource is None:
+        return frame
     own = [text for text in frame["resource"].unique() if could_be(text, resource)]
     return frame.filter(pl.col("resource").is_in(own))
 
@@ -217,13 +222,13 @@ def _to_their_ends(table: Table, rows: pl.DataFrame, kind: Kind) -> pl.DataFrame
 
 
 def _samples(
-    table: Table, frames: Iterable[pl.DataFrame], kind: Kind, layout: FileMap
+    table: Table, frames: Iterable[pl.DataFrame], kind: Kind, layout: FileMap, only: str | None
 ) -> Iterator[Read]:
     nulls, scale = Counter[str](), layout.scale.get("mw", Decimal(1))
     for frame in frames:
         if layout.empty == "unchanged":
             frame = frame.filter(pl.col("mw") != "")
-        samples = read_samples(table, frame, "mw", scale, nulls)
+        samples = read_samples(table, _rows_of(only, frame), "mw", scale, nulls)
         yield Read(kind, samples, period_us=longest_period_us(frame))
     if nulls:
         table.findings.notes.append(f"{table.label}: {describe_nulls(nulls)}")
