@@ -1,6 +1,7 @@
 """Settling files into a ledger."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from datetime import UTC, datetime
 
 from ..schemas.outputs import Output
@@ -36,7 +37,7 @@ def settle_into(
     bill, outputs = Bill(), settle_outputs(source, rulebook, alerts, report)
     if processes > 1 and isinstance(source, Collection):
         outputs = outputs_in_parallel(source, rulebook, alerts, processes, report)
-    with ledger.writing(FILES) as connection:
+    with closing(outputs), ledger.writing(FILES) as connection:
         restating = Restating(connection, now := datetime.now(UTC))
 
         def booked() -> Iterator[Output]:

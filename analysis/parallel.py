@@ -1,7 +1,7 @@
 """Settling a large run on several cores."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
@@ -62,7 +62,7 @@ def outputs_in_parallel(
     alerts: AlertSettings,
     processes: int,
     report: ReportProgress = quietly,
-) -> Iterator[Output]:
+) -> Generator[Output, None, None]:
     """Those of `settle_outputs`. Each resource's are in their order."""
     for message in in_shares(partial(_messages, rulebook, alerts), source, processes, report):
         # They are our own. A typed decoder would check every number's text, at thrice the cost.

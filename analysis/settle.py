@@ -2,7 +2,7 @@
 
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 
 from ..agents.engine.closing import Progress
@@ -46,7 +46,7 @@ def settle_outputs(
     when_done: Callable[[Engine], None] | None = None,
     *,
     intervals_of: frozenset[str] | None = None,
-) -> Iterator[Output]:
+) -> Generator[Output, None, None]:
     """Every line, interval and period; and with `alerts`, those that closed intervals raise.
 
     With `intervals_of`, other resources' interval results are not worked out. `when_done` is

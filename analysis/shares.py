@@ -4,7 +4,7 @@ share of them, as a worker takes partitions, and reads that share's inputs for i
 
 import multiprocessing
 import signal
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.reduction import ForkingPickler
@@ -43,14 +43,17 @@ class _Parcel:
 
 def in_shares(
     job: Job[Result], source: "Collection", processes: int, report: ReportProgress
-) -> Iterator[Result]:
-    """What the job gives for each share, as it comes. The job and its results are pickled."""
+) -> Generator[Result, None, None]:
+    """What the job gives for each share, as it comes. The job and its results are pickled.
+
+    Closing this ends the processes.
+    """
     context, children, parcels = multiprocessing.get_context("spawn"), [], {}
     try:
         for names in _shares(source.names(), processes):
             ours, theirs = context.Pipe()
             parcels[ours] = _Parcel(job, source.part(names))
-            child = context.Process(target=_do_share, args=(theirs, parcels[ours]))
+            child = context.Process(target=_do_share, args=(theirs, parcels[ours]), daemon=True)
             child.start()
             theirs.close()  # or its death would go unseen
             children.append(child)

@@ -2,12 +2,14 @@ import multiprocessing
 
 import pytest
 
+from gridsettle.analysis.booking import settle_into
 from gridsettle.analysis.parallel import outputs_in_parallel, settle_in_parallel
 from gridsettle.analysis.settle import settle, settle_outputs
 from gridsettle.console.simulator.run import Simulation
 from gridsettle.schemas.errors import CannotRun
 from gridsettle.schemas.settings import AlertSettings
 from gridsettle.streams.files.reading import read_files
+from gridsettle.streams.ledger.restating import Restating
 from gridsettle.tariff.parameters import Rulebook
 
 
@@ -64,6 +66,15 @@ def test_each_resources_outputs_come_back_whole_and_in_order(tmp_path):
     assert {each.topic for each in alone} == {"charges", "intervals", "periods", "alerts"}
     assert any(getattr(each, "loss", None) for each in alone)
     assert shared == alone
+
+
+def test_no_process_is_left_when_booking_fails(tmp_path, ledger, monkeypatch):
+    monkeypatch.setattr(Restating, "add", lambda *_: 1 / 0)
+    source = read(tmp_path, Simulation(hours=24))
+    with pytest.raises(ZeroDivisionError) as kept:  # its frames live on, as they do at an exit
+        settle_into(ledger, source, Rulebook(), AlertSettings(), processes=2)
+    assert kept.traceback
+    assert not multiprocessing.active_children()
 
 
 def test_a_process_that_dies_ends_the_run_instead_of_leaving_out_its_resources(tmp_path):
