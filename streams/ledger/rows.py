@@ -61,19 +61,11 @@ def rows_where(
         yield from map(dict, connection.execute(some).mappings())
 
 
-def upsert(
-    connection: sa.Connection, table: sa.Table, rows: Sequence[Row], add: Sequence[str] = ()
-) -> None:
-    """Rows replace those with the same key, but the columns in `add` are added up."""
+def upsert(connection: sa.Connection, table: sa.Table, rows: Sequence[Row]) -> None:
+    """Rows replace those with the same key."""
     if not rows:
         return
     insert = import_module(f"sqlalchemy.dialects.{connection.dialect.name}").insert(table)
-    changes = {
-        column.name: insert.excluded[column.name] + column
-        if column.name in add
-        else insert.excluded[column.name]
-        for column in table.columns
-        if not column.primary_key
-    }
+    changes = {x.name: insert.excluded[x.name] for x in table.columns if not x.primary_key}
     keys = list(table.primary_key)
     connection.execute(insert.on_conflict_do_update(index_elements=keys, set_=changes), rows)
