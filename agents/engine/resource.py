@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from ...schemas import stored
+from ...schemas.numbers import Exact
 from ...schemas.records import OUTAGES, RESOURCES, Rtd
 from ...schemas.stored import Changes, Profile, Rework
 from ...schemas.times import HOUR_US, MINUTE_US, NEVER_US, hour_of
@@ -58,6 +59,7 @@ class Resource:
         self.heard_samples_us = [now_us, now_us]
         self.fleet_floor_us = NEVER_US  # the highest in its partition, when something last came
         self.daily_spread: dict[date, Breach | None] = {}  # an alert rule's, until an offer changes
+        self.tested_bids: dict[str, tuple[object, tuple[list[Breach], Exact]]] = {}  # its too
         # Hours known to have no sample, by series. A long hold would search them over and over.
         self.bare_hours_us = [range(0), range(0)]
         self.unreported: Span | None = None  # it is closed, and only its lines have been issued

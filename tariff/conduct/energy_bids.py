@@ -23,6 +23,10 @@ class Setting(NamedTuple):
     scheduled_mw: Exact = ZERO
     priced: bool = False  # constrained by a shadow price, which alone lowers the other thresholds
 
+    def for_limits(self) -> "Setting":
+        """With no schedule, unless a limit depends on it. Only that of 23.3.1.2.3.3 does."""
+        return self if self.for_reliability else self._replace(scheduled_mw=ZERO)
+
 
 def area_threshold(average_price: Exact | None, constrained_hours: Exact | None) -> Exact | None:
     """23.3.1.2.2.1 and 23.3.1.2.2.3."""

@@ -206,6 +206,16 @@ def test_a_price_that_is_missing_twice_running(desk):
     assert desk.said("missing_price") == ["raised", "cleared"]
 
 
+def test_a_price_that_only_an_award_lacks(desk):
+    desk = desk(priced=False)
+    desk.unit.lbmp().regulation_price().award(energy_mw=5)
+    assert desk.run(5, 5, 5).said("missing_price", "message") == [
+        ("no day-ahead lbmp, 2 intervals running",)
+    ]
+    desk.unit.lbmp(market="day_ahead")
+    assert desk.run(5, 5).said("missing_price") == ["raised", "cleared"]
+
+
 def test_a_missing_day_ahead_price_or_bid_curve(desk):
     desk = desk(priced=False)
     desk.unit.lbmp().regulation_price().award(energy_mw=5)
@@ -270,6 +280,14 @@ def test_a_bid_over_its_threshold_is_raised_and_a_corrected_one_clears_it(desk):
     desk.unit.bid(curve=[[100, 30], [200, 140]], reference_curve=[[200, 40]], version=1)
     desk.wait_until(301)
     assert desk.said("bid_over_threshold") == ["raised", "cleared"]
+
+
+def test_a_bid_that_is_for_reliability_is_tested_again_as_its_schedule_rises(desk):
+    desk, curves = desk(), {"curve": [[100, 40], [200, 51]], "reference_curve": [[200, 40]]}
+    desk.unit.bid(**curves, commitment="sre", pivotal=True)
+    assert desk.run(100, 100).said("bid_over_threshold") == []
+    ((message,),) = desk.run(101, 101).said("bid_over_threshold", "message")
+    assert message.endswith("the threshold is 10 (23.3.1.2.3.3)")
 
 
 def test_a_storage_units_spread_over_the_day_follows_a_later_hours_bid(desk):

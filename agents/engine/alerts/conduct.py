@@ -58,6 +58,16 @@ def _daily_spread(view: View, resource: Registration, hour_us: int) -> Breach | 
     return state.daily_spread[day]
 
 
+def _hourly_breaches(
+    view: View, resource: Registration, curve: Curve, reference: Curve, setting: Setting
+) -> tuple[list[Breach], Exact]:
+    """Each market's last test is remembered, since an hour's intervals mostly repeat it."""
+    tested, given = view.resource.tested_bids, (resource, curve, reference, setting.for_limits())
+    if (last := tested.get(setting.market)) is None or last[0] != given:
+        last = tested[setting.market] = given, energy_bids.hourly_breaches(*given)
+    return last[1]
+
+
 def _bid_over(view: View, closed: Closed) -> Found | None:
     if (resource := _supplier(view, closed)) is None:
         return None
@@ -67,7 +77,7 @@ def _bid_over(view: View, closed: Closed) -> Found | None:
         ("day-ahead", held.offers.day_ahead_bid),
     ):
         for testable in _testable(resource, held, bid, dispatches):
-            breaches, withheld_mw = energy_bids.hourly_breaches(resource, *testable)
+            breaches, withheld_mw = _hourly_breaches(view, resource, *testable)
             if breaches:
                 return f"{name} bid: {breaches[0].message}", withheld_mw or None
     spreads = resource.kind in energy_bids.SPREAD_KINDS and held.offers.day_ahead_bid

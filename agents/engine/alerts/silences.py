@@ -53,7 +53,7 @@ def _find_stale(view: View) -> Incident | None:
             since_us = max(since_us, resource.cursor.first_hour_us)
             message = f"no {name} sample since {eastern_text(since_us)}"
             return Incident(time_us, since_us, message, span.dispatch.base_point_mw)
-        last = next(view.closed_backwards(), None)
+        last = view.last_closed
         if last and f"no {name}" in last.kept.missing and view.latest_micro_mw(series) is None:
             message = f"no {name} value in the interval from {eastern_text(last.kept.start_us)}"
             mw = span.dispatch.base_point_mw

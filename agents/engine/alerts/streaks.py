@@ -6,6 +6,7 @@ An interval that cannot be judged yet neither lengthens a run nor ends it.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 from ....schemas.numbers import MICRO, Exact, rounded, short_text
 from ....schemas.outputs import AlertKind
@@ -40,12 +41,14 @@ class Streak:
     by_time: bool = False  # short intervals count only for the time that they take
 
     def find(self, view: View) -> Incident | None:
-        run: list[Closed] = []
-        for closed in view.closed_backwards():
+        if not ((latest := view.last_closed) and self.holds(view, latest)):
+            return None
+        run = [latest]
+        for closed in islice(view.closed_backwards(), 1, None):
             holds = self.holds(view, closed)
             if holds:
                 run.append(closed)
-            elif holds is not None or not run:
+            elif holds is not None:
                 break
         if len(run) < self.needed(view.thresholds):
             return None
@@ -60,7 +63,7 @@ class Streak:
         return incident
 
     def recovery(self, view: View, mark: AlertMark) -> Recovery | None:
-        last = next(view.closed_backwards(), None)
+        last = view.last_closed
         if last is None or last.kept.end_us <= mark.since_us:
             return Recovery(mark.raised_us, "its intervals were withdrawn")
         over = self.holds(view, last) is False
@@ -118,7 +121,9 @@ def _low_index(view: View, closed: Closed) -> tuple[str, Exact | None]:
 
 def _lacks(names: set[str], view: View, closed: Closed) -> list[str]:
     """Of the interval, and of its hour's awards."""
-    missing, held = set(closed.kept.missing), closed.held
+    missing, held, cursor = set(closed.kept.missing), closed.held, view.resource.cursor
+    if not (missing or held.start_us in cursor.pending_lines or held.start_us in cursor.dirty):
+        return []  # as nearly always, so its awards need not be settled again
     registration = view.resource.registrations.at(held.start_us)
     rules = view.rulebook.at(held.start_us)
     if registration and rules and held.offers.award:

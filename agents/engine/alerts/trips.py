@@ -90,7 +90,7 @@ def is_tripped(view: View) -> bool:
         return True
     if not (registration and _is_owed(view, registration, view.meter_clock_us)):
         return False
-    last = next(view.closed_backwards(), None)
+    last = view.last_closed
     known = (mark and mark.open) or (last and TRIPPED in last.kept.flags)
     return bool(known or _fall(view, registration))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from ....schemas.numbers import MICRO, ZERO, Exact, parse_cents
@@ -27,7 +28,7 @@ class Closed(NamedTuple):
     kept: StoredInterval
 
 
-@dataclass(slots=True)
+@dataclass
 class View:
     resource: Resource
     thresholds: Thresholds
@@ -52,6 +53,10 @@ class View:
             return newest_us
         silent_us = read_us - resource.heard_samples_us[METER_SERIES]
         return newest_us + max(silent_us - LATE_SAMPLE_US, 0)
+
+    @cached_property
+    def last_closed(self) -> Closed | None:
+        return next(self.closed_backwards(), None)
 
     def closed_backwards(self) -> Iterator[Closed]:
         """The latest closed interval, then those before it, for as long as they touch."""

@@ -102,7 +102,7 @@ def _recovery(view: View, mark: AlertMark) -> Recovery | None:
         spared = isinstance(_penalty(outlook), NotDue)
         return Recovery(time_us, "on course to close within its limit") if spared else None
     # Between one interval's close and the next one's forecast, the warning stays if it came true.
-    last = next(view.closed_backwards(), None)
+    last = view.last_closed
     if last and last.kept.end_us > mark.since_us:
         spared = all(view.charged_cents(last, charge) == 0 for charge in CHARGES)
         return Recovery(last.kept.end_us, "the interval was not charged") if spared else None
