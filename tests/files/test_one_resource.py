@@ -1,5 +1,7 @@
 """`explain` passes over other resources' rows, and must still read its own as `settle` does."""
 
+import pytest
+
 from gridsettle.schemas.records import METER, RTD
 from gridsettle.streams.files.collecting.inputs import in_memory
 from gridsettle.streams.files.reading import read_files
@@ -35,6 +37,19 @@ def test_a_bad_row_is_reported_if_it_may_be_its_own(tmp_path):
     rtd = f"resource,start,base_point_mw\n{''.join(rows)},2024-04-13T17:00Z,5\n"
     problems = "\n".join(read(tmp_path, "UNIT_A", rtd_csv=rtd).findings.problems)
     assert ["line 2" in problems, "line 3" in problems, "line 4" in problems] == [True, False, True]
+
+
+@pytest.mark.parametrize(
+    ("file", "columns"), [("meter", "time,mw"), ("rtd", "start,base_point_mw")]
+)
+def test_a_name_that_may_be_a_slip_for_its_own_is_still_spoken_of(tmp_path, file, columns):
+    names = "UNIT_A.", "UNIT\u200b_A", "other"
+    rows = "".join(f"{name},2024-04-13T17:00Z,5\n" for name in names)
+    findings = read(tmp_path, "UNIT_A", **{f"{file}_csv": f"resource,{columns}\n{rows}"}).findings
+    assert findings.notes == ["UNIT_A. is not registered. Is it UNIT_A?"]
+    (problem,) = findings.problems
+    assert "line 3, resource" in problem
+    assert problem.endswith("holds a character that cannot be printed")
 
 
 def test_a_file_with_none_of_its_rows_is_no_news(tmp_path):

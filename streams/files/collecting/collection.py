@@ -36,7 +36,7 @@ from ..layouts.records import Read
 from ..mapping import DEFAULT_SILENCE_SECONDS, FileMap
 from .inputs import Inputs, Names
 from .part import Part
-from .spellings import Spellings
+from .spellings import OneResource, Spellings
 from .spool import STANDING, Origined, Spool, Subject
 from .ties import Origin, Ties
 
@@ -45,7 +45,7 @@ _Received = dict[str, dict[int, RtdKey]]  # by resource and start
 
 class Collection:
     def __init__(self, only: str | None = None) -> None:
-        self.only = only  # the one resource whose samples and rtd are wanted, if not all
+        self.only = OneResource(only) if only else None  # if only its samples and rtd are wanted
         self.findings = Findings()
         self.count = 0
         self._names = Names()
@@ -189,6 +189,9 @@ class Collection:
             self._repeating.update(HOURLY_KINDS)
         in_tables = {getattr(record, "resource", "") for _, record, _ in self._tables}
         unknown = given - names.registered - spellings.renamed.keys() - in_tables
+        if self.only:
+            passed_over = self.only.others - names.registered - in_tables
+            unknown |= passed_over - Spellings(names.registered, passed_over).renamed.keys()
         self.findings.notes += spellings.suggestions(unknown)
 
     def _report_ties(self) -> None:

@@ -23,9 +23,20 @@ def _plain(name: str) -> str:
     return re.sub(r"(?<!\d) | (?!\d)", "", re.sub(r"[\s_]+", " ", name)).casefold()
 
 
-def could_be(text: str, name: str) -> bool:
-    """Whether a cell may turn out to name that resource. An empty one might have."""
-    return not text or _plain(unicodedata.normalize("NFC", text)) == _plain(name)
+class OneResource:
+    """The only one whose rows are wanted."""
+
+    def __init__(self, name: str) -> None:
+        self._plain = _plain(name)
+        self.others: set[str] = set()  # one of them may be a slip for it
+
+    def could_be(self, text: str) -> bool:
+        """Whether a cell may turn out to name it. One that is empty or garbled might have."""
+        name = unicodedata.normalize("NFC", text)
+        if name and name.isprintable() and _plain(name) != self._plain:
+            self.others.add(name)
+            return False
+        return True
 
 
 class Spellings:

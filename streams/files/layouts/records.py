@@ -26,7 +26,7 @@ from ....schemas.tables import TABLE_KINDS
 from ....schemas.times import DAWN_US, DAY_US, HOUR_US, MARK_US, MINUTE_US, Instant
 from ...points.export import Export
 from ..cells.fields import field_types, number_fields, reader, time_fields
-from ..collecting.spellings import could_be
+from ..collecting.spellings import OneResource
 from ..formats.grid import LINE
 from ..mapping import FileMap
 from ..tables.clock import in_us
@@ -51,7 +51,9 @@ class Read(NamedTuple):
     within_us: range | None = None  # it ends at `stop`; only the prices can say where it starts
 
 
-def read_long(table: Table, kind: Kind, layout: FileMap, only: str | None = None) -> Iterator[Read]:
+def read_long(
+    table: Table, kind: Kind, layout: FileMap, only: OneResource | None = None
+) -> Iterator[Read]:
     """With `only`, other resources' samples and rtd are left out."""
     frames, given = _shaped(table, kind, layout)
     table.numerals.large |= kind in TABLE_KINDS  # dollars, and a whole district's load
@@ -84,11 +86,11 @@ def _observed(
         yield frame
 
 
-def _rows_of(resource: str | None, frame: pl.DataFrame) -> pl.DataFrame:
+def _rows_of(resource: OneResource | None, frame: pl.DataFrame) -> pl.DataFrame:
     """For the last moment, since all of a table's rows show how it is to be read."""
     if resource is None:
         return frame
-    own = [text for text in frame["resource"].unique() if could_be(text, resource)]
+    own = [text for text in frame["resource"].unique() if resource.could_be(text)]
     return frame.filter(pl.col("resource").is_in(own))
 
 
@@ -222,7 +224,11 @@ def _to_their_ends(table: Table, rows: pl.DataFrame, kind: Kind) -> pl.DataFrame
 
 
 def _samples(
-    table: Table, frames: Iterable[pl.DataFrame], kind: Kind, layout: FileMap, only: str | None
+    table: Table,
+    frames: Iterable[pl.DataFrame],
+    kind: Kind,
+    layout: FileMap,
+    only: OneResource | None,
 ) -> Iterator[Read]:
     nulls, scale = Counter[str](), layout.scale.get("mw", Decimal(1))
     for frame in frames:
