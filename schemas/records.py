@@ -216,7 +216,7 @@ class RtdKey(IntervalKey, kw_only=True, frozen=True):
     bad_tag: Name | None = None  # on a withdrawal: the field that had no good value
 
     def __post_init__(self) -> None:
-        check_name(self.resource, "resource")
+        super().__post_init__()
         if self.bad_tag is None and self.snap_seconds is None:
             return
         check_name(self.bad_tag, "bad_tag")
